@@ -1,0 +1,5 @@
+"""A differentiable Earth-orbit propagator."""
+
+import jax
+
+jax.config.update("jax_enable_x64", True)

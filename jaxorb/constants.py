@@ -1,0 +1,39 @@
+"""Physical constants, in SI units."""
+
+import math
+
+DAY = 86400.0
+ARCSECOND = math.pi / 648000
+SPEED_OF_LIGHT = 299792458.0
+ASTRONOMICAL_UNIT = 149597870700.0
+
+# EGM2008.
+GM_EARTH = 3.986004415e14
+
+# WGS84.
+EARTH_RADIUS = 6378137.0
+EARTH_FLATTENING = 1 / 298.257223563
+EARTH_ECCENTRICITY_SQUARED = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
+
+# The rate of the Earth rotation angle (IERS Conventions 2010, eq. 5.15).
+EARTH_SPIN = 7.292115146706979e-5
+
+# IAU 2015 Resolution B3.
+SUN_RADIUS = 695700000.0
+
+# C_D·A/m in m²/kg of a B* of one per Earth radius: 2 over SGP4's reference density, 0.15696615 kg/m²/ER.
+BALLISTIC_PER_BSTAR = 2 / 0.15696615
+
+__all__ = [
+    "ARCSECOND",
+    "ASTRONOMICAL_UNIT",
+    "BALLISTIC_PER_BSTAR",
+    "DAY",
+    "EARTH_ECCENTRICITY_SQUARED",
+    "EARTH_FLATTENING",
+    "EARTH_RADIUS",
+    "EARTH_SPIN",
+    "GM_EARTH",
+    "SPEED_OF_LIGHT",
+    "SUN_RADIUS",
+]

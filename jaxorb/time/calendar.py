@@ -1,0 +1,132 @@
+"""Dates and durations as people write them."""
+
+import datetime as dt
+import re
+from typing import NamedTuple
+
+from jaxorb.constants import DAY
+from jaxorb.errors import InputError
+
+MJD_ZERO = 2400000.5
+SCALES = ("UTC", "TAI", "TT", "TDB", "GPS", "UT1")
+
+_MJD_ORDINAL = dt.date(1858, 11, 17).toordinal()
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+).split(" ")
+_DATES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<year>\d{4})-(?P<ordinal>\d{3})",
+    r"(?P<year>\d{4})[- ](?P<name>[a-z]{3,9})[- ](?P<day>\d{1,2})",
+    r"(?P<day>\d{1,2})[- ](?P<name>[a-z]{3,9})\.?[- ](?P<year>\d{4})",
+    r"(?P<name>[a-z]{3,9})\.? (?P<day>\d{1,2}),? (?P<year>\d{4})",
+)
+_CLOCK = (
+    r"(?:(?:t|_|,? )(?P<hour>\d{1,2}(?=:)|\d\d)"
+    r"(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d*)?))?)?"
+    r" ?(?:(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?)?"
+    r" ?(?P<scale>z|gmt|utc|tai|tt|tdb|gps|ut1)?"
+)
+_PATTERNS = [re.compile(date + _CLOCK, re.ASCII) for date in _DATES]
+
+_UNITS = {
+    name: seconds
+    for names, seconds in (
+        ("ms", 1e-3),
+        ("s sec secs second seconds", 1.0),
+        ("m min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", DAY),
+        ("w wk week weeks", 7 * DAY),
+        ("y yr year years", 365.25 * DAY),
+    )
+    for name in names.split()
+}
+_TERM = re.compile(r" ?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?([a-z]+)", re.ASCII)
+
+
+class ClockReading(NamedTuple):
+    """A day (MJD), the seconds into it, and the time scale where the text named one."""
+
+    day: int
+    second: float
+    scale: str | None
+
+
+def day_number(date: dt.date) -> int:
+    return date.toordinal() - _MJD_ORDINAL
+
+
+def date_text(day: int) -> str:
+    return dt.date.fromordinal(int(day) + _MJD_ORDINAL).isoformat()
+
+
+def parse_time(text: str) -> ClockReading:
+    """Read ISO 8601 (with a month or a day of the year), or a date with the month's name."""
+    tidy = " ".join(text.casefold().split())
+    match = next(filter(None, (pattern.fullmatch(tidy) for pattern in _PATTERNS)), None)
+    if match is None:
+        if re.match(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}", tidy):
+            raise InputError(
+                f"{text!r} is ambiguous: the day or the month may come first. Write it as year-month-day."
+            )
+        raise InputError(f"{text!r} is not a time. Write it like 2023-03-15 or 2023-03-15T06:30:00.")
+    try:
+        return _reading(match.groupdict())
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{text!r} is not a time: {error}.") from None
+
+
+def _reading(field: dict[str, str]) -> ClockReading:
+    hour, minute = int(field["hour"] or 0), int(field["minute"] or 0)
+    second = float((field["second"] or "0").replace(",", "."))
+    zone_hour, zone_minute = int(field["zone_hour"] or 0), int(field["zone_minute"] or 0)
+    end_of_day = (hour, minute, second) == (24, 0, 0)
+    if (hour > 23 and not end_of_day) or max(minute, zone_minute) > 59 or zone_hour > 14:
+        raise ValueError("the hour or the minute is out of range")
+    zone = (60 * zone_hour + zone_minute) * (-1 if field["sign"] == "-" else 1)
+    days, minutes = divmod(60 * hour + minute - zone, 1440)
+    if second >= (61 if minutes == 1439 else 60):
+        raise ValueError("the second is out of range")
+    scale = (field["scale"] or "").upper() or None
+    if scale in ("Z", "GMT") or (scale is None and field["sign"]):
+        scale = "UTC"
+    return ClockReading(day_number(_date(field)) + days, 60 * minutes + second, scale)
+
+
+def _date(field: dict[str, str]) -> dt.date:
+    year = int(field["year"])
+    if "ordinal" in field:
+        date = dt.date(year, 1, 1) + dt.timedelta(int(field["ordinal"]) - 1)
+        if date.year != year:
+            raise ValueError(f"{year} has no day {field['ordinal']}")
+        return date
+    if "month" in field:
+        return dt.date(year, int(field["month"]), int(field["day"]))
+    for month, name in enumerate(_MONTH_NAMES, start=1):
+        if name.startswith(field["name"]):
+            return dt.date(year, month, int(field["day"]))
+    raise ValueError(f"{field['name']!r} is not a month")
+
+
+def duration(value: str | float | dt.timedelta) -> float:
+    """Seconds in "7d", "1h 30min", "-90 minutes", a timedelta, or a number of seconds.
+
+    A year is 365.25 days.
+    """
+    if isinstance(value, dt.timedelta):
+        return value.total_seconds()
+    if isinstance(value, str):
+        tidy = " ".join(value.casefold().split())
+        body = tidy[1:] if tidy.startswith(("+", "-")) else tidy
+        terms = _TERM.findall(body)
+        if not terms or _TERM.sub("", body) or any(unit not in _UNITS for _, unit in terms):
+            raise InputError(f"{value!r} is not a duration. Give a unit, like 60s, 10min, 12h, 7d or 1y.")
+        seconds = sum(float(amount) * _UNITS[unit] for amount, unit in terms)
+        seconds *= -1 if tidy.startswith("-") else 1
+    else:
+        seconds = float(value)
+    if not abs(seconds) < float("inf"):
+        raise InputError(f"{value!r} is not a finite duration.")
+    return seconds

@@ -1,0 +1,256 @@
+"""Instants of time."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias, overload
+
+import erfa
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numpy.typing import ArrayLike
+
+from jaxorb.constants import DAY
+from jaxorb.errors import InputError, choose
+from jaxorb.time.calendar import MJD_ZERO, SCALES, ClockReading, date_text, day_number, duration, parse_time
+from jaxorb.time.iers import EarthOrientation, earth_orientation
+from jaxorb.time.interpolation import through_grid
+from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc
+
+_Instant: TypeAlias = "Epoch | str | dt.date | np.datetime64"
+EpochLike: TypeAlias = "_Instant | Sequence[_Instant] | np.ndarray"
+_Days: TypeAlias = Int[np.ndarray, "..."]
+_Seconds: TypeAlias = Float[np.ndarray, "..."]
+
+_AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}
+_UNIX_DAY = 40587
+
+
+class Epoch:
+    """One instant or an array of them, kept as a TAI day and its seconds, good to 0.02 ns.
+
+    Takes text ("2023-03-15T06:30:00", "2023-074T06:30Z", "15 Mar 2023 06:30 TT"), a datetime, a
+    datetime64, or a sequence of these. `scale` applies to values that name no scale or zone themselves.
+    Adding a number adds SI seconds, and the difference of two epochs is in SI seconds.
+    """
+
+    __slots__ = ("_day", "_second")
+    __array_ufunc__ = None
+
+    _day: _Days
+    _second: _Seconds
+
+    def __init__(self, value: EpochLike, scale: str = "UTC") -> None:
+        scale = choose("time scale", scale, SCALES)
+        if isinstance(value, Epoch):
+            whole = value
+        elif isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1):
+            parts = [Epoch(item, scale) for item in value]
+            whole = self._of_tai([part._day for part in parts], [part._second for part in parts])
+        else:
+            day, second, named = _read(value)
+            whole = self.from_day(day, second, named or scale)
+            if second >= DAY and whole.day_and_second(named or scale)[0] != day:
+                raise InputError(f"{value!r} is not a time: that day has no leap second in {named or scale}.")
+        self._day, self._second = whole._day, whole._second
+
+    @classmethod
+    def _of_tai(cls, day: ArrayLike, second: ArrayLike) -> "Epoch":
+        if not np.all(np.isfinite(second)):
+            raise InputError("A time is not a finite number.")
+        epoch = object.__new__(cls)
+        epoch._day, epoch._second = _carry(np.asarray(day, np.int64), np.asarray(second, float))
+        return epoch
+
+    @classmethod
+    def from_day(cls, day: ArrayLike, second: ArrayLike, scale: str = "UTC") -> "Epoch":
+        """From a whole modified Julian date and the seconds since that day began."""
+        scale = choose("time scale", scale, SCALES)
+        days, seconds = np.asarray(day, np.int64), np.asarray(second, float)
+        if scale == "UTC":
+            check_coverage(days)
+            return cls._of_tai(days, seconds + tai_minus_utc(days, seconds / DAY))
+        epoch = cls._of_tai(days, seconds)
+        for _ in range(1 if scale in _AHEAD_OF_TAI else 3):
+            epoch = cls._of_tai(days, seconds - epoch._ahead_of_tai(scale))
+        return epoch
+
+    @classmethod
+    def from_mjd(cls, mjd: ArrayLike, fraction: ArrayLike = 0.0, scale: str = "UTC") -> "Epoch":
+        """From a modified Julian date, in two parts for full precision. A day is 86,400 s."""
+        first, second = np.asarray(mjd, float), np.asarray(fraction, float)
+        if not np.all(np.isfinite(first + second)):
+            raise InputError("A Julian date is not a finite number.")
+        whole = np.floor(first) + np.floor(second)
+        return cls.from_day(*_carry(whole.astype(np.int64), (first % 1 + second % 1) * DAY), scale)
+
+    @classmethod
+    def from_jd(cls, jd: ArrayLike, fraction: ArrayLike = 0.0, scale: str = "UTC") -> "Epoch":
+        """From a Julian date, in two parts for full precision."""
+        return cls.from_mjd(np.asarray(jd, float) - MJD_ZERO, fraction, scale)
+
+    @classmethod
+    def from_day_of_year(cls, year: int, day: float, scale: str = "UTC") -> "Epoch":
+        """From a year and a day in which 1.0 is the start of 1 January, as in a TLE."""
+        return cls.from_mjd(day_number(dt.date(year, 1, 1)) - 1, day, scale)
+
+    def day_and_second(self, scale: str = "UTC") -> tuple[_Days, _Seconds]:
+        """The whole modified Julian date and the seconds into it, which pass 86,400 in a leap second."""
+        scale = choose("time scale", scale, SCALES)
+        if scale != "UTC":
+            return _carry(self._day, self._second + self._ahead_of_tai(scale))
+        day = self._day - (self._second < tai_minus_utc(self._day))
+        elapsed = self._second + (self._day - day) * DAY
+        second = elapsed - tai_minus_utc(day)
+        return day, np.maximum(elapsed - tai_minus_utc(day, second / DAY), 0.0)
+
+    def _ahead_of_tai(self, scale: str) -> _Seconds | float:
+        if scale == "UT1":
+            return self.earth_orientation().ut1_minus_tai
+        if scale == "TDB":
+            return _AHEAD_OF_TAI["TT"] + through_grid(_tdb_minus_tt, self.mjd("TT"), step=1.0)[..., 0]
+        return _AHEAD_OF_TAI[scale]
+
+    def earth_orientation(self) -> EarthOrientation:
+        """The IERS Earth orientation parameters at this time."""
+        day, second = self.day_and_second()
+        # A leap second belongs to the day that it ends.
+        return earth_orientation(np.asarray(day + np.minimum(second, DAY - 1e-3) / DAY))
+
+    def jd_parts(self, scale: str = "UTC") -> tuple[_Seconds, _Seconds]:
+        """The Julian date of the last midnight and the fraction of a day since, as ERFA and sgp4 take it."""
+        day, second = self.day_and_second(scale)
+        return day + MJD_ZERO, second / DAY
+
+    def mjd(self, scale: str = "UTC") -> _Seconds:
+        day, second = self.day_and_second(scale)
+        return day + second / DAY
+
+    def jd(self, scale: str = "UTC") -> _Seconds:
+        return self.mjd(scale) + MJD_ZERO
+
+    def iso(self, scale: str = "UTC", digits: int | None = None) -> Any:
+        """ISO 8601 text, or a list of it. With no `digits`, as many as are needed, up to microseconds."""
+        scale = choose("time scale", scale, SCALES)
+        places = 6 if digits is None else digits
+        if not 0 <= places <= 9:
+            raise InputError(f"digits must be from 0 to 9, not {digits}.")
+        day, second = self.day_and_second(scale)
+        length = DAY + (tai_minus_utc(day + 1) - tai_minus_utc(day, 1.0) if scale == "UTC" else 0.0)
+        ticks = np.round(second * 10**places).astype(np.int64)
+        rolls_over = ticks >= np.round(length * 10**places)
+        days, ticks = day + rolls_over, np.where(rolls_over, 0, ticks)
+        texts = [
+            _iso(one_day, one_ticks, places, trim=digits is None)
+            for one_day, one_ticks in zip(days.ravel().tolist(), ticks.ravel().tolist(), strict=True)
+        ]
+        return np.array(texts, dtype=object).reshape(self.shape).tolist()
+
+    def datetime64(self, scale: str = "UTC") -> np.ndarray:
+        """To the microsecond. NumPy has no leap seconds, so one shows as the last instant before it."""
+        day, second = self.day_and_second(scale)
+        ticks = np.round(np.where(second < DAY, second, DAY - 1e-6) * 1e6).astype(np.int64)
+        return ((day - _UNIX_DAY) * 86_400_000_000 + ticks).astype("datetime64[us]")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._day.shape
+
+    def __len__(self) -> int:
+        return len(self._day)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> "Epoch":
+        return self._of_tai(self._day[index], self._second[index])
+
+    def __iter__(self) -> Iterator["Epoch"]:
+        return (self[index] for index in range(len(self)))
+
+    def __add__(self, seconds: ArrayLike | dt.timedelta) -> "Epoch":
+        step = _seconds(seconds)
+        if not np.all(np.isfinite(step)):
+            raise InputError("A time is not a finite number.")
+        day, second = _carry(self._day, step)
+        return self._of_tai(day, self._second + second)
+
+    __radd__ = __add__
+
+    @overload
+    def __sub__(self, other: "Epoch") -> _Seconds: ...
+    @overload
+    def __sub__(self, other: float | np.ndarray | str | dt.timedelta) -> "Epoch": ...
+    def __sub__(self, other: Any) -> Any:
+        if isinstance(other, Epoch):
+            return (self._day - other._day) * DAY + (self._second - other._second)
+        return self + -_seconds(other)
+
+    def __eq__(self, other: object) -> Any:
+        return self - other == 0 if isinstance(other, Epoch) else NotImplemented
+
+    def __ne__(self, other: object) -> Any:
+        return self - other != 0 if isinstance(other, Epoch) else NotImplemented
+
+    def __lt__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
+        return self - Epoch(other) < 0
+
+    def __le__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
+        return self - Epoch(other) <= 0
+
+    def __gt__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
+        return self - Epoch(other) > 0
+
+    def __ge__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
+        return self - Epoch(other) >= 0
+
+    def __hash__(self) -> int:
+        return hash((self._day.tobytes(), self._second.tobytes()))
+
+    def __str__(self) -> str:
+        return str(self.iso())
+
+    def __repr__(self) -> str:
+        return f"Epoch({self.iso()!r})"
+
+
+def _carry(day: _Days, second: _Seconds) -> tuple[_Days, _Seconds]:
+    days, rest = np.divmod(second, DAY)
+    # A tiny negative second rounds up to a whole day.
+    whole = rest >= DAY
+    days, rest = np.broadcast_arrays(day + days.astype(np.int64) + whole, np.where(whole, 0.0, rest))
+    return days, rest
+
+
+def _seconds(value: Any) -> _Seconds:
+    if isinstance(value, str | dt.timedelta):
+        return np.asarray(duration(value))
+    array = np.asarray(value)
+    return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array.astype(float)
+
+
+def _tdb_minus_tt(mjd: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 1"]:
+    return erfa.dtdb(MJD_ZERO, mjd, 0.0, 0.0, 0.0, 0.0)[:, None]
+
+
+def _read(value: object) -> ClockReading:
+    if isinstance(value, np.ndarray):
+        value = value[()]
+    if isinstance(value, np.datetime64):
+        value = str(value)
+    if isinstance(value, dt.date):
+        value = value.isoformat()
+    if isinstance(value, str):
+        return parse_time(value)
+    raise InputError(
+        f"{value!r} is not a time. Give text like '2023-03-15T06:30:00', a datetime, or Epoch.from_mjd(...)."
+    )
+
+
+def _iso(day: int, ticks: int, places: int, trim: bool) -> str:
+    whole, fraction = divmod(ticks, 10**places)
+    minutes = min(whole // 60, 1439)
+    decimals = f".{fraction:0{places}d}" if places else ""
+    while trim and decimals.endswith("000"):
+        decimals = decimals[:-3]
+    clock = f"{minutes // 60:02d}:{minutes % 60:02d}:{whole - 60 * minutes:02d}"
+    return f"{date_text(day)}T{clock}{decimals.rstrip('.')}"

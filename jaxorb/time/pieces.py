@@ -1,0 +1,87 @@
+"""Piecewise polynomials, which carry functions of time alone into compiled code."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxorb.errors import InputError
+from jaxorb.time.calendar import duration
+from jaxorb.time.epoch import Epoch
+
+# Pieces start at UTC midnight and every three hours after, which is when space weather indices change.
+PIECE = 10800.0
+_SMALLEST_TABLE = 512
+_LONGEST_SPAN = 200 * 365.25 * 86400
+
+
+def size_class(count: int, smallest: int, growth: int) -> int:
+    """Round an array's length up, so that nearby sizes share one compiled program."""
+    size = smallest
+    while size < count:
+        size *= growth
+    return size
+
+
+def read_span(span: Any) -> tuple[float, float]:
+    """The first and last second of a span given as two ends or one. The epoch is always inside it."""
+    ends = [duration(end) for end in (span if np.ndim(span) else [span])]
+    if len(ends) not in (1, 2):
+        raise InputError(f"span is (start, end) in seconds from the epoch, not {len(ends)} values.")
+    first, last = min(*ends, 0.0), max(*ends, 0.0)
+    if last - first > _LONGEST_SPAN:
+        raise InputError(f"The span of {last - first:.3g} s is longer than the limit of 200 years.")
+    return first, last
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The pieces that cover a span. `start` is in seconds from the epoch."""
+
+    epoch: Epoch
+    start: float
+    count: int
+
+    @classmethod
+    def covering(cls, epoch: Epoch, first: float, last: float) -> "Pieces":
+        if epoch.shape:
+            raise InputError(f"The epoch must be one instant, not an array of shape {epoch.shape}.")
+        start = first - float((epoch + first).day_and_second()[1]) % PIECE
+        return cls(epoch, start, max(1, int(np.ceil((last - start) / PIECE))))
+
+    def tabulate(
+        self, function: Callable[[Epoch], Float[np.ndarray, "... k"]], degree: int
+    ) -> Float[np.ndarray, "pieces powers k"]:
+        """Interpolate at Chebyshev nodes. The table is padded to its size class with its last piece."""
+        nodes, to_powers = _chebyshev(degree)
+        seconds = self.start + PIECE * (np.arange(self.count)[:, None] + (nodes + 1) / 2)
+        table = to_powers @ function(self.epoch + seconds)
+        padding = size_class(self.count, _SMALLEST_TABLE, 8) - self.count
+        return np.pad(table, ((0, padding), (0, 0), (0, 0)), mode="edge")
+
+
+@cache
+def _chebyshev(degree: int) -> tuple[Float[np.ndarray, "n"], Float[np.ndarray, "n n"]]:
+    nodes = -np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
+    return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
+
+
+def piece_index(t: Any, start: Any, count: Any) -> Int[Array, "..."]:
+    return jnp.clip(jnp.floor((t - start) / PIECE), 0, count - 1).astype(jnp.int32)
+
+
+def piece_argument(t: Any, start: Any, index: Any) -> Float[Array, "..."]:
+    """Where a time lies in its piece, from −1 to 1."""
+    return (t - (start + (index + 0.5) * PIECE)) * (2 / PIECE)
+
+
+def horner(coefficients: Any, x: Any) -> Any:
+    """Evaluate a polynomial whose coefficients rise in power."""
+    value = coefficients[len(coefficients) - 1]
+    for power in range(len(coefficients) - 2, -1, -1):
+        value = value * x + coefficients[power]
+    return value

@@ -1,0 +1,27 @@
+"""Greenwich sidereal time."""
+
+import erfa
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.errors import choose
+from jaxorb.time.epoch import Epoch, EpochLike
+
+# "IAU2006" is the IAU 2006/2000A theory. "IAU1976" is IAU 1976 precession, 1980 nutation and 1982 GMST.
+EARTH_MODELS = ("IAU2006", "IAU1976")
+
+
+def gmst(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
+    """Greenwich mean sidereal time, in radians from 0 to 2π."""
+    epoch = Epoch(epoch)
+    if choose("Earth model", model, EARTH_MODELS) == "IAU1976":
+        return erfa.gmst82(*epoch.jd_parts("UT1"))
+    return erfa.gmst06(*epoch.jd_parts("UT1"), *epoch.jd_parts("TT"))
+
+
+def gast(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
+    """Greenwich apparent sidereal time, in radians from 0 to 2π."""
+    epoch = Epoch(epoch)
+    if choose("Earth model", model, EARTH_MODELS) == "IAU1976":
+        return erfa.anp(gmst(epoch, model) + erfa.eqeq94(*epoch.jd_parts("TT")))
+    return erfa.gst06a(*epoch.jd_parts("UT1"), *epoch.jd_parts("TT"))
