@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb.compiler import is_traced
 from jaxorb.errors import InputError, choose
 from jaxorb.frames.rotations import FRAMES, frame_name, rotation, rotation_rate
 from jaxorb.time import Epoch, EpochLike
@@ -39,8 +40,7 @@ def transform(
     Works under `jit`, `vmap` and `grad` in the state. `Frames` does so in time as well.
     """
     matrix = transform_matrix(epoch, source, target, model=model)
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(state))
-    # NumPy spares a compilation for each new shape.
+    traced = is_traced(state)
     array = (jnp if traced else np).asarray(state, dtype=float)
     if array.shape[-1:] not in ((3,), (6,)):
         raise InputError(f"A state has 6 numbers (or 3, for a position), not the shape {array.shape}.")

@@ -1,0 +1,67 @@
+"""Workarounds for XLA's CPU compiler. docs/performance.md says what each is worth and when it can go."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+_Result = TypeVar("_Result")
+
+try:
+    from jax.experimental.scheduling_groups import xla_metadata_call
+except ImportError:
+    xla_metadata_call = None  # type: ignore[assignment]
+
+
+def is_traced(tree: Any) -> bool:
+    """Known values are better handled by NumPy, since each new shape of a JAX operation is a compilation."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def one_kernel(function: Callable[[], _Result]) -> _Result:
+    """Compile a function's loops as one kernel, where the CPU runtime would dispatch each operation."""
+    if xla_metadata_call is None or not on_cpu():
+        return function()
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+
+    def kernel(*inputs: Any) -> tuple[list[Any], Any]:
+        # jaxlib 0.10 aborts the process if such a kernel has an input that it never reads, so read them all.
+        given = iter(inputs)
+        values = [next(given) if jnp.size(value) else jnp.zeros_like(value) for value in traced.consts]
+        receipt = sum(jnp.ravel(value)[0].astype(float) for value in inputs)
+        return jax.core.eval_jaxpr(traced.jaxpr, values), receipt
+
+    fused = xla_metadata_call(kernel, xla_cpu_small_call="true", inlineable="false")
+    outputs, _ = jax.lax.optimization_barrier(fused(*(value for value in traced.consts if jnp.size(value))))
+    return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+
+def computed_once(function: Callable[[], _Result], witness: Any) -> _Result:
+    """Keep XLA from copying a computation into each of its consumers.
+
+    A conditional is the only fence that survives until fusion. `witness` is any traced number; the
+    branch not taken is reached only when that is −∞.
+    """
+    if not on_cpu():
+        return function()
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+    structure = jax.tree.structure(shapes)
+    return jax.lax.cond(
+        jnp.ravel(jax.lax.stop_gradient(witness))[0] != -jnp.inf,
+        lambda: jax.tree.unflatten(structure, jax.core.eval_jaxpr(traced.jaxpr, traced.consts)),
+        lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes),
+    )
+
+
+def across_lanes(combine: Callable[[Any, Any], Any], values: Any) -> Any:
+    """Reduce a scalar or a block by halves. XLA cannot put its own large reductions inside `one_kernel`."""
+    values = jnp.ravel(values)
+    while len(values) > 1:
+        half = (len(values) + 1) // 2
+        values = combine(values[:half], values[-half:])
+    return values[0]

@@ -1,0 +1,38 @@
+"""The shadow of a spherical Earth, with the Sun and the Earth as flat discs (Montenbruck and Gill, 3.4.2)."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxorb.constants import EARTH_RADIUS, SUN_RADIUS
+from jaxorb.vector import Vector, safe_sqrt
+
+
+def _discs(position: Vector, sun: Vector) -> tuple[Array, Array, Array]:
+    """The sines of the Sun's and the Earth's apparent radii, and the cosine of their separation."""
+    to_sun = sun - position
+    near, far = 1 / position.norm(), 1 / to_sun.norm()
+    # Between the ellipsoid and this sphere, near the poles, the Earth fills half the sky.
+    return SUN_RADIUS * far, jnp.minimum(EARTH_RADIUS * near, 1.0), -(position @ to_sun) * near * far
+
+
+def shadow_depth(position: Vector, sun: Vector) -> Array:
+    """A smooth measure that is −1 where the Sun first touches the Earth's limb and 1 where it is gone."""
+    sun_sine, earth_sine, separation = _discs(position, sun)
+    return (separation - safe_sqrt((1 - sun_sine**2) * (1 - earth_sine**2))) / (sun_sine * earth_sine)
+
+
+def sunlit_fraction(position: Vector, sun: Vector) -> Array:
+    """The part of the Sun's disc that the Earth leaves in view."""
+    sun_sine, earth_sine, separation = _discs(position, sun)
+    depth = shadow_depth(position, sun)
+    partial = jnp.abs(depth) < 1 - 1e-9
+    # Outside the penumbra the formula sees a harmless geometry, so that its derivative stays finite.
+    a = jnp.arcsin(jnp.where(partial, sun_sine, 0.5))
+    b = jnp.arcsin(jnp.where(partial, jnp.minimum(earth_sine, 1 - 1e-12), 0.5))
+    c = jnp.arccos(jnp.where(partial, separation, 0.8))
+    chord = (c**2 + a**2 - b**2) / (2 * c)
+    half_chord = safe_sqrt(a**2 - chord**2)
+    hidden = a**2 * jnp.arctan2(half_chord, chord) + b**2 * jnp.arctan2(half_chord, c - chord) - c * half_chord
+    # Beyond the tip of the umbra, 1.4 million km out, a ring of the Sun stays in view.
+    ring = jnp.maximum(1 - (earth_sine / sun_sine) ** 2, 0.0)
+    return jnp.where(partial, 1 - hidden / (jnp.pi * a**2), jnp.where(depth < 0, 1.0, ring))

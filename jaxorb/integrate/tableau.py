@@ -1,0 +1,48 @@
+"""Fehlberg's 7(8) pair (NASA TR R-287, table X), and an interpolant for it."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+_ROWS = (
+    (),
+    (2 / 27,),
+    (1 / 36, 1 / 12),
+    (1 / 24, 0, 1 / 8),
+    (5 / 12, 0, -25 / 16, 25 / 16),
+    (1 / 20, 0, 0, 1 / 4, 1 / 5),
+    (-25 / 108, 0, 0, 125 / 108, -65 / 27, 125 / 54),
+    (31 / 300, 0, 0, 0, 61 / 225, -2 / 9, 13 / 900),
+    (2, 0, 0, -53 / 6, 704 / 45, -107 / 9, 67 / 90, 3),
+    (-91 / 108, 0, 0, 23 / 108, -976 / 135, 311 / 54, -19 / 60, 17 / 6, -1 / 12),
+    (2383 / 4100, 0, 0, -341 / 164, 4496 / 1025, -301 / 82, 2133 / 4100, 45 / 82, 45 / 164, 18 / 41),
+    (3 / 205, 0, 0, 0, 0, -6 / 41, -3 / 205, -3 / 41, 3 / 41, 6 / 41, 0),
+    (-1777 / 4100, 0, 0, -341 / 164, 4496 / 1025, -289 / 82, 2193 / 4100, 51 / 82, 33 / 164, 12 / 41, 0, 1),
+)
+
+STAGES = len(_ROWS)
+A = np.array([[*row, *[0.0] * (STAGES - len(row))] for row in _ROWS])
+C = np.array([0, 2 / 27, 1 / 9, 1 / 6, 5 / 12, 1 / 2, 5 / 6, 1 / 6, 2 / 3, 1 / 3, 1, 0, 1])
+# The solution is of order 8. Its difference from the one of order 7 estimates the error.
+B = np.array([0, 0, 0, 0, 0, 272, 216, 216, 27, 27, 0, 41, 41]) / 840
+B_ERROR = B - np.array([41, 0, 0, 0, 0, 272, 216, 216, 27, 27, 41, 0, 0]) / 840
+
+# The stages that carry the solution lie evenly across the step, at 0, 1/6, … 1: B is a Newton-Cotes rule.
+NODES = (11, 7, 9, 5, 8, 6, 12)
+
+
+def _lagrange(node: int) -> np.ndarray:
+    others = np.delete(np.arange(7), node)
+    return polynomial.polyfromroots(others - 3) * 6.0 ** np.arange(7) / np.prod(node - others)
+
+
+def _integrated(times: int) -> np.ndarray:
+    theta = polynomial.polypow([0.5, 1.0], times)
+    integrals = polynomial.polyint(BASIS, m=times, lbnd=-0.5)
+    return np.stack([polynomial.polydiv(integral, theta)[0] for integral in integrals.T], axis=1)
+
+
+# Lagrange's basis on the nodes, indexed [power, node]. The powers are of θ − 1/2, where θ is the fraction
+# of the step, which keeps the coefficients and their rounding small.
+BASIS = np.stack([_lagrange(node) for node in range(7)], axis=1)
+# Its first integral from the start of the step over θ, and its second over θ².
+BASIS_ONCE, BASIS_TWICE = _integrated(1), _integrated(2)

@@ -1,0 +1,158 @@
+"""The compiled program: states, and their partials where asked, in one direction of time."""
+
+import math
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxorb import compiler
+from jaxorb.integrate.block import solve_block
+from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
+from jaxorb.integrate.status import Status
+from jaxorb.integrate.step import Motion, Path
+from jaxorb.propagation.dynamics import Dynamics, ground_clearance
+from jaxorb.propagation.packed import Packed
+from jaxorb.propagation.tables import Tables
+from jaxorb.vector import Vector, join_state, split_state
+
+
+class Slot(NamedTuple):
+    """A parameter: one array of one part, or one element of it. `shape` leaves out a block's lanes."""
+
+    part: int
+    leaf: int
+    element: tuple[int, ...] | None
+    shape: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+class Leg(NamedTuple):
+    """Seconds elapsed in one direction, rising and padded with infinity."""
+
+    direction: Any
+    times: Float[Array, "times"]
+
+
+class Run(NamedTuple):
+    """A kernel's input. `parts` are the craft and then the forces; `state` is (6,), or (B, 6) for a block."""
+
+    parts: tuple[Packed, ...]
+    state: Float[Array, "... 6"]
+    leg: Leg
+    tables: Tables
+    rtol: Any
+
+
+class Outcome(NamedTuple):
+    """`jacobian` has six columns for the initial state, and then those of each slot."""
+
+    states: Float[Array, "... times 6"]
+    jacobian: Float[Array, "... times 6 columns"] | None
+    status: Int[Array, "..."]
+    ended: Float[Array, "..."]
+    attempts: Int[Array, "..."]
+
+
+@partial(jax.jit, static_argnames=("slots", "fused"))
+def integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = True) -> Outcome:
+    """With `slots`, even none, the variational equations are integrated beside the state."""
+    direction, times = run.leg
+    tangents = _tangents(run.parts, slots) if slots else (None,) * len(run.parts)
+    dynamics = Dynamics(_prepared(run.parts), tangents, run.tables, direction)
+    start = _start(run.state, direction, None if slots is None else 6 + sum(slot.size for slot in slots))
+    end = jnp.max(jnp.where(jnp.isfinite(times), times, 0.0), initial=SHORTEST_RUN)
+    problem = Problem(dynamics, start, _check(run, dynamics), times, jax.lax.stop_gradient(end), run.rtol)
+    if run.state.ndim == 1:
+        # diffrax takes a second to import, which a program that only runs blocks need not pay.
+        from jaxorb.integrate.single import solve_single as solve
+    else:
+        solve = solve_block
+    return _outcome(compiler.one_kernel(lambda: solve(problem)) if fused else solve(problem), run.leg)
+
+
+@jax.jit
+def accelerations(parts: tuple[Packed, ...], tables: Tables, state: Float[Array, "6"], t: Any) -> list[Vector]:
+    """What each force gives at one time."""
+    piece = Dynamics(parts, (None,) * len(parts), tables, jnp.ones(())).piece_at(t)[0]
+    at = piece.surroundings(t, parts[0])
+    return [Vector.of(force.unpack().acceleration(*split_state(state), at)) for force in parts[1:]]
+
+
+def rates(run: Run, states: Float[Array, "times 6"]) -> Float[Array, "times 6"]:
+    """The derivative of each state by its elapsed time, and zero where there is no state."""
+    direction = run.leg.direction
+    dynamics = Dynamics(_prepared(run.parts), (None,) * len(run.parts), run.tables, direction)
+
+    def rate(t: Array, state: Array) -> Array:
+        reached = jnp.isfinite(state[0])
+        t, motion = jnp.where(reached, t, 0.0), _start(jnp.where(reached, state, run.state), direction, None)
+        acceleration = dynamics.piece_at(t)[0](t, motion)[0].value
+        return jnp.where(reached, join_state(motion.velocity.value, acceleration * direction), 0.0)
+
+    return jax.vmap(rate)(run.leg.times, states)
+
+
+def shifted(parts: tuple[Packed, ...], slots: tuple[Slot, ...], offsets: Float[Array, "columns"]) -> tuple[Packed, ...]:
+    """The parts with an offset added to each parameter."""
+    numbers = [list(part.numbers) for part in parts]
+    column = 0
+    for slot in slots:
+        offset, old = offsets[column : column + slot.size].reshape(slot.shape), numbers[slot.part][slot.leaf]
+        new = old + offset if slot.element is None else jnp.asarray(old).at[slot.element].add(offset)
+        numbers[slot.part][slot.leaf] = new
+        column += slot.size
+    return tuple(Packed(tuple(new), part.structure, part.others) for new, part in zip(numbers, parts, strict=True))
+
+
+def _prepared(parts: tuple[Packed, ...]) -> tuple[Packed, ...]:
+    return (parts[0], *(Packed.of(force.unpack().prepared()) for force in parts[1:]))
+
+
+def _tangents(parts: tuple[Packed, ...], slots: tuple[Slot, ...]) -> tuple[Packed | None, ...]:
+    """The derivative of each prepared part along each column, or None where no slot touches the part."""
+    size, touched = sum(slot.size for slot in slots), {slot.part for slot in slots}
+
+    def varied(offsets: Array) -> tuple[Packed | None, ...]:
+        prepared = _prepared(shifted(parts, slots, offsets))
+        return tuple(part if index in touched else None for index, part in enumerate(prepared))
+
+    columns = np.eye(6 + size)[:, 6:]
+    return jax.vmap(lambda column: jax.jvp(varied, (jnp.zeros(size),), (column,))[1])(columns)
+
+
+def _start(state: Array, direction: Array, columns: int | None) -> Motion:
+    position, velocity = split_state(state)
+    if columns is None:
+        return Motion(Path(position, None), Path(velocity * direction, None))
+    lanes = state.shape[:-1]
+    identity = jnp.broadcast_to(np.eye(columns, 6).reshape(columns, *(1,) * len(lanes), 6), (columns, *lanes, 6))
+    by_position, by_velocity = split_state(identity)
+    return Motion(Path(position, by_position), Path(velocity * direction, by_velocity * direction))
+
+
+def _check(run: Run, dynamics: Dynamics) -> Int[Array, "..."]:
+    zero = jnp.zeros(())
+    pole = dynamics.piece_at(zero)[0].surroundings(zero, run.parts[0]).pole
+    finite = reduce(jnp.logical_and, map(jnp.isfinite, run.parts[0].numbers), jnp.isfinite(run.state).all(axis=-1))
+    above = ground_clearance(Vector.of(run.state), pole) > 0
+    return jnp.where(finite, jnp.where(above, Status.OK, Status.UNDERGROUND), Status.NOT_FINITE).astype(jnp.int32)
+
+
+def _outcome(solution: Solution, leg: Leg) -> Outcome:
+    position, velocity = solution.motion
+    reached = (leg.times <= solution.ended[..., None]) & jnp.isfinite(leg.times)
+    states = jnp.moveaxis(join_state(position.value, velocity.value * leg.direction), 0, -2)
+    jacobian = None
+    if position.partials is not None and velocity.partials is not None:
+        jacobian = jnp.moveaxis(join_state(position.partials, velocity.partials * leg.direction), (0, 1), (-3, -1))
+        # Zero, not NaN, so that a time never reached cannot spoil the gradient of one that was.
+        jacobian = jnp.where(reached[..., None, None], jacobian, 0.0)
+    states = jnp.where(reached[..., None], states, jnp.nan)
+    return Outcome(states, jacobian, solution.status, solution.ended, solution.attempts)

@@ -1,0 +1,56 @@
+"""Output times in any order, as a forward and a backward leg, and the legs' results put back in that order."""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxorb.integrate.status import Status
+from jaxorb.propagation.kernel import Leg, Outcome
+from jaxorb.time.pieces import size_class
+
+
+class Share(NamedTuple):
+    """A leg, which of the times asked it holds, and the row of each."""
+
+    leg: Leg
+    holds: Bool[Array, "times"]
+    rows: Int[Array, "times"]
+
+
+def split(t: Float[Array, "times"], inside: Bool[Array, "times"], xp: ModuleType) -> list[Share]:
+    """`xp` is NumPy for known times, which lets a leg with nothing to do be left out."""
+    if xp is np and not (t < 0).any():
+        sides = [(1.0, inside)]
+    elif xp is np and not (t > 0).any():
+        sides = [(-1.0, inside)]
+    else:
+        sides = [(1.0, inside & (t >= 0)), (-1.0, inside & (t < 0))]
+    size = 256 if len(t) <= 256 else size_class(len(t), 2048, 2)
+    shares = []
+    for direction, holds in sides:
+        elapsed = xp.where(holds, direction * t, np.inf)
+        order = xp.argsort(elapsed, stable=True)
+        times = xp.concatenate([elapsed[order], np.full(size - len(t), np.inf)])
+        shares.append(Share(Leg(np.float64(direction), times), holds, xp.argsort(order, stable=True)))
+    return shares
+
+
+def merge(shares: list[Share], outcomes: list[Outcome], xp: ModuleType) -> Outcome:
+    """`ended` becomes seconds from the epoch, or NaN. Where both legs fail, the forward one is reported."""
+    merged: Any = None
+    for share, outcome in zip(shares[::-1], outcomes[::-1], strict=True):
+        states, jacobian, status, ended, attempts = (x if x is None else xp.asarray(x) for x in outcome)
+        states = states[..., share.rows, :]
+        jacobian = None if jacobian is None else jacobian[..., share.rows, :, :]
+        ended = xp.where(xp.isfinite(ended), share.leg.direction * ended, np.nan)
+        if merged is not None:
+            states = xp.where(share.holds[:, None], states, merged.states)
+            if jacobian is not None:
+                jacobian = xp.where(share.holds[:, None, None], jacobian, merged.jacobian)
+            ended = xp.where(status == Status.OK, merged.ended, ended)
+            status = xp.where(status == Status.OK, merged.status, status)
+            attempts = attempts + merged.attempts
+        merged = Outcome(states, jacobian, status, ended, attempts)
+    return merged
