@@ -19,6 +19,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def inside_jit() -> bool:
+    """Whether JAX operations are being staged, even those on known values."""
+    return is_traced(jax.device_put(0.0))
+
+
 def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
@@ -37,7 +42,9 @@ def one_kernel(function: Callable[[], _Result]) -> _Result:
         return jax.core.eval_jaxpr(traced.jaxpr, values), receipt
 
     fused = xla_metadata_call(kernel, xla_cpu_small_call="true", inlineable="false")
-    outputs, _ = jax.lax.optimization_barrier(fused(*(value for value in traced.consts if jnp.size(value))))
+    # The barriers keep XLA from folding a constant input into the kernel, and JAX from dropping the receipt.
+    inputs = jax.lax.optimization_barrier([value for value in traced.consts if jnp.size(value)])
+    outputs, _ = jax.lax.optimization_barrier(fused(*inputs))
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 

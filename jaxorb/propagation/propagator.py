@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb.compiler import is_traced
+from jaxorb.compiler import inside_jit, is_traced
 from jaxorb.constants import BALLISTIC_PER_BSTAR
 from jaxorb.environment.ephemeris import EPHEMERIDES
 from jaxorb.environment.quantities import Models
@@ -149,7 +149,7 @@ class Propagator(eqx.Module):
         shares = schedule.split(xp.ravel(t), inside, xp)
         parts = (_craft_for(parts[0], y0.shape[:-1]), *parts[1:])
         run = Run(parts, y0, shares[0].leg, self._tables, Packed.of(self.rtol).numbers[0])
-        if is_traced(run):
+        if is_traced(run) or inside_jit():
             xp = jnp
             outcome = _solve_traced(run, shares, slots)
             outcome = outcome._replace(status=jnp.where(jnp.all(inside), outcome.status, Status.OUTSIDE_SPAN))
