@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -64,7 +64,7 @@ _strict = ContextVar("strict", default=False)
 
 @contextmanager
 def strict(enabled: bool = True) -> Iterator[None]:
-    """Within this block, a time outside a data table is an error instead of a warning."""
+    """Within this block, a time outside a data table or a bad record is an error, not a warning."""
     token = _strict.set(enabled or _strict.get())
     try:
         yield
@@ -79,8 +79,14 @@ def report_out_of_range(coverage: str, assumption: str) -> None:
     warnings.warn(f"{coverage}. {assumption}.", DataRangeWarning, stacklevel=3)
 
 
-def choose(kind: str, name: str, known: Iterable[str]) -> str:
+def is_strict() -> bool:
+    return _strict.get()
+
+
+def choose(kind: str, name: str, known: Collection[str]) -> str:
     """Return the entry of `known` that `name` spells in any letter case, or say what the choices are."""
+    if isinstance(name, str) and name in known:
+        return name
     spellings = {_folded(entry): entry for entry in known}
     folded = _folded(str(name))
     if folded in spellings:

@@ -25,7 +25,9 @@ def sunlit_fraction(position: Vector, sun: Vector) -> Array:
     """The part of the Sun's disc that the Earth leaves in view."""
     sun_sine, earth_sine, separation = _discs(position, sun)
     depth = shadow_depth(position, sun)
-    partial = jnp.abs(depth) < 1 - 1e-9
+    # The second derivative is infinite at the edges, which is where steps end. Trimming them bounds it,
+    # and changes the fraction by under 1e-6.
+    partial = jnp.abs(depth) < 1 - 1e-4
     # Outside the penumbra the formula sees a harmless geometry, so that its derivative stays finite.
     a = jnp.arcsin(jnp.where(partial, sun_sine, 0.5))
     b = jnp.arcsin(jnp.where(partial, jnp.minimum(earth_sine, 1 - 1e-12), 0.5))

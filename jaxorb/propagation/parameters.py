@@ -1,11 +1,15 @@
 """Parameters by name: "cd", "bstar", "moon.gm", "gravity.c[2,0]"."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
+from jaxorb.compiler import is_traced
 from jaxorb.errors import InputError, choose
+from jaxorb.forces import Force, Spacecraft
 from jaxorb.propagation.kernel import Slot
 from jaxorb.propagation.packed import Packed
 
@@ -36,3 +40,36 @@ def find(parts: Sequence[Packed], names: Sequence[str]) -> dict[str, Slot]:
             slot = slot._replace(element=element, shape=())
         found[name] = slot
     return found
+
+
+def values_of(forces: Sequence[Force], craft: Spacecraft, names: Sequence[str]) -> dict[str, Any]:
+    parts = [Packed.of(part) for part in (craft, *forces)]
+    return {
+        name: craft.bstar if is_bstar(name) else parts[slot.part].numbers[slot.leaf][slot.element or ()]
+        for name, slot in find(parts, names).items()
+    }
+
+
+def assign(
+    forces: Sequence[Force], craft: Spacecraft, values: Mapping[str, Any]
+) -> tuple[tuple[Force, ...], Spacecraft]:
+    """The forces and the craft with some parameters replaced."""
+    parts = [Packed.of(part) for part in (craft, *forces)]
+    for name, slot in find(parts, list(values)).items():
+        part, value = parts[slot.part], values[name]
+        numbers = list(part.numbers)
+        if is_bstar(name):
+            value = part.unpack().with_bstar(value).cd
+        if slot.element is None:
+            numbers[slot.leaf] = value
+        else:
+            chosen = np.zeros(np.shape(numbers[slot.leaf]), bool)
+            chosen[slot.element] = True
+            xp = jnp if is_traced((value, numbers)) else np
+            numbers[slot.leaf] = xp.where(chosen, value, numbers[slot.leaf])
+        parts[slot.part] = Packed(tuple(numbers), part.structure, part.others)
+    return tuple(part.unpack() for part in parts[1:]), parts[0].unpack()
+
+
+def is_bstar(name: str) -> bool:
+    return name.casefold() == "bstar"

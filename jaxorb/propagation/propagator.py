@@ -109,7 +109,7 @@ class Propagator(eqx.Module):
         sensitivity = {}
         for name, slot in named.items():
             columns = jacobian[..., first[slot] : first[slot] + slot.size].reshape(jacobian.shape[:-1] + slot.shape)
-            if name.casefold() == "bstar":
+            if parameters.is_bstar(name):
                 columns = (columns.T * (BALLISTIC_PER_BSTAR * craft.mass / craft.area)).T
             sensitivity[name] = columns
         return Partials(*fields, *_on_device((jacobian[..., :6], sensitivity)))
@@ -146,7 +146,7 @@ class Propagator(eqx.Module):
         if t.ndim > 1:
             raise InputError(f"t is a list of seconds from the epoch, not an array of shape {t.shape}.")
         inside = self._inside(xp.ravel(t))
-        shares = schedule.split(xp.ravel(t), inside, xp)
+        shares = schedule.split(xp.ravel(t), inside, xp, batch=y0.ndim == 2)
         parts = (_craft_for(parts[0], y0.shape[:-1]), *parts[1:])
         run = Run(parts, y0, shares[0].leg, self._tables, Packed.of(self.rtol).numbers[0])
         if is_traced(run) or inside_jit():

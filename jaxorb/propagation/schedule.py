@@ -19,7 +19,7 @@ class Share(NamedTuple):
     rows: Int[Array, "times"]
 
 
-def split(t: Float[Array, "times"], inside: Bool[Array, "times"], xp: ModuleType) -> list[Share]:
+def split(t: Float[Array, "times"], inside: Bool[Array, "times"], xp: ModuleType, batch: bool) -> list[Share]:
     """`xp` is NumPy for known times, which lets a leg with nothing to do be left out."""
     if xp is np and not (t < 0).any():
         sides = [(1.0, inside)]
@@ -27,7 +27,8 @@ def split(t: Float[Array, "times"], inside: Bool[Array, "times"], xp: ModuleType
         sides = [(-1.0, inside)]
     else:
         sides = [(1.0, inside & (t >= 0)), (-1.0, inside & (t < 0))]
-    size = 256 if len(t) <= 256 else size_class(len(t), 2048, 2)
+    # Spare rows cost one satellite next to nothing, and a block 64 times that.
+    size = 256 if batch and len(t) <= 256 else size_class(len(t), 2048, 2)
     shares = []
     for direction, holds in sides:
         elapsed = xp.where(holds, direction * t, np.inf)

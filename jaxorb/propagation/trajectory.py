@@ -33,6 +33,15 @@ class Trajectory:
     frame: str = field(metadata={"static": True})
     _earth_model: str = field(repr=False, metadata={"static": True})
 
+    @classmethod
+    def of(
+        cls, epoch: Epoch, t: Any, states: Any, frame: str, status: Status = Status.OK, end_time: float = np.nan
+    ) -> "Trajectory":
+        """Wrap states that came from somewhere else."""
+        origin = np.array(epoch.day_and_second("TAI"), float)
+        fields: Any = (t, states, np.float64(end_time), np.int32(0), np.int32(status), origin)
+        return Trajectory(*fields, frame_name(frame), "IAU2006")
+
     @property
     def status(self) -> Any:
         """A `Status`, or an array of their values for a batch or under a JAX transformation."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias, overload
+from typing import Any, TypeAlias, Union, overload
 
 import erfa
 import numpy as np
@@ -14,10 +14,10 @@ from jaxorb.errors import InputError, choose
 from jaxorb.time.calendar import MJD_ZERO, SCALES, ClockReading, date_text, day_number, duration, parse_time
 from jaxorb.time.iers import EarthOrientation, earth_orientation
 from jaxorb.time.interpolation import through_grid
-from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc
+from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
 
-_Instant: TypeAlias = "Epoch | str | dt.date | np.datetime64"
-EpochLike: TypeAlias = "_Instant | Sequence[_Instant] | np.ndarray"
+_Instant: TypeAlias = Union["Epoch", str, dt.date, np.datetime64]
+EpochLike: TypeAlias = _Instant | Sequence[_Instant] | np.ndarray
 _Days: TypeAlias = Int[np.ndarray, "..."]
 _Seconds: TypeAlias = Float[np.ndarray, "..."]
 
@@ -64,6 +64,13 @@ class Epoch:
     @classmethod
     def from_day(cls, day: ArrayLike, second: ArrayLike, scale: str = "UTC") -> "Epoch":
         """From a whole modified Julian date and the seconds since that day began."""
+        # A catalogue has tens of thousands of single epochs, and NumPy's overhead would be most of its reading.
+        plain = scale == "UTC" and isinstance(day, int) and isinstance(second, float) and 0 <= second < DAY
+        if plain and (offset := whole_offset(day)) is not None:  # type: ignore[arg-type]
+            epoch = object.__new__(cls)
+            carried, rest = divmod(second + offset, DAY)  # type: ignore[operator]
+            epoch._day, epoch._second = np.array(day + int(carried)), np.array(rest)  # type: ignore[operator]
+            return epoch
         scale = choose("time scale", scale, SCALES)
         days, seconds = np.asarray(day, np.int64), np.asarray(second, float)
         if scale == "UTC":

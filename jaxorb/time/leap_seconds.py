@@ -1,7 +1,7 @@
 """TAI − UTC, from the IERS table in astropy-iers-data."""
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,6 +43,13 @@ def tai_minus_utc(
     year, month, date, _ = erfa.jd2cal(MJD_ZERO, np.clip(day, _UTC_BEGINS, table.days[0]))
     drifting = erfa.dat(year, month, date, np.where(day < _UTC_BEGINS, 0.0, np.clip(fraction, 0.0, 1.0)))
     return np.where(row >= 0, offset, drifting)
+
+
+@lru_cache(maxsize=4096)
+def whole_offset(day: int) -> float | None:
+    """TAI − UTC on one day of the table, or None before 1972 and after the table expires."""
+    table = leap_seconds()
+    return float(tai_minus_utc(np.asarray(day))) if table.days[0] <= day <= table.expires else None
 
 
 def check_coverage(day: Int[np.ndarray, "..."]) -> None:

@@ -1,0 +1,3 @@
+from jaxorb.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""The `jaxorb` command."""
+
+from jaxorb.cli.app import main
+
+__all__ = ["main"]

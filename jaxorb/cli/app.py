@@ -1,0 +1,61 @@
+"""The commands, and what they all share: exit codes, warnings and the compilation cache."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+import jaxorb
+from jaxorb.cli import console
+from jaxorb.cli.cache import keep_compiled_programs
+from jaxorb.cli.demo import demo
+from jaxorb.cli.fit import fit
+from jaxorb.cli.propagate import propagate
+from jaxorb.errors import InputError, JaxorbError, strict
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, propagate, fit):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(jaxorb.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    strict: Annotated[bool, typer.Option("--strict", help="Refuse times outside the data tables, and bad records.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Propagate Earth orbits, and fit them to TLE histories and precise ephemerides."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    # These two are read here so that they work after the command's name as well as before it.
+    flags = {"--debug", "--strict"}.intersection(words)
+    try:
+        with strict("--strict" in flags), warnings.catch_warnings():
+            warnings.showwarning = console.warning_printer()
+            keep_compiled_programs()
+            app([word for word in words if word not in flags], prog_name="jaxorb")
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception as error:
+        if "--debug" in flags:
+            raise
+        unexpected = f"{type(error).__name__}: {error}. Run again with --debug for the traceback."
+        console.tell(f"error: {error if isinstance(error, JaxorbError) else unexpected}")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    sys.exit(0)

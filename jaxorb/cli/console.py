@@ -1,0 +1,62 @@
+"""The terminal: results on standard output, and everything else on standard error."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+# A name in a file must not be able to send commands to the terminal.
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def _plain(text: object) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    return _CONTROL.sub(" ", str(text)).encode(encoding, "replace").decode(encoding)
+
+
+def say(text: str = "") -> None:
+    print(_plain(text))
+
+
+def tell(text: str) -> None:
+    print(_plain(text), file=sys.stderr)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: Sequence[int] = ()) -> None:
+    """`numbers` lists the columns to align on the right."""
+    grid = Table(box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False, pad_edge=False)
+    for index, name in enumerate(header):
+        grid.add_column(Text(_plain(name)), justify="right" if index in numbers else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(_plain(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 160).print(grid)
+    say()
+
+
+def warning_printer() -> Callable[..., None]:
+    """A `warnings.showwarning` that prints each message once, without the source line."""
+    seen = set()
+
+    def show(message: object, *_: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            tell(f"warning: {message}")
+
+    return show
+
+
+@contextmanager
+def working(task: str) -> Iterator[Callable[[str], None]]:
+    """Show a spinner on a terminal, or one line elsewhere. Yields a function that reports progress."""
+    if not sys.stderr.isatty():
+        tell(f"{task}...")
+        yield lambda detail: None
+        return
+    with Console(stderr=True).status(Text(_plain(f"{task} (a first run compiles for some seconds)"))) as status:
+        yield lambda detail: status.update(Text(_plain(f"{task}: {detail}")))

@@ -1,0 +1,16 @@
+"""jaxorb fit"""
+
+from jaxorb.cli import console
+from jaxorb.estimation import Fit, summary
+
+
+def fit() -> None:
+    """x"""
+
+
+def show(result: Fit) -> None:
+    console.say(summary.title(result))
+    console.table((), summary.overview(result))
+    console.table(("parameter", "value", "± 1σ", ""), summary.parameter_rows(result), numbers=(1, 2))
+    for note in result.notes:
+        console.say(note)

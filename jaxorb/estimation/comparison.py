@@ -1,0 +1,36 @@
+"""A fit's prediction beside SGP4's, judged by element sets that neither has seen."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.constants import DAY
+from jaxorb.estimation.result import Fit
+from jaxorb.formats import ElementSet
+from jaxorb.time import Epoch
+
+
+class Comparison(NamedTuple):
+    """Distances in metres from later sets, each at its own epoch, `days` after the fit's.
+
+    `mahalanobis` is the fit's distance in units of its predicted covariance.
+    """
+
+    days: Float[np.ndarray, "n"]
+    fit: Float[np.ndarray, "n"]
+    sgp4: Float[np.ndarray, "n"]
+    mahalanobis: Float[np.ndarray, "n"]
+
+
+def compare(fit: Fit, last: ElementSet, later: Sequence[ElementSet]) -> Comparison:
+    """`last` is the newest set that the fit used, from which SGP4 predicts."""
+    epochs = Epoch([elements.epoch for elements in later])
+    truth = np.array([elements.teme_states(np.zeros(1))[0][0, :3] for elements in later]).reshape(-1, 3)
+    prediction = fit.predict(epochs, "TEME")
+    miss = np.asarray(prediction.states)[:, :3] - truth
+    rival = last.teme_states(epochs - last.epoch)[0][:, :3] - truth
+    scaled = np.linalg.solve(prediction.covariance[:, :3, :3], miss[..., None])[..., 0]
+    distances = (np.linalg.norm(error, axis=1) for error in (miss, rival))
+    return Comparison((epochs - fit.epoch) / DAY, *distances, np.sqrt((miss * scaled).sum(axis=1)))

@@ -1,0 +1,72 @@
+"""Positions to fit, from element sets or from a table of states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxorb.errors import InputError
+from jaxorb.formats import ElementSet, Ephemeris
+from jaxorb.time import Epoch
+
+# Samples spread evenly round one orbit see all six elements, and average out SGP4's short-period errors.
+SAMPLES_PER_SET = 8
+
+
+@dataclass(frozen=True)
+class Observations:
+    """GCRF states, `t` seconds from `epoch`. Only positions are fitted; velocities set the RTN axes.
+
+    `record` numbers the element set or the row that each came from, and `start` is the state at `epoch`.
+    """
+
+    epoch: Epoch
+    t: Float[np.ndarray, "n"]
+    states: Float[np.ndarray, "n 6"]
+    record: Int[np.ndarray, "n"]
+    start: Float[np.ndarray, "6"]
+
+    @staticmethod
+    def of_element_sets(history: Sequence[ElementSet]) -> "Observations":
+        """Sample each set over the orbit that is centred on its epoch, leaving out what has decayed."""
+        epoch, phases = history[-1].epoch, np.arange(SAMPLES_PER_SET) / SAMPLES_PER_SET - 0.5
+        t = np.concatenate([elements.epoch - epoch + phases * elements.period for elements in history])
+        teme = np.concatenate([elements.teme_states(phases * elements.period)[0] for elements in history])
+        record, alive = np.repeat(np.arange(len(history)), SAMPLES_PER_SET), np.isfinite(teme[:, 0])
+        start = history[-1].state()
+        states = Ephemeris(epoch + t[alive], teme[alive], "TEME").to_frame("GCRF").states
+        return Observations(epoch, t[alive], states, record[alive], start)
+
+    @staticmethod
+    def of_ephemerides(tables: Sequence[Ephemeris]) -> "Observations":
+        """Join tables. Where two share an epoch, as consecutive days do, the first is used."""
+        origin = tables[0].epochs[0]
+        t, rows = np.unique(np.concatenate([table.epochs - origin for table in tables]), return_index=True)
+        states = np.concatenate([table.to_frame("GCRF").states for table in tables])[rows]
+        if len(t) < 3:
+            raise InputError(f"A fit needs states at three times or more, and there are {len(t)}.")
+        return Observations(origin + t[-1], t - t[-1], states, np.arange(len(t)), states[-1])
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, rows: Any) -> "Observations":
+        return Observations(self.epoch, self.t[rows], self.states[rows], self.record[rows], self.start)
+
+    @cached_property
+    def axes(self) -> Float[np.ndarray, "n 3 3"]:
+        return rtn_rotation(self.states)
+
+    def residuals(self, states: Any) -> Any:
+        """Observed less computed positions, in RTN."""
+        return (self.axes * (self.states[:, :3] - states[:, :3])[:, None]).sum(axis=-1)
+
+
+def rtn_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 3 3"]:
+    """`frames.rtn_matrix` on the host, where a new number of states compiles nothing."""
+    radial, normal = states[..., :3], np.cross(states[..., :3], states[..., 3:])
+    axes = np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)

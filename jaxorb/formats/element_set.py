@@ -1,0 +1,119 @@
+"""One set of SGP4 mean elements, from a TLE or an OMM."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec
+
+from jaxorb.constants import DAY
+from jaxorb.errors import InputError
+from jaxorb.integrate import Status
+from jaxorb.propagation import Trajectory
+from jaxorb.time import Epoch, EpochLike
+
+_SGP4_DAY_ZERO = 33281  # 1949-12-31
+_REVOLUTIONS_PER_DAY = 2 * math.pi / 1440
+_EPHEMERIS_TYPE_OF_SGP4_XP = 4
+
+
+@dataclass(frozen=True)
+class ElementSet:
+    """The fields keep the units of the files: degrees, revolutions a day, and inverse Earth radii for B*.
+
+    `mean_motion_dot` and `mean_motion_ddot` are as written, a half and a sixth of the derivatives.
+    """
+
+    id: int
+    epoch: Epoch
+    mean_motion: float
+    eccentricity: float
+    inclination: float
+    raan: float
+    argument_of_perigee: float
+    mean_anomaly: float
+    bstar: float = 0.0
+    name: str = ""
+    designator: str = ""
+    mean_motion_dot: float = 0.0
+    mean_motion_ddot: float = 0.0
+    classification: str = "U"
+    ephemeris_type: int = 0
+    element_set_number: int = 999
+    revolution: int = 0
+    origin: str = field(default="", compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        limits = {
+            "mean motion": 0 < self.mean_motion < 20,
+            "eccentricity": 0 <= self.eccentricity < 1,
+            "inclination": 0 <= self.inclination <= 180,
+            "node": abs(self.raan) <= 360,
+            "argument of perigee": abs(self.argument_of_perigee) <= 360,
+            "mean anomaly": abs(self.mean_anomaly) <= 360,
+            "B*": math.isfinite(self.bstar),
+        }
+        for name, possible in limits.items():
+            if not possible:
+                raise InputError(f"the {name} is out of range.")
+        if self.ephemeris_type == _EPHEMERIS_TYPE_OF_SGP4_XP:
+            raise InputError("these are SGP4-XP elements (ephemeris type 4), which plain SGP4 would misread.")
+
+    @property
+    def period(self) -> float:
+        return DAY / self.mean_motion
+
+    def state(self, frame: str = "GCRF") -> Float[np.ndarray, "6"]:
+        """SGP4's state at the epoch, in metres and m/s."""
+        code = self._record().sgp4_tsince(0.0)[0]
+        if code:
+            raise InputError(f"{self.origin or self.id}: SGP4 gives no state: {SGP4_ERRORS[code]}.")
+        return np.asarray(self.sgp4(self.epoch, frame).states)
+
+    def sgp4(self, times: EpochLike, frame: str = "GCRF") -> Trajectory:
+        """SGP4's states. Once SGP4 has the object decayed they are NaN, and the status is re-entry."""
+        t = Epoch(times) - self.epoch
+        states, ended = self.teme_states(np.ravel(t))
+        status = Status.OK if math.isnan(ended) else Status.REENTRY
+        return Trajectory.of(self.epoch, t, states.reshape(*np.shape(t), 6), "TEME", status, ended).to_frame(frame)
+
+    def teme_states(self, t: Float[np.ndarray, "n"]) -> tuple[Float[np.ndarray, "n 6"], float]:
+        """The states at seconds from the epoch, and the first time found decayed, or NaN.
+
+        Well past a decay SGP4's drag polynomial turns round, and it reports success for an orbit that
+        grows without bound. So the way out to the times asked is searched for a failure as well.
+        """
+        reach = (t.min(initial=0.0), t.max(initial=0.0))
+        probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]
+        every = np.concatenate([t, *probes])
+        record = self._record()
+        days = np.full_like(every, record.jdsatepoch)
+        codes, position, velocity = record.sgp4_array(days, record.jdsatepochF + every / DAY)
+        failed = every[(codes != 0) | ~np.isfinite(position[:, 0])]
+        before, after = failed[failed <= 0].max(initial=-np.inf), failed[failed >= 0].min(initial=np.inf)
+        states = 1000 * np.hstack([position, velocity])[: len(t)]
+        states[(t <= before) | (t >= after)] = np.nan
+        return states, next((float(end) for end in (after, before) if np.isfinite(end)), math.nan)
+
+    def _record(self) -> Any:
+        day, second = self.epoch.day_and_second()
+        record = Satrec()
+        # The id plays no part in the theory, and the sgp4 package refuses large ones.
+        record.sgp4init(
+            WGS72,
+            "i",
+            0,
+            float(day - _SGP4_DAY_ZERO + second / DAY),
+            self.bstar,
+            0.0,
+            0.0,
+            self.eccentricity,
+            math.radians(self.argument_of_perigee),
+            math.radians(self.inclination),
+            math.radians(self.mean_anomaly),
+            self.mean_motion * _REVOLUTIONS_PER_DAY,
+            math.radians(self.raan),
+        )
+        return record

@@ -1,0 +1,127 @@
+"""What was read from some files, and choosing an object and a window from it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxorb.errors import FileFormatError, InputError
+from jaxorb.formats.element_set import ElementSet
+from jaxorb.formats.ephemeris import Ephemeris
+from jaxorb.formats.tle import parse_id
+from jaxorb.time import Epoch, EpochLike
+
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True, repr=False)
+class OrbitData:
+    """Element sets and tables of states, in the files' order. Its length counts the sets and the states.
+
+    Indexing and iteration give the element sets. `skipped` holds the bad records of a catalogue.
+    """
+
+    element_sets: tuple[ElementSet, ...] = ()
+    ephemerides: tuple[Ephemeris, ...] = ()
+    skipped: tuple[FileFormatError, ...] = ()
+
+    @staticmethod
+    def of(records: "Iterable[ElementSet | Ephemeris | FileFormatError]") -> "OrbitData":
+        listed = list(records)
+        kinds = (ElementSet, Ephemeris, FileFormatError)
+        groups: Any = (tuple(record for record in listed if isinstance(record, kind)) for kind in kinds)
+        return OrbitData(*groups)
+
+    def __len__(self) -> int:
+        return len(self.element_sets) + sum(map(len, self.ephemerides))
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.element_sets[index]
+
+    def __iter__(self) -> Iterator[ElementSet]:
+        return iter(self.element_sets)
+
+    def __repr__(self) -> str:
+        states = len(self) - len(self.element_sets)
+        return f"OrbitData({len(self.objects)} objects, {len(self.element_sets)} element sets, {states} states)"
+
+    @property
+    def objects(self) -> dict[str, str]:
+        """The name of each object, by its id."""
+        names: dict[str, str] = {}
+        for record in self._records:
+            names[_key(record)] = record.name or names.get(_key(record), "")
+        return names
+
+    @property
+    def _records(self) -> tuple[ElementSet | Ephemeris, ...]:
+        return (*self.element_sets, *self.ephemerides)
+
+    def select(
+        self, object: str | int | None = None, start: EpochLike | None = None, end: EpochLike | None = None
+    ) -> "OrbitData":
+        """One object from `start` to `end`, by its id, its designator or a part of its name.
+
+        Element sets come in time order, and of several with one epoch only the last is kept.
+        """
+        key = self._find(object)
+        sets = {elements.epoch: elements for elements in self.element_sets if _key(elements) == key}
+        tables = [table for table in self.ephemerides if _key(table) == key]
+        listed, epochs = list(sets.values()), Epoch(list(sets))
+        inside = _within(epochs, start, end)
+        order = np.argsort(epochs - epochs[0]) if listed else []
+        chosen = OrbitData(
+            tuple(listed[index] for index in order if inside[index]),
+            tuple(filter(len, (table[_within(table.epochs, start, end)] for table in tables))),
+        )
+        if not chosen:
+            ends = sorted([*sets, *(table.epochs[row] for table in tables for row in (0, -1))])
+            raise InputError(
+                f"Nothing lies between {start or 'the start'} and {end or 'the end'}. "
+                f"The data for {self.objects[key] or key} run from {ends[0]} to {ends[-1]} UTC."
+            )
+        return replace(chosen, skipped=self.skipped)
+
+    def _find(self, wanted: str | int | None) -> str:
+        objects = self.objects
+        keys = list(objects) if wanted is None else self._matches(str(wanted).strip())
+        if len(keys) == 1:
+            return keys[0]
+        shown = [key if objects[key] in ("", key) else f"{key} {objects[key]}" for key in (keys or objects)]
+        listing = ", ".join(shown[:_NAMES_SHOWN]) + (", …" if len(shown) > _NAMES_SHOWN else "")
+        if not objects:
+            raise InputError("There are no element sets or states.")
+        if wanted is None:
+            raise InputError(f"There are {len(keys)} objects. Choose one with --object (object= in Python): {listing}")
+        if keys:
+            raise InputError(f"{len(keys)} objects match {wanted!r}. Choose one by its id: {listing}")
+        lost = f" {len(self.skipped)} bad records were skipped." if self.skipped else ""
+        raise InputError(f"No object matches {wanted!r}.{lost} The data hold: {listing}")
+
+    def _matches(self, wanted: str) -> list[str]:
+        text = wanted.casefold()
+        try:
+            number = str(int(wanted) if wanted.isdecimal() else parse_id(wanted.upper()))
+        except ValueError:
+            number = text
+        tests = (
+            lambda record: _key(record).casefold() in (text, number),
+            lambda record: text in (record.name.casefold(), getattr(record, "designator", "").casefold()),
+            lambda record: not text.isdecimal() and text in record.name.casefold(),
+        )
+        found = (list(dict.fromkeys(_key(record) for record in self._records if test(record))) for test in tests)
+        return next(filter(None, found), [])
+
+
+def _key(record: ElementSet | Ephemeris) -> str:
+    return str(record.id) or record.name
+
+
+def _within(epochs: Epoch, start: EpochLike | None, end: EpochLike | None) -> np.ndarray:
+    inside = np.ones(epochs.shape, bool)
+    if start is not None:
+        inside &= epochs >= Epoch(start)
+    if end is not None:
+        inside &= epochs <= Epoch(end)
+    return inside

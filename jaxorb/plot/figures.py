@@ -1,0 +1,78 @@
+"""The figures of a fit."""
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from jaxorb.constants import DAY
+from jaxorb.estimation import Fit
+from jaxorb.estimation.comparison import Comparison
+from jaxorb.estimation.observations import rtn_rotation
+from jaxorb.formats import ElementSet
+
+_AXES = ("radial", "along-track", "cross-track")
+_BLUE, _ORANGE, _BAND = "#0072b2", "#d55e00", "rgba(0,114,178,0.2)"
+_MOST_POINTS = 3000
+
+
+def residuals(fit: Fit) -> go.Figure:
+    figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
+    every = slice(None, None, 1 + len(fit.residuals.rtn) // _MOST_POINTS)
+    times = fit.residuals.epochs[every].datetime64()
+    for row, (axis, values) in enumerate(zip(_AXES, fit.residuals.rtn[every].T, strict=True), start=1):
+        marker = {"size": 4, "color": _BLUE}
+        figure.add_scatter(x=times, y=values, mode="markers", marker=marker, name=axis, row=row, col=1)
+        figure.update_yaxes(title=f"{axis} (m)", row=row)
+    figure.update_xaxes(title="UTC", row=3)
+    return _styled(figure, 520).update_layout(showlegend=False)
+
+
+def correlations(fit: Fit) -> go.Figure:
+    labels = [label.replace("<", "&lt;") for label in fit.labels]
+    cells = go.Heatmap(z=fit.correlation, x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r")
+    if len(labels) <= 14:
+        cells.texttemplate = "%{z:.2f}"
+    return _styled(go.Figure(cells), 420).update_yaxes(autorange="reversed")
+
+
+def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
+    """The 95% band of each axis, and how far SGP4 from the last element set strays from the prediction."""
+    t = np.linspace(0, span, 1500)
+    predicted = fit.predict(fit.epoch + t)
+    states = np.asarray(predicted.states)
+    axes = rtn_rotation(states)
+    band = 1.96e-3 * np.sqrt(np.diagonal(axes @ predicted.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
+    figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
+    for index, axis in enumerate(_AXES):
+        place = {"row": index + 1, "col": 1, "showlegend": index == 0, "mode": "lines"}
+        days, edge = t[np.isfinite(band[:, index])] / DAY, band[np.isfinite(band[:, index]), index]
+        outline = {"x": np.r_[days, days[::-1]], "y": np.r_[edge, -edge[::-1]], "line_width": 0}
+        figure.add_scatter(**outline, fill="toself", fillcolor=_BAND, name="95% band of the fit", **place)
+        if last is not None:
+            gap = (axes[:, index] * (np.asarray(last.sgp4(fit.epoch + t).states) - states)[:, :3]).sum(axis=1)
+            line = {"color": _ORANGE, "width": 1}
+            figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 less the fit", **place)
+        figure.update_yaxes(title=f"{axis} (km)", row=index + 1)
+    figure.update_xaxes(title="days after the fit's epoch", row=3)
+    return _styled(figure, 540)
+
+
+def against_later_sets(comparison: Comparison) -> go.Figure:
+    figure = go.Figure()
+    for name, errors, colour, symbol in (
+        ("jaxorb", comparison.fit, _BLUE, "circle"),
+        ("SGP4 from the last TLE", comparison.sgp4, _ORANGE, "diamond"),
+    ):
+        marker = {"color": colour, "symbol": symbol}
+        figure.add_scatter(x=comparison.days, y=errors / 1000, name=name, mode="lines+markers", marker=marker)
+    figure.update_xaxes(title="days after the fit's epoch", rangemode="tozero")
+    return _styled(figure.update_yaxes(title="distance from the later TLE (km)", rangemode="tozero"), 380)
+
+
+def _styled(figure: go.Figure, height: int) -> go.Figure:
+    return figure.update_layout(
+        template="plotly_white",
+        height=height,
+        margin={"l": 70, "r": 20, "t": 30, "b": 50},
+        legend={"orientation": "h", "y": 1.01, "yanchor": "bottom"},
+    )
