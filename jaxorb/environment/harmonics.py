@@ -25,14 +25,16 @@ from jaxorb.vector import Vector
 
 # The constants grow as 2ⁿ and leave the range of float64 soon after this.
 MAX_DEGREE = 900
-_MAX_UNROLLED_DEGREE = int(__import__("os").environ.get("UNROLL", 12))
+# Series with more rows than this are summed in loops, over bands of orders and a few rows at a time.
+_MOST_UNROLLED_ROWS = 12
+_BAND, _ROWS = 12, 8
 
 
 class Series(NamedTuple):
     """Real and imaginary coefficients of ∂x, ∂y, ∂z and, after them in `both`, of ∂xx, ∂xy, ∂xz, ∂yy, ∂yz."""
 
     first: Float[Array, "k 2 3 m"]
-    both: Float[Array, "k+1 2 8 m+1"]
+    both: Float[Array, "k 2 8 m"]
 
 
 def differentiate(c: Float[Array, "n m"], s: Float[Array, "n m"]) -> Series:
@@ -47,6 +49,9 @@ def differentiate(c: Float[Array, "n m"], s: Float[Array, "n m"]) -> Series:
 
     def arrange(*parts: Complex[Array, "k m"]) -> Float[Array, "k 2 series m"]:
         stacked = jnp.stack(parts, axis=1)
+        rows, _, orders = stacked.shape
+        if rows > _MOST_UNROLLED_ROWS:
+            stacked = jnp.pad(stacked, ((0, -rows % _ROWS), (0, 0), (0, -orders % (_BAND if orders > _BAND else 4))))
         return jnp.stack([stacked.real, stacked.imag], axis=1)
 
     return Series(arrange(x, y, z), arrange(*padded, *second))
@@ -100,7 +105,7 @@ def _sum(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[
 def _evaluate(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[Array, "series ..."]:
     rho = 1 / (position @ position)
     inverse = position * rho
-    kernel = _unrolled if len(coefficients) <= _MAX_UNROLLED_DEGREE else _looped
+    kernel = _unrolled if len(coefficients) <= _MOST_UNROLLED_ROWS else _looped
     return kernel(coefficients, inverse, rho) * jnp.sqrt(rho)
 
 
@@ -126,33 +131,34 @@ def _unrolled(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: 
 
 
 def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Array) -> Array:
-    """A loop over k, vectorised over the order."""
-    degrees, _, count, orders = coefficients.shape
+    """Loops over k, vectorised over a band of orders. Higher bands stop sooner, at the triangle's edge."""
+    rows, _, count, orders = coefficients.shape
     lanes = jnp.shape(rho)
-    ones = (1,) * len(lanes)
-    columns = coefficients.reshape(*coefficients.shape, *ones)
-    beta = jnp.asarray(_beta(*np.indices((degrees + 2, orders))).reshape(degrees + 2, orders, *ones))
+    width, ones = min(orders, _BAND), (1,) * len(lanes)
+    bands = orders // width
+    columns = coefficients.reshape(rows, 2, count, bands, width, *ones)
+    beta = jnp.asarray(_beta(*np.indices((rows + 2, orders))).reshape(rows + 2, bands, width, *ones))
 
-    def add_two(pair: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        sums, even, odd = carry
-        k = 2 * pair + degrees % 2
-        sums = sums + columns[k] * even + columns[k + 1] * odd
-        even = inverse.z * odd - beta[k + 2] * rho * even
-        return sums, even, inverse.z * even - beta[k + 3] * rho * odd
+    def add_band(index: Array, total: tuple[Array, Array]) -> tuple[Array, Array]:
+        band = bands - 1 - index
 
-    q = jnp.ones((orders, *lanes))
-    if degrees % 2:
-        start = (columns[0] * q, inverse.z * q, inverse.z**2 - beta[2] * rho)
-    else:
-        start = (jnp.zeros((2, count, orders, *lanes)), q, inverse.z * q)
-    sums = jax.lax.fori_loop(0, degrees // 2, add_two, start)[0]
+        def add_rows(group: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            sums, q, following = carry
+            for k in (_ROWS * group + row for row in range(_ROWS)):
+                sums = sums + columns[k, :, :, band] * q
+                q, following = following, inverse.z * following - beta[k + 2, band] * rho * q
+            return sums, q, following
 
-    def add_order(index: Array, total: tuple[Array, Array]) -> tuple[Array, Array]:
-        real, imaginary = _turn(*total, inverse)
-        column = sums[:, :, orders - 1 - index]
-        return real + column[0], imaginary + column[1]
+        q = jnp.ones((width, *lanes))
+        start = (jnp.zeros((2, count, width, *lanes)), q, inverse.z * q)
+        sums = jax.lax.fori_loop(0, (rows - band * width) // _ROWS, add_rows, start)[0]
+        real, imaginary = total
+        for m in reversed(range(width)):
+            real, imaginary = _turn(real, imaginary, inverse)
+            real, imaginary = real + sums[0, :, m], imaginary + sums[1, :, m]
+        return real, imaginary
 
-    return jax.lax.fori_loop(0, orders, add_order, (jnp.zeros((count, *lanes)),) * 2)[0]
+    return jax.lax.fori_loop(0, bands, add_band, (jnp.zeros((count, *lanes)),) * 2)[0]
 
 
 def _turn(real: Any, imaginary: Any, inverse: Vector) -> tuple[Any, Any]:

@@ -9,7 +9,7 @@ from jaxorb.integrate.kinks import MARGIN
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.step import Motion, Trial
 
-_SAFETY = float(__import__("os").environ.get("SAFETY", 0.85))
+_SAFETY = 0.85
 _SHORTEST_STEP = 1e-7
 # Beyond this many attempts, a run may take one for each second that it advances.
 _FREE_ATTEMPTS = 200_000

@@ -26,7 +26,7 @@ from jaxorb.vector import Vector
 # Fehlberg's estimate compares stages at equal times, so it cannot see a force that varies quickly along
 # the path, such as a short gravity wave. The sixth difference of the perturbation across the nodes does.
 _ROUGHNESS = np.zeros(tableau.STAGES)
-_ROUGHNESS[list(tableau.NODES)] = float(__import__("os").environ.get("ROUGH", 1e-3)) * np.array([1, -6, 15, -20, 15, -6, 1])
+_ROUGHNESS[list(tableau.NODES)] = 1e-3 * np.array([1, -6, 15, -20, 15, -6, 1])
 
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(5)]
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(5)]

@@ -1,0 +1,1 @@
+"""One module for each propagator. Each has the names of its `CASES`, and `tool(case, states)`."""
