@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
+
+.PHONY: demo test test-all lint bench
+
+demo: $(VENV)/.package
+	$(BIN)/jaxorb demo
+
+test: $(VENV)/.test
+	$(PYTEST)
+
+test-all: $(VENV)/.test
+	$(PYTEST) -m ""
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m experiments.benchmarks $(ARGS)
+
+$(VENV)/.package: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# A peer that does not install is shown as missing in the table.
+$(VENV)/.bench: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet matplotlib
+	for peer in satkit satkit-data heyoka brahe astrojax orekit-jpype; do \
+		$(BIN)/python -m pip install --quiet --only-binary :all: $$peer || true; \
+	done
+	touch $@

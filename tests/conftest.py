@@ -1,0 +1,61 @@
+import ipaddress
+import os
+import socket
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import HealthCheck, settings
+
+from jaxorb.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folders(tmp_path_factory):
+    """Keep out of the user's folders, and let the workers and the commands share compiled programs."""
+    base = tmp_path_factory.getbasetemp()
+    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ.update(JAXORB_CACHE=str(root / "cache"), JAXORB_DATA=str(base / "data"))
+    jax.config.update("jax_compilation_cache_dir", str(root / "cache" / "compiled"))
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    resolve = socket.getaddrinfo
+
+    def guarded(host, *rest, **options):
+        assert ipaddress.ip_address(host).is_loopback, f"a test tried to reach {host}"
+        return resolve(host, *rest, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("JAXORB_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real orbit files are absent: set JAXORB_TEST_DATA to their folder")
+    return folder.resolve()
+
+
+@pytest.fixture
+def jaxorb_command(capsys, tmp_path, monkeypatch):
+    """Run a command in a scratch folder, and return its exit code, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        return (stop.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import jaxorb as jo
+from tests.support import distance, forces_of, orekit, relative
+
+CASES = {case["name"]: case for case in orekit("trajectories")["cases"]}
+CASES = {n: c for n, c in CASES.items() if not c["forces"]["relativity"] and c["forces"]["drag"] != "nrlmsise00"}
+
+
+def limit(case):
+    """Metres."""
+    orbit, forces = case["name"].split("/")[0], case["forces"]
+    if forces["drag"]:
+        return 10.0 if orbit == "gto" else 1.0
+    return 0.05 if forces["srp"] else 0.02
+
+
+def arguments(case):
+    propagator = jo.Propagator(forces_of(case), epoch=case["epoch_utc"], span=(0.0, case["t"][-1]))
+    return propagator, (case["state"], case["t"], jo.Spacecraft(**case["spacecraft"]))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_trajectory(name):
+    propagator, inputs = arguments(CASES[name])
+    trajectory = propagator(*inputs)
+    assert trajectory.ok is True
+    assert distance(trajectory.states, CASES[name]["states"]) < limit(CASES[name])
+
+
+@pytest.mark.parametrize("case", orekit("partials")["cases"], ids=lambda case: case["name"])
+def test_partials(case):
+    propagator, inputs = arguments(case)
+    partials = propagator.partials(*inputs, wrt=("cd", "cr"))
+    assert distance(partials.states, case["states"]) < 1.0
+    assert (np.asarray(partials.stm[0]) == np.eye(6)).all()
+    assert relative(partials.stm[-1], case["stm"], axis=0) < 1e-4
+    assert relative(partials.sensitivity["cr"][-1], case["dstate_dcr"]) < 1e-4
+    if case["forces"]["drag"]:
+        assert relative(partials.sensitivity["cd"][-1], case["dstate_dcd"]) < 1e-4
