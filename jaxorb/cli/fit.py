@@ -1,10 +1,28 @@
 """jaxorb fit"""
 
-from jaxorb.cli import console
+import json
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from jaxorb import estimation
+from jaxorb.cli import console, options
+from jaxorb.constants import DAY
 from jaxorb.estimation import Fit, summary
+from jaxorb.forces import Spacecraft
+from jaxorb.formats import Ephemeris, read, state_csv
+from jaxorb.formats.output import write_text
 
 
-def fit() -> None:
+def fit(
+    files: options.Files,
+    object: options.Object = None,
+    start: options.From = None,
+    end: options.To = None,
+    as_json: options.Json = False,
+) -> None:
     """x"""
 
 

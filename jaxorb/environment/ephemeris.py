@@ -1,5 +1,6 @@
 """Where the Sun, the Moon and the planets are."""
 
+import atexit
 from functools import cache
 
 import erfa
@@ -53,7 +54,9 @@ def body_position(body: str, epoch: EpochLike, ephemeris: str = "de440") -> Floa
 
 @cache
 def _kernel() -> SPK:
-    return SPK.open(str(data.FOLDER / "de440.bsp"))
+    kernel = SPK.open(str(data.FOLDER / "de440.bsp"))
+    atexit.register(kernel.close)
+    return kernel
 
 
 def _de440(body: str, day: np.ndarray, fraction: np.ndarray) -> Float[np.ndarray, "n 3"]:

@@ -151,7 +151,7 @@ def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Ar
 
         q = jnp.ones((width, *lanes))
         start = (jnp.zeros((2, count, width, *lanes)), q, inverse.z * q)
-        sums = jax.lax.fori_loop(0, (rows - band * width) // _ROWS, add_rows, start)[0]
+        sums = jax.lax.fori_loop(0, rows // _ROWS - band * width // _ROWS, add_rows, start)[0]
         real, imaginary = total
         for m in reversed(range(width)):
             real, imaginary = _turn(real, imaginary, inverse)

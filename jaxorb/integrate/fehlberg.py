@@ -36,6 +36,7 @@ class _NodeInterpolation(diffrax.AbstractLocalInterpolation):
 class Fehlberg78(diffrax.AbstractERK):
     """Order 8, with an error estimate of order 7 that is blind to forcing by time alone.
 
+    Its interpolant is of lower order than its steps: about 3 cm on an orbit at a tolerance of 1e-13.
     `Propagator` steps with the same tableau, in a form that is specialised to orbits.
     """
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import diffrax
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -15,9 +16,6 @@ from jaxorb.integrate.step import Interpolant, Motion, Trial, take_step
 
 
 def solve_single(problem: Problem) -> Solution:
-    # diffrax checks output times with a host callback, which has no place in a kernel. It sees only a
-    # stand-in of the right length, and _Loop hands the loop the real ones.
-    stand_in = jnp.zeros(len(problem.times))
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, args: y),
         _OrbitSolver(),
@@ -26,7 +24,7 @@ def solve_single(problem: Problem) -> Solution:
         dt0=None,
         y0=problem.start,
         args=problem,
-        saveat=diffrax.SaveAt(ts=stand_in, controller_state=True),
+        saveat=diffrax.SaveAt(t1=True, controller_state=True),
         stepsize_controller=_Controller(),
         adjoint=_Loop(),
         max_steps=None,
@@ -95,5 +93,15 @@ def _next_time(state: control.Control, t: Array, problem: Problem) -> Array:
 
 
 class _Loop(diffrax.ForwardMode):
-    def loop(self, *, saveat: diffrax.SaveAt, args: Problem, **rest: Any) -> Any:  # type: ignore[override]
-        return super().loop(saveat=diffrax.SaveAt(ts=args.times, controller_state=True), args=args, **rest)
+    """Slips the output times past `diffeqsolve`.
+
+    It would check them with a host callback, and a program that holds one cannot be cached or exported.
+    """
+
+    def loop(self, *, saveat: Any, args: Problem, init_state: Any, **rest: Any) -> Any:  # type: ignore[override]
+        def rows(state: Any) -> tuple[Any, Any]:
+            return state.save_state.ts, state.save_state.ys
+
+        grown = jax.tree.map(lambda row: jnp.broadcast_to(row, (len(args.times), *row.shape[1:])), rows(init_state))
+        saveat = diffrax.SaveAt(ts=args.times, controller_state=True)
+        return super().loop(saveat=saveat, args=args, init_state=eqx.tree_at(rows, init_state, grown), **rest)

@@ -114,7 +114,32 @@ def take_step(equations: Equations, t: Array, step: Array, start: Motion) -> tup
     kinks = [([rows[i] for i in tableau.NODES], at) for rows, at in zip(kink_values, edges, strict=True)]
     error = _relative_error([stage.value for stage in stages], rough, step, start, end)
     trial = Trial(error, first_crossing(kinks, step))
-    return end, jax.lax.stop_gradient(trial), Interpolant(start, stiffness, tuple(stages[i] for i in tableau.NODES))
+    return end, jax.lax.stop_gradient(trial), Interpolant(start, stiffness, _nodes(stages, start, stiffness, step))
+
+
+def _nodes(stages: list[Path], start: Motion, stiffness: Array, step: Array) -> tuple[Path, ...]:
+    """The seven nodes, moved along the central field's gradient to where the interpolant passes.
+
+    Inner stages are taken at rough positions, whose errors cancel only at the end of the step. This
+    correction gains two orders inside the step, with no further evaluation of the forces.
+    """
+    lanes = (1,) * jnp.ndim(step)
+    values = [stage.value for stage in stages]
+    origin: Any = Motion(start.position.value, start.velocity.value)  # type: ignore[arg-type]
+    elapsed = tableau.C[list(tableau.NODES)].reshape(7, *lanes) * step
+    departure = _weighted(jnp.asarray((tableau.A @ tableau.A)[list(tableau.NODES)].T.reshape(-1, 7, *lanes)), values)
+
+    def corrections() -> Vector:
+        position = _restore(origin, stiffness, elapsed, step, Motion(departure, departure)).position
+        gap = _weighted(jnp.asarray(tableau.NODE_GAPS.reshape(-1, 7, *lanes)), values) * step**2
+        gm = stiffness * origin.position.norm() ** 3
+        return jax.jvp(lambda position: point_mass(position, gm), (position,), (gap,))[1]
+
+    shifts = computed_once(corrections, step)
+    return tuple(
+        Path(stages[stage].value + Vector(shifts.x[node], shifts.y[node], shifts.z[node]), stages[stage].partials)
+        for node, stage in enumerate(tableau.NODES)
+    )
 
 
 def _relative_error(stages: list[Vector], rough: Vector, step: Array, start: Motion, end: Motion) -> Array:

@@ -46,3 +46,14 @@ def _integrated(times: int) -> np.ndarray:
 BASIS = np.stack([_lagrange(node) for node in range(7)], axis=1)
 # Its first integral from the start of the step over θ, and its second over θ².
 BASIS_ONCE, BASIS_TWICE = _integrated(1), _integrated(2)
+
+
+def _node_gaps() -> np.ndarray:
+    theta = C[list(NODES)]
+    interpolated = np.zeros((7, STAGES))
+    interpolated[:, NODES] = theta[:, None] ** 2 * polynomial.polyval(theta - 0.5, BASIS_TWICE).T
+    return (interpolated - (A @ A)[list(NODES)]).T
+
+
+# Weights, indexed [stage, node], for the interpolant's position at a node less the stage's own, over h².
+NODE_GAPS = _node_gaps()

@@ -65,5 +65,5 @@ def test_keplers_equation(mean, e):
 @pytest.mark.parametrize("e", [0.0, 0.7, 3.0])
 def test_anomaly_derivatives_against_differences(e):
     by_mean, by_e = jax.grad(mean_to_true, argnums=(0, 1))(0.8, e)
-    assert by_mean == pytest.approx((mean_to_true(0.8 + 1e-7, e) - mean_to_true(0.8, e)) / 1e-7, rel=1e-5)
-    assert by_e == pytest.approx((mean_to_true(0.8, e + 1e-7) - mean_to_true(0.8, e)) / 1e-7, rel=1e-5)
+    assert by_mean == pytest.approx(float(mean_to_true(0.8 + 1e-7, e) - mean_to_true(0.8, e)) / 1e-7, rel=1e-5)
+    assert by_e == pytest.approx(float(mean_to_true(0.8, e + 1e-7) - mean_to_true(0.8, e)) / 1e-7, rel=1e-5)

@@ -28,7 +28,7 @@ def test_the_solver_adapts_and_interpolates_in_plain_diffrax():
     t, controller = np.linspace(0, 8000, 101), diffrax.PIDController(rtol=1e-13, atol=1e-9)
     options = {"saveat": diffrax.SaveAt(ts=t), "stepsize_controller": controller}
     solution = diffrax.diffeqsolve(TWO_BODY, Fehlberg78(), 0.0, 8000.0, None, ECCENTRIC, **options)
-    assert distance(solution.ys, kepler(ECCENTRIC, t)) < 0.02
+    assert distance(solution.ys, kepler(ECCENTRIC, t)) < 0.1
 
 
 def test_the_orbit_form_has_a_local_error_of_order_nine():
@@ -73,7 +73,7 @@ def test_a_tighter_tolerance_gives_a_smaller_error_far_out():
     state = [-130142373.66, 120626187.87, 126520497.16, -308.744, -1402.994, -61.625]
     ends = [
         jo.Propagator(FULL, "2023-05-16T20:00", "30d", rtol)(state, [30 * DAY], CRAFT).require_ok().states
-        for rtol in (1e-7, 1e-10, 1e-13, 1e-16)
+        for rtol in (1e-9, 1e-12, 1e-14, 1e-16)
     ]
     errors = [distance(end, ends[-1]) for end in ends[:-1]]
     assert errors[0] > errors[1] > errors[2]

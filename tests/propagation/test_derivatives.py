@@ -66,7 +66,7 @@ def test_a_propagator_can_be_built_and_differentiated_under_jit():
         return jo.Propagator([jo.Gravity(0, 0, gm=gm)], EPOCH, 600)(ISS, [600.0]).states[0, 2]
 
     gm = 3.986e14
-    assert jax.jit(jax.grad(final))(gm) == pytest.approx((final(gm + 1e9) - final(gm - 1e9)) / 2e9, rel=1e-6)
+    assert jax.jit(jax.grad(final))(gm) == pytest.approx(float(final(gm + 1e9) - final(gm - 1e9)) / 2e9, rel=1e-6)
 
 
 def test_vmap_and_batch_under_jit():
@@ -79,7 +79,7 @@ def test_vmap_and_batch_under_jit():
 
 
 def test_the_stm_can_itself_be_differentiated_in_reverse():
-    propagator = jo.Propagator(POINT_MASS, EPOCH, 6000)
+    propagator = jo.Propagator(POINT_MASS, EPOCH, 6000, 1e-14)
 
     def entry(state):
         return propagator.partials(state, T).stm[-1, 0, 3]
