@@ -2,7 +2,7 @@
 
 import jax
 
-from jaxorb import constants, data, elements, frames, time
+from jaxorb import constants, data, elements, environment, frames, time
 from jaxorb.errors import (
     DataRangeError,
     DataRangeWarning,
@@ -15,11 +15,28 @@ from jaxorb.errors import (
     strict,
 )
 from jaxorb.estimation import Fit, Parameter, Prediction, Prior, fit
-from jaxorb.forces import Drag, Force, Gravity, Kink, SolarPressure, Spacecraft, Surroundings, ThirdBody
+from jaxorb.forces import (
+    Drag,
+    EarthRadiation,
+    Ecom,
+    Empirical,
+    FiniteBurn,
+    Force,
+    Gravity,
+    Impulse,
+    Kink,
+    Relativity,
+    SolarPressure,
+    SolidTides,
+    Spacecraft,
+    Surroundings,
+    ThermalDrag,
+    ThirdBody,
+)
 from jaxorb.formats import ElementSet, Ephemeris, OrbitData, read
 from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
-from jaxorb.propagation import Partials, Propagator, Trajectory
+from jaxorb.propagation import Partials, Propagator, Trajectory, events
 from jaxorb.time import Epoch
 from jaxorb.vector import Vector
 
@@ -32,15 +49,20 @@ __all__ = [
     "DataRangeError",
     "DataRangeWarning",
     "Drag",
+    "EarthRadiation",
+    "Ecom",
     "ElementSet",
+    "Empirical",
     "Ephemeris",
     "Epoch",
     "FileFormatError",
+    "FiniteBurn",
     "Fit",
     "FitError",
     "Force",
     "Frames",
     "Gravity",
+    "Impulse",
     "InputError",
     "JaxorbError",
     "JaxorbWarning",
@@ -52,16 +74,21 @@ __all__ = [
     "Prior",
     "PropagationError",
     "Propagator",
+    "Relativity",
     "SolarPressure",
+    "SolidTides",
     "Spacecraft",
     "Status",
     "Surroundings",
+    "ThermalDrag",
     "ThirdBody",
     "Trajectory",
     "Vector",
     "constants",
     "data",
     "elements",
+    "environment",
+    "events",
     "fit",
     "frames",
     "read",

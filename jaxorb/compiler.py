@@ -4,9 +4,79 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.extend.core
 import jax.numpy as jnp
 
 _Result = TypeVar("_Result")
+
+_ELEMENTWISE = frozenset(
+    [
+        "abs",
+        "acos",
+        "add",
+        "add_any",
+        "and",
+        "asin",
+        "atan",
+        "atan2",
+        "broadcast_in_dim",
+        "cbrt",
+        "ceil",
+        "clamp",
+        "concatenate",
+        "convert_element_type",
+        "cos",
+        "cosh",
+        "div",
+        "dynamic_slice",
+        "eq",
+        "erf",
+        "exp",
+        "expm1",
+        "floor",
+        "gather",
+        "ge",
+        "gt",
+        "integer_pow",
+        "iota",
+        "is_finite",
+        "le",
+        "log",
+        "log1p",
+        "logistic",
+        "lt",
+        "max",
+        "min",
+        "mul",
+        "ne",
+        "neg",
+        "not",
+        "or",
+        "pad",
+        "pow",
+        "rem",
+        "reshape",
+        "rev",
+        "round",
+        "rsqrt",
+        "select_n",
+        "sign",
+        "sin",
+        "sinh",
+        "slice",
+        "split",
+        "sqrt",
+        "square",
+        "squeeze",
+        "stack",
+        "stop_gradient",
+        "sub",
+        "tan",
+        "tanh",
+        "transpose",
+        "unstack",
+    ]
+)
 
 try:
     from jax.experimental.scheduling_groups import xla_metadata_call
@@ -19,13 +89,32 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+@jax.jit
+def _probe() -> bool:
+    return True
+
+
 def inside_jit() -> bool:
     """Whether JAX operations are being staged, even those on known values."""
-    return is_traced(jax.device_put(0.0))
+    return isinstance(_probe(), jax.core.Tracer)
 
 
 def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
+
+
+def options() -> dict[str, Any] | None:
+    """For a top-level `jit`: use 512-bit vectors where the processor has them."""
+    return {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
+
+
+def fits_one_kernel(jaxpr: Any) -> bool:
+    """Whether a computation is elementwise. XLA hands sums and products to libraries, out of a kernel's reach."""
+    for equation in jaxpr.eqns:
+        name, inner = equation.primitive.name, list(jax.extend.core.jaxprs_in_params(equation.params))
+        if not (name in _ELEMENTWISE or inner) or not all(map(fits_one_kernel, inner)):
+            return False
+    return True
 
 
 def one_kernel(function: Callable[[], _Result]) -> _Result:
@@ -65,10 +154,10 @@ def computed_once(function: Callable[[], _Result], witness: Any) -> _Result:
     )
 
 
-def across_lanes(combine: Callable[[Any, Any], Any], values: Any) -> Any:
-    """Reduce a scalar or a block by halves. XLA cannot put its own large reductions inside `one_kernel`."""
-    values = jnp.ravel(values)
-    while len(values) > 1:
-        half = (len(values) + 1) // 2
-        values = combine(values[:half], values[-half:])
+def fold(combine: Callable[[Any, Any], Any], values: Any) -> Any:
+    """Reduce the first axis by halves. XLA cannot put its own large reductions inside `one_kernel`."""
+    values = jnp.atleast_1d(values)
+    while (half := len(values) // 2) > 0:
+        paired = combine(values[:half], values[half : 2 * half])
+        values = jnp.concatenate([paired, values[-1:]]) if len(values) % 2 else paired
     return values[0]

@@ -70,6 +70,10 @@ class Vector:
     def unit(self) -> "Vector":
         return self / self.norm()
 
+    def direction(self) -> "Vector":
+        """`unit`, but zero with finite derivatives for a vector of zero length."""
+        return self / jnp.sqrt(self @ self + 1e-40)
+
 
 def split_state(state: Float[Any, "... 6"]) -> tuple[Vector, Vector]:
     array = jnp.asarray(state, dtype=float)

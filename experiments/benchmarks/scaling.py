@@ -13,7 +13,7 @@ from experiments.benchmarks.measure import best_time
 
 
 def main(kind: str, days: int, outputs: int, members: int) -> None:
-    forces = [jo.Gravity(8), jo.ThirdBody("sun"), jo.ThirdBody("moon"), jo.Drag(), jo.SolarPressure()]
+    forces = [jo.Gravity(8), jo.ThirdBody("sun"), jo.ThirdBody("moon"), jo.Drag("harris-priester"), jo.SolarPressure()]
     propagator, t = jo.Propagator(forces, EPOCH, days * DAY), np.linspace(0, days * DAY, outputs + 1)[1:]
     craft, states = jo.Spacecraft(), np.tile(ISS, (members, 1))
     gradient = jax.jit(jax.grad(lambda y0, craft: propagator(y0, t, craft).states[:, 0].sum(), argnums=(0, 1)))

@@ -23,7 +23,8 @@ _START, _END, _DAYS = "2023-01-01", "2023-01-08", 7
 
 def demo(
     report: Annotated[
-        Path | None, typer.Option("--report", "-o", metavar="FILE", help="The page to write.  [default: jaxorb-demo.html]")
+        Path | None,
+        typer.Option("--report", "-o", metavar="FILE", help="The page to write.  [default: jaxorb-demo.html]"),
     ] = None,
 ) -> None:
     """Fit a week of bundled ISS TLEs, predict the next, compare with SGP4, and write a report.

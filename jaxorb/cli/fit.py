@@ -1,19 +1,7 @@
 """jaxorb fit"""
 
-import json
-from pathlib import Path
-from typing import Annotated
-
-import numpy as np
-import typer
-
-from jaxorb import estimation
 from jaxorb.cli import console, options
-from jaxorb.constants import DAY
 from jaxorb.estimation import Fit, summary
-from jaxorb.forces import Spacecraft
-from jaxorb.formats import Ephemeris, read, state_csv
-from jaxorb.formats.output import write_text
 
 
 def fit(

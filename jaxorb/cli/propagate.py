@@ -18,7 +18,9 @@ from jaxorb.propagation import Partials, Propagator
 
 def propagate(
     files: options.Files,
-    span: Annotated[str, typer.Option("--for", metavar="DURATION", help="How far to go; negative for backward.")] = "1d",
+    span: Annotated[
+        str, typer.Option("--for", metavar="DURATION", help="How far to go; negative for backward.")
+    ] = "1d",
     step: options.Step = "60s",
     object: options.Object = None,
     frame: options.Frame = "GCRF",

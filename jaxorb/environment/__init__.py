@@ -1,8 +1,20 @@
 """What surrounds a satellite: the gravity field, other bodies, the atmosphere and the Earth's shadow."""
 
 from jaxorb.environment.ephemeris import body_position
-from jaxorb.environment.gravity_field import GravityField
+from jaxorb.environment.gravity_field import GravityField, read_icgem
+from jaxorb.environment.msis import nrlmsise00
 from jaxorb.environment.quantities import Quantity
 from jaxorb.environment.shadow import sunlit_fraction
+from jaxorb.environment.space_weather import SpaceWeather
+from jaxorb.environment.standard_atmosphere import ussa76
 
-__all__ = ["GravityField", "Quantity", "body_position", "sunlit_fraction"]
+__all__ = [
+    "GravityField",
+    "Quantity",
+    "SpaceWeather",
+    "body_position",
+    "nrlmsise00",
+    "read_icgem",
+    "sunlit_fraction",
+    "ussa76",
+]

@@ -1,7 +1,10 @@
 """Where the Sun, the Moon and the planets are."""
 
 import atexit
+import os
+import struct
 from functools import cache
+from pathlib import Path
 
 import erfa
 import numpy as np
@@ -10,9 +13,8 @@ from jplephem.spk import SPK
 
 from jaxorb import data
 from jaxorb.constants import ASTRONOMICAL_UNIT
-from jaxorb.errors import InputError, choose, report_out_of_range
+from jaxorb.errors import FileFormatError, InputError, choose, report_out_of_range
 from jaxorb.time import Epoch, EpochLike
-from jaxorb.time.calendar import MJD_ZERO
 
 EPHEMERIDES = ("de440", "analytic")
 
@@ -31,43 +33,69 @@ GM = {
 }
 _EARTH_MOON_MASS_RATIO = 81.300568221497215
 _BARYCENTRES = ("mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune", "pluto", "sun")
-_FIRST_DAY, _LAST_DAY = 47891, 73826
+_J2000 = 1  # SPICE's number for the frame
 
 
-def body_position(body: str, epoch: EpochLike, ephemeris: str = "de440") -> Float[np.ndarray, "... 3"]:
+def ephemeris_name(ephemeris: str | os.PathLike[str]) -> str:
+    """One of `EPHEMERIDES`, or the full path of an SPK kernel."""
+    path = Path(ephemeris).expanduser()
+    return str(path.resolve()) if path.suffix or path.is_file() else choose("ephemeris", str(ephemeris), EPHEMERIDES)
+
+
+def body_position(
+    body: str, epoch: EpochLike, ephemeris: str | os.PathLike[str] = "de440"
+) -> Float[np.ndarray, "... 3"]:
     """The geometric position from the Earth's centre, in GCRF and metres."""
-    body, epoch = choose("body", body, GM), Epoch(epoch)
+    body, epoch, ephemeris = choose("body", body, GM), Epoch(epoch), ephemeris_name(ephemeris)
     day, fraction = (np.ravel(part) for part in epoch.jd_parts("TDB"))
-    tabulated = np.full(day.shape, choose("ephemeris", ephemeris, EPHEMERIDES) == "de440")
-    beyond = tabulated & ((day - MJD_ZERO < _FIRST_DAY) | (day - MJD_ZERO > _LAST_DAY))
-    if beyond.any():
-        report_out_of_range(
-            "The bundled DE440 ephemeris covers 1990 to 2060",
-            "Outside it, analytic series stand in, good to about 10 km for the Sun and the Moon",
+    position = np.full((len(day), 3), np.nan)
+    if ephemeris != "analytic":
+        position = _tabulated(
+            str(data.FOLDER / "de440.bsp") if ephemeris == "de440" else ephemeris, body, day, fraction
         )
-    position = np.empty((len(day), 3))
-    for source, chosen in ((_de440, tabulated & ~beyond), (_analytic, ~tabulated | beyond)):
-        if chosen.any():
-            position[chosen] = source(body, day[chosen], fraction[chosen])
+    missing = np.isnan(position[:, 0])
+    if missing.any():
+        if ephemeris == "de440":
+            report_out_of_range(
+                "The bundled DE440 ephemeris covers 1990 to 2060",
+                "Outside it, analytic series stand in, good to 35 km for the Sun and the Moon",
+            )
+        elif ephemeris != "analytic":
+            when = Epoch.from_jd(day[missing][0], fraction[missing][0], "TDB").iso("TDB", digits=0)
+            raise FileFormatError(ephemeris, None, f"it does not give {body} from the Earth at {when} TDB.")
+        position[missing] = _analytic(body, day[missing], fraction[missing])
     return position.reshape(*epoch.shape, 3)
 
 
 @cache
-def _kernel() -> SPK:
-    kernel = SPK.open(str(data.FOLDER / "de440.bsp"))
+def _kernel(path: str) -> SPK:
+    try:
+        kernel = SPK.open(path)
+    except (OSError, ValueError, struct.error) as error:
+        raise FileFormatError(path, None, f"it cannot be read as an SPK kernel: {error}") from None
     atexit.register(kernel.close)
     return kernel
 
 
-def _de440(body: str, day: np.ndarray, fraction: np.ndarray) -> Float[np.ndarray, "n 3"]:
-    def segment(centre: int, target: int) -> Float[np.ndarray, "n 3"]:
-        return 1000 * _kernel()[centre, target].compute(day, fraction).T
+def _tabulated(path: str, body: str, day: np.ndarray, fraction: np.ndarray) -> Float[np.ndarray, "n 3"]:
+    """NaN where the kernel has no segment."""
 
-    moon = segment(3, 301)
+    def between(centre: int, target: int) -> Float[np.ndarray, "n 3"]:
+        position = np.full((len(day), 3), np.nan)
+        for segment in _kernel(path).segments:
+            if (segment.center, segment.target, segment.frame) == (centre, target, _J2000):
+                inside = (segment.start_jd <= day + fraction) & (day + fraction <= segment.end_jd)
+                try:
+                    position[inside] = 1000 * segment.compute(day[inside], fraction[inside])[:3].T
+                except (ValueError, TypeError) as error:
+                    raise FileFormatError(path, None, f"it is cut off or of an unknown type: {error}") from None
+        return position
+
+    moon = between(3, 301)
     earth = -moon / _EARTH_MOON_MASS_RATIO
     if body == "moon":
         return moon - earth
-    return segment(0, _BARYCENTRES.index(body) + 1) - segment(0, 3) - earth
+    return between(0, _BARYCENTRES.index(body) + 1) - between(0, 3) - earth
 
 
 def _analytic(body: str, day: np.ndarray, fraction: np.ndarray) -> Float[np.ndarray, "n 3"]:

@@ -19,15 +19,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Complex, Float
+from numpy.polynomial import legendre
 
 from jaxorb.compiler import computed_once
+from jaxorb.time.pieces import horner
 from jaxorb.vector import Vector
 
 # The constants grow as 2ⁿ and leave the range of float64 soon after this.
 MAX_DEGREE = 900
 # Series with more rows than this are summed in loops, over bands of orders and a few rows at a time.
 _MOST_UNROLLED_ROWS = 12
-_BAND, _ROWS = 12, 8
+_BAND, _ROWS = 16, 4
 
 
 class Series(NamedTuple):
@@ -123,10 +125,10 @@ def _unrolled(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: 
         q = [1.0, inverse.z]
         for k in range(2, degrees - m):
             q.append(inverse.z * q[-1] - _beta(k, m) * rho * q[-2])
+        # Each order is summed apart, so that the processor can work on several at once.
+        sums = [sum(columns[k, part, :, m] * q[k] for k in range(degrees - m)) for part in (0, 1)]
         real, imaginary = _turn(real, imaginary, inverse)
-        for k in range(degrees - m):
-            real = real + columns[k, 0, :, m] * q[k]
-            imaginary = imaginary + columns[k, 1, :, m] * q[k]
+        real, imaginary = real + sums[0], imaginary + sums[1]
     return real
 
 
@@ -164,3 +166,9 @@ def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Ar
 def _turn(real: Any, imaginary: Any, inverse: Vector) -> tuple[Any, Any]:
     """One step of Horner's rule in ξ + iη."""
     return real * inverse.x - imaginary * inverse.y, real * inverse.y + imaginary * inverse.x
+
+
+def legendre_factor(n: int, m: int, sine: Any) -> Any:
+    """The unnormalised Legendre function Pₙₘ over cosᵐ, as a polynomial. For low degrees only."""
+    powers = legendre.leg2poly(legendre.legder([0] * n + [1], m))
+    return horner(powers[(n - m) % 2 :: 2].tolist(), sine**2) * sine ** ((n - m) % 2)

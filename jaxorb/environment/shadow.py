@@ -6,6 +6,11 @@ from jaxtyping import Array
 from jaxorb.constants import EARTH_RADIUS, SUN_RADIUS
 from jaxorb.vector import Vector, safe_sqrt
 
+SHADOWS = ("conical", "cylindrical", "on-off", "none")
+# A sharp edge is spread over this many metres to either side, a fraction of a second. That changes the
+# impulse by nothing to first order, and gives the edge's timing its proper derivative.
+_EDGE = 1000.0
+
 
 def _discs(position: Vector, sun: Vector) -> tuple[Array, Array, Array]:
     """The sines of the Sun's and the Earth's apparent radii, and the cosine of their separation."""
@@ -15,14 +20,23 @@ def _discs(position: Vector, sun: Vector) -> tuple[Array, Array, Array]:
     return SUN_RADIUS * far, jnp.minimum(EARTH_RADIUS * near, 1.0), -(position @ to_sun) * near * far
 
 
-def shadow_depth(position: Vector, sun: Vector) -> Array:
-    """A smooth measure that is −1 where the Sun first touches the Earth's limb and 1 where it is gone."""
+def shadow_depth(position: Vector, sun: Vector, model: str = "conical") -> Array:
+    """A smooth measure that is −1 where the light begins to fade and 1 where it is gone."""
     sun_sine, earth_sine, separation = _discs(position, sun)
-    return (separation - safe_sqrt((1 - sun_sine**2) * (1 - earth_sine**2))) / (sun_sine * earth_sine)
+    if model == "conical":
+        return (separation - safe_sqrt((1 - sun_sine**2) * (1 - earth_sine**2))) / (sun_sine * earth_sine)
+    if model == "cylindrical":
+        separation = -(position.unit() @ sun.unit())
+    return (separation - safe_sqrt(1 - earth_sine**2)) / earth_sine**2 * (EARTH_RADIUS / _EDGE)
 
 
-def sunlit_fraction(position: Vector, sun: Vector) -> Array:
-    """The part of the Sun's disc that the Earth leaves in view."""
+def sunlit_fraction(position: Vector, sun: Vector, model: str = "conical") -> Array:
+    """The part of the Sun's light that the Earth lets by."""
+    if model == "none":
+        return jnp.ones_like(position.x)
+    if model != "conical":
+        depth = jnp.clip(shadow_depth(position, sun, model), -1.0, 1.0)
+        return 0.5 - depth * (3 - depth**2) / 4
     sun_sine, earth_sine, separation = _discs(position, sun)
     depth = shadow_depth(position, sun)
     # The second derivative is infinite at the edges, which is where steps end. Trimming them bounds it,

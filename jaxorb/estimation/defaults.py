@@ -10,7 +10,7 @@ from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.forces import Drag, Force, Gravity, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.formats import ElementSet
 
-_DRAG_CEILING = 1000e3
+_DRAG_CEILING = 2000e3
 _LOW_ORBIT_CEILING = 2000e3
 
 

@@ -90,10 +90,19 @@ def fit(
     )
     ((key, name),) = chosen.objects.items()
     return Fit(
-        key, name, history[0].epoch if history else observations.epoch + span[0], observations.epoch,
-        point.unknowns[:6], found, covariance, propagator.forces, fitted_craft,
+        key,
+        name,
+        history[0].epoch if history else observations.epoch + span[0],
+        observations.epoch,
+        point.unknowns[:6],
+        found,
+        covariance,
+        propagator.forces,
+        fitted_craft,
         Residuals(observations.epoch + observations.t, point.residuals),
-        len(set(observations.record)), len(iterations), tuple(notes),
+        len(set(observations.record)),
+        len(iterations),
+        tuple(notes),
     )
 
 

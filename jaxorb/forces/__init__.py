@@ -1,10 +1,36 @@
 """Force models, one to a file."""
 
+from jaxorb.forces.atmospheres import Atmosphere
 from jaxorb.forces.base import Force, Kink, Surroundings
+from jaxorb.forces.burns import FiniteBurn, Impulse
 from jaxorb.forces.drag import Drag
+from jaxorb.forces.earth_radiation import EarthRadiation
+from jaxorb.forces.ecom import Ecom
+from jaxorb.forces.empirical import Empirical
 from jaxorb.forces.gravity import Gravity
+from jaxorb.forces.relativity import Relativity
 from jaxorb.forces.solar_pressure import SolarPressure
+from jaxorb.forces.solid_tides import SolidTides
 from jaxorb.forces.spacecraft import Spacecraft
+from jaxorb.forces.thermal_drag import ThermalDrag
 from jaxorb.forces.third_body import ThirdBody
 
-__all__ = ["Drag", "Force", "Gravity", "Kink", "SolarPressure", "Spacecraft", "Surroundings", "ThirdBody"]
+__all__ = [
+    "Atmosphere",
+    "Drag",
+    "EarthRadiation",
+    "Ecom",
+    "Empirical",
+    "FiniteBurn",
+    "Force",
+    "Gravity",
+    "Impulse",
+    "Kink",
+    "Relativity",
+    "SolarPressure",
+    "SolidTides",
+    "Spacecraft",
+    "Surroundings",
+    "ThermalDrag",
+    "ThirdBody",
+]

@@ -3,45 +3,67 @@
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
 
+from jaxorb.compiler import fold
 from jaxorb.constants import EARTH_SPIN
-from jaxorb.environment import harris_priester
-from jaxorb.environment.quantities import SUN, Quantity
-from jaxorb.errors import choose
-from jaxorb.forces.base import Force, Kink, Surroundings
+from jaxorb.environment.quantities import Quantity
+from jaxorb.errors import InputError, choose
+from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
+from jaxorb.forces.base import BuiltIn, Force, Kink, Surroundings
 from jaxorb.forces.spacecraft import as_float
-from jaxorb.frames.geodetic import radial_height
 from jaxorb.vector import Vector, safe_sqrt
 
-ATMOSPHERES = ("harris-priester",)
 
-
-class Drag(Force):
+class Drag(BuiltIn):
     """Drag on a sphere in an atmosphere that turns with the Earth: about 1e-6 m/s² at 400 km.
 
-    `exponent` shapes Harris-Priester's daytime bulge: 2 suits low inclinations and 6 polar orbits.
+    `model` is "nrlmsise00", "harris-priester", "ussa76" or an `Atmosphere`, and `options` go to it.
+    `scale` multiplies the drag coefficient. With `breaks`, in seconds from the epoch, it is piecewise:
+    one value before the first break, one between each pair, and one after the last.
     """
 
-    model: str = eqx.field(static=True)
-    exponent: Any
+    atmosphere: Atmosphere
+    scale: Any
+    _breaks: Any
 
-    def __init__(self, model: str = "harris-priester", *, exponent: Any = 4.0) -> None:
-        self.model = choose("atmosphere", model, ATMOSPHERES)
-        self.exponent = as_float(exponent)
+    def __init__(
+        self, model: str | Atmosphere = "nrlmsise00", *, scale: Any = 1.0, breaks: Any = (), **options: Any
+    ) -> None:
+        self.atmosphere = (
+            model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)
+        )
+        times, scale = np.atleast_1d(as_float(breaks)), as_float(scale)
+        if not (np.diff(times) > 0).all() or not np.isfinite(times).all():
+            raise InputError("The breaks of a piecewise drag must be rising times.")
+        if np.shape(scale) not in ((), (len(times) + 1,) if len(times) else ()):
+            raise InputError(f"{len(times)} breaks go with {len(times) + 1} values of scale, not {np.size(scale)}.")
+        self.scale, self._breaks = (scale * np.ones(len(times) + 1), times) if len(times) else (scale, None)
 
     @property
     def description(self) -> str:
-        return "Harris-Priester drag"
+        return f"{self.atmosphere.description} drag"
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
-        return (SUN,)
+        return self.atmosphere.needs
+
+    @property
+    def breaks(self) -> Any:
+        return () if self._breaks is None else self._breaks
+
+    def without_sources(self) -> Force:
+        bare = self.atmosphere.without_sources()
+        return self if bare is self.atmosphere else eqx.tree_at(lambda drag: drag.atmosphere, self, bare)
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
-        density = harris_priester.density(position, at.sun, at.pole, self.exponent)
+        scale = self.scale
+        if self._breaks is not None:
+            scale = scale.at[fold(jnp.add, at.after(self._breaks).astype(jnp.int32))].get(mode="clip")
         airspeed = velocity - at.pole.cross(position) * EARTH_SPIN
-        ballistic = at.craft.cd * at.craft.area / at.craft.mass
-        return airspeed * (-0.5 * ballistic * density * safe_sqrt(airspeed @ airspeed))
+        ballistic = scale * at.craft.cd * at.craft.area / at.craft.mass
+        return airspeed * (-0.5 * ballistic * self.atmosphere.density(position, at) * safe_sqrt(airspeed @ airspeed))
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
-        return (Kink(radial_height(position, at.pole), harris_priester.layer_edges()),)
+        return self.atmosphere.kinks(position, at)

@@ -1,5 +1,7 @@
 """The Earth's attraction."""
 
+import os
+import re
 from numbers import Integral
 from typing import Any
 
@@ -9,19 +11,21 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxorb.environment import harmonics
-from jaxorb.environment.gravity_field import GravityField, egm2008
-from jaxorb.environment.quantities import Quantity
+from jaxorb.environment.gravity_field import GravityField, gravity_field
 from jaxorb.errors import InputError
-from jaxorb.forces.base import Force, Surroundings
+from jaxorb.forces.base import BuiltIn, Force, Surroundings
 from jaxorb.forces.spacecraft import as_float
 from jaxorb.vector import Vector
 
+_TERM = re.compile(r"J(\d+)|([CS])(?:(\d)(\d)|(\d+)[,_](\d+))", re.IGNORECASE)
 
-class Gravity(Force):
-    """The central term and the spherical harmonics to a degree and order, from EGM2008 by default.
 
-    `Gravity(0, 0)` is a point mass and `Gravity(2, 0)` adds J2. `c` and `s` are fully normalised and
-    indexed [degree, order].
+class Gravity(BuiltIn):
+    """The central term and the spherical harmonics to a degree and order.
+
+    `Gravity(0, 0)` is a point mass and `Gravity(2, 0)` adds J2. `model` is "egm2008", "egm96", "jgm3", an
+    ICGEM file or a `GravityField`. `c` and `s` are fully normalised and indexed [degree, order].
+    Terms are named like "J3", "C22", "S31" or "C12,10".
     """
 
     gm: Any
@@ -29,19 +33,52 @@ class Gravity(Force):
     c: Float[ArrayLike, "degree+1 order+1"]
     s: Float[ArrayLike, "degree+1 order+1"]
     model: str = eqx.field(static=True)
+    zero_tide: bool = eqx.field(static=True)
 
     def __init__(
-        self, degree: int = 8, order: int | None = None, *, model: GravityField | None = None, gm: Any = None
+        self,
+        degree: int = 8,
+        order: int | None = None,
+        *,
+        model: str | os.PathLike[str] | GravityField = "egm2008",
+        gm: Any = None,
+        radius: Any = None,
     ) -> None:
-        field = model or egm2008()
+        field = gravity_field(model)
         order = degree if order is None else order
         if not (isinstance(degree, Integral) and isinstance(order, Integral) and 0 <= order <= degree):
             raise InputError(f"Gravity needs whole numbers with 0 ≤ order ≤ degree, not {degree}x{order}.")
         if degree > (limit := min(field.degree, harmonics.MAX_DEGREE)):
             raise InputError(f"{field.name} is available to degree {limit}, not {degree}.")
-        self.gm, self.radius = as_float(field.gm if gm is None else gm), as_float(field.radius)
+        self.gm = as_float(field.gm if gm is None else gm)
+        self.radius = as_float(field.radius if radius is None else radius)
         self.c, self.s = (np.array(table[: degree + 1, : order + 1], float) for table in (field.c, field.s))
-        self.model = field.name
+        self.model, self.zero_tide = field.name, field.zero_tide
+
+    def with_terms(self, **values: float) -> "Gravity":
+        """Set terms, as in `with_terms(J2=1.08263e-3, C22=0)`. A J is unnormalised; a C or an S is normalised."""
+        tables = {"C": np.array(self.c), "S": np.array(self.s)}
+        for name, value in values.items():
+            kind, n, m = self._locate(name)
+            tables[kind][n, m] = -value / np.sqrt(2 * n + 1) if name[0] in "Jj" else value
+        return eqx.tree_at(lambda force: (force.c, force.s), self, (tables["C"], tables["S"]))
+
+    def without(self, *terms: str) -> "Gravity":
+        """Switch terms off. This compiles nothing new."""
+        return self.with_terms(**dict.fromkeys(terms, 0.0))
+
+    def only(self, *terms: str) -> "Gravity":
+        """Keep the central term and these."""
+        rest = self.without(*terms)
+        return eqx.tree_at(lambda force: (force.c, force.s), self, (self.c - rest.c, self.s - rest.s))
+
+    def _locate(self, name: str) -> tuple[str, int, int]:
+        if not (match := _TERM.fullmatch(name.strip())):
+            raise InputError(f"{name!r} is not a gravity term. Write it like J3, C22, S31 or C12,10.")
+        n, m = int(match[1] or match[3] or match[5]), int(match[4] or match[6] or 0)
+        if not 1 <= n <= self.degree or m > min(n, self.order):
+            raise InputError(f"{name} is not a term of a {self.degree}x{self.order} field.")
+        return (match[2] or "C").upper(), n, m
 
     @property
     def degree(self) -> int:
@@ -55,10 +92,6 @@ class Gravity(Force):
     def description(self) -> str:
         return f"{self.model} {self.degree}x{self.order}" if self.degree else "point-mass Earth"
 
-    @property
-    def needs(self) -> tuple[Quantity, ...]:
-        return ()
-
     def prepared(self) -> Force:
         # The central term is summed apart, in GCRF, where the rotation's rounding cannot touch it.
         series = harmonics.differentiate(jnp.asarray(self.c).at[0, 0].set(0.0), jnp.asarray(self.s))
@@ -68,7 +101,7 @@ class Gravity(Force):
         return self.prepared().acceleration(position, velocity, at)
 
 
-class _PreparedGravity(Force):
+class _PreparedGravity(BuiltIn):
     gm: Any
     radius: Any
     series: harmonics.Series | None

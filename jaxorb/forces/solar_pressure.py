@@ -2,9 +2,13 @@
 
 from typing import Any
 
+import equinox as eqx
+from jaxtyping import Array
+
 from jaxorb.environment.quantities import SUN, Quantity
-from jaxorb.environment.shadow import shadow_depth, sunlit_fraction
-from jaxorb.forces.base import Force, Kink, Surroundings
+from jaxorb.environment.shadow import SHADOWS, shadow_depth, sunlit_fraction
+from jaxorb.errors import choose
+from jaxorb.forces.base import BuiltIn, Kink, Surroundings
 from jaxorb.forces.spacecraft import as_float
 from jaxorb.vector import Vector
 
@@ -12,25 +16,36 @@ from jaxorb.vector import Vector
 _REFERENCE_DISTANCE = 149597870000.0
 
 
-class SolarPressure(Force):
-    """Sunlight on a sphere, dimmed by the Earth's umbra and penumbra: 6e-8 m/s² at 0.01 m²/kg.
+class SolarPressure(BuiltIn):
+    """Sunlight on a sphere, dimmed by the Earth's shadow: 6e-8 m/s² at 0.01 m²/kg.
 
-    `pressure` is in N/m² at one astronomical unit.
+    `pressure` is in N/m² at one astronomical unit. `shadow` is "conical" (umbra and penumbra),
+    "cylindrical", "on-off" (dark when the Sun's centre is hidden) or "none".
     """
 
     pressure: Any
+    shadow: str = eqx.field(static=True)
 
-    def __init__(self, *, pressure: Any = 4.56e-6) -> None:
-        self.pressure = as_float(pressure)
+    def __init__(self, shadow: str = "conical", *, pressure: Any = 4.56e-6) -> None:
+        self.pressure, self.shadow = as_float(pressure), choose("shadow model", shadow, SHADOWS)
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
         return (SUN,)
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
-        outward = position - at.sun
-        flux = self.pressure * _REFERENCE_DISTANCE**2 * sunlit_fraction(position, at.sun)
-        return outward * (flux * at.craft.cr * at.craft.area / at.craft.mass / outward.norm() ** 3)
+        push = self.pressure * at.craft.cr * at.craft.area / at.craft.mass
+        return (position - at.sun).unit() * (push * sunlight(position, at, self.shadow))
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
-        return (Kink(shadow_depth(position, at.sun), (-1.0, 1.0)),)
+        return shadow_kinks(position, at, self.shadow)
+
+
+def sunlight(position: Vector, at: Surroundings, shadow: str) -> Array:
+    """The flux here, over that at one astronomical unit."""
+    offset = position - at.sun
+    return sunlit_fraction(position, at.sun, shadow) * _REFERENCE_DISTANCE**2 / (offset @ offset)
+
+
+def shadow_kinks(position: Vector, at: Surroundings, shadow: str) -> tuple[Kink, ...]:
+    return () if shadow == "none" else (Kink(shadow_depth(position, at.sun, shadow), (-1.0, 1.0)),)

@@ -22,6 +22,13 @@ def as_float(value: Any) -> Any:
     return array if array.ndim else float(array)
 
 
+def as_triple(value: Any) -> Any:
+    array = as_float(value)
+    if np.shape(array) != (3,):
+        raise InputError(f"Three components are needed, not {value!r}.")
+    return array
+
+
 class Spacecraft(eqx.Module):
     """A sphere: mass in kg, cross-section in m², and the drag and reflectivity coefficients.
 

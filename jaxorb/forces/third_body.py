@@ -7,13 +7,13 @@ import equinox as eqx
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity, position_of
 from jaxorb.errors import choose
-from jaxorb.forces.base import Force, Surroundings
+from jaxorb.forces.base import BuiltIn, Surroundings
 from jaxorb.forces.gravity import point_mass
 from jaxorb.forces.spacecraft import as_float
 from jaxorb.vector import Vector
 
 
-class ThirdBody(Force):
+class ThirdBody(BuiltIn):
     """A point mass's pull on the satellite, less its pull on the Earth.
 
     The Moon's is about 1e-6 m/s² in low orbit and 7e-6 m/s² at the geostationary ring; the Sun's is half.

@@ -10,7 +10,7 @@ from jaxorb.formats import tle
 from jaxorb.formats.element_set import ElementSet
 from jaxorb.formats.ephemeris import Ephemeris
 from jaxorb.formats.orbit_data import OrbitData
-from jaxorb.formats.source import Source
+from jaxorb.source import Source
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError

@@ -11,7 +11,7 @@ from sgp4.io import compute_checksum
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats.element_set import ElementSet
-from jaxorb.formats.source import Source
+from jaxorb.source import Source
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import date_text, day_number
 
@@ -95,7 +95,10 @@ def _respaced(line: str) -> str:
         return "1 {1:>6} {designator:<8} {2:>14} {3:>10} {4:>8} {5:>8} {6} {7:>5}".format(*words, designator=designator)
     motion = re.fullmatch(r"(\d+\.\d{8})(?: (\d{2,5})|(\d{6}))", " ".join(words[7:]))
     if line[0] == "2" and motion:
-        return "2 {1:>5} {2:>8} {3:>8} {4:>7} {5:>8} {6:>8} ".format(*words) + f"{motion[1]:>11}{motion[2] or motion[3]:>6}"
+        return (
+            "2 {1:>5} {2:>8} {3:>8} {4:>7} {5:>8} {6:>8} ".format(*words)
+            + f"{motion[1]:>11}{motion[2] or motion[3]:>6}"
+        )
     return line
 
 
@@ -185,7 +188,8 @@ def _lines(elements: ElementSet) -> list[str]:
     designator = re.sub(r"^\d\d(\d\d)-", r"\1", elements.designator) if elements.designator[:2].isdigit() else ""
     rate = f"{elements.mean_motion_dot: .8f}".replace("0.", ".", 1)
     angles = [
-        f"{round(angle, 4) % 360:8.4f}" for angle in (elements.raan, elements.argument_of_perigee, elements.mean_anomaly)
+        f"{round(angle, 4) % 360:8.4f}"
+        for angle in (elements.raan, elements.argument_of_perigee, elements.mean_anomaly)
     ]
     first = (
         f"1 {number}{elements.classification[:1] or 'U'} {designator:<8.8} {_epoch_text(elements.epoch)} {rate} "

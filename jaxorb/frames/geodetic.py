@@ -25,6 +25,12 @@ def to_geodetic(position: Float[ArrayLike, "... 3"] | Vector) -> Geodetic:
     `jax.jvp` along the velocity gives the rates. On the polar axis the longitude is zero.
     """
     point = Vector.of(position)
+    cosine, sine, height = latitude_and_height(point)
+    return Geodetic(jnp.arctan2(sine, cosine), safe_arctan2(point.y, point.x), height)
+
+
+def latitude_and_height(point: Vector) -> tuple[Array, Array, Array]:
+    """The cosine and the sine of the geodetic latitude, and the height."""
     axial = safe_sqrt(point.x**2 + point.y**2)
     north, out = point.z, axial * (1 - EARTH_FLATTENING) ** 2
     for _ in range(2):
@@ -36,8 +42,7 @@ def to_geodetic(position: Float[ArrayLike, "... 3"] | Vector) -> Geodetic:
     scale = 1 / jnp.sqrt(north**2 + out**2)
     sine, cosine = north * scale, out * scale
     surface = EARTH_RADIUS * jnp.sqrt(1 - EARTH_ECCENTRICITY_SQUARED * sine**2)
-    height = axial * cosine + point.z * sine - surface
-    return Geodetic(jnp.arctan2(north, out), safe_arctan2(point.y, point.x), height)
+    return cosine, sine, axial * cosine + point.z * sine - surface
 
 
 def from_geodetic(

@@ -25,9 +25,7 @@ def to_rtn(state: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"
     return join_state(Vector(*(axis @ offset for axis in axes)), Vector(*(axis @ drift for axis in axes)))
 
 
-def from_rtn(
-    relative: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"]
-) -> Float[Array, "... 6"]:
+def from_rtn(relative: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 6"]:
     """The inverse of `to_rtn`."""
     origin, motion = split_state(reference)
     radial, transverse, normal = rtn_axes(origin, motion)

@@ -47,9 +47,7 @@ def transform(
     try:
         np.broadcast_shapes(matrix.shape[:-2], array.shape[:-1])
     except ValueError:
-        raise InputError(
-            f"Epochs of shape {matrix.shape[:-2]} do not go with states of shape {array.shape}."
-        ) from None
+        raise InputError(f"Epochs of shape {matrix.shape[:-2]} do not go with states of shape {array.shape}.") from None
     size = array.shape[-1]
     result = (array[..., None, :] * matrix[..., :size, :size]).sum(axis=-1)
     return result if traced else jax.device_put(result)

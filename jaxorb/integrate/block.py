@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb.compiler import across_lanes
+from jaxorb.compiler import fold
 from jaxorb.integrate import control
 from jaxorb.integrate.problem import Problem, Solution
 from jaxorb.integrate.status import Status
@@ -39,7 +39,7 @@ def solve_block(problem: Problem) -> Solution:
         return (state.control.status == Status.OK) & (state.t < problem.end)
 
     def earliest(state: _State) -> Array:
-        return across_lanes(jnp.minimum, jnp.where(running(state), state.t, jnp.inf))
+        return fold(jnp.minimum, jnp.where(running(state), state.t, jnp.inf))
 
     def attempt(state: _State) -> _State:
         equations, boundary = problem.dynamics.piece_at(earliest(state))
@@ -50,7 +50,7 @@ def solve_block(problem: Problem) -> Solution:
         keep, judged = control.judge(state.control, state.t, end, trial, problem.rtol)
         keep &= active
 
-        few = across_lanes(jnp.add, active.astype(jnp.int32)) <= lanes // 8
+        few = fold(jnp.add, active.astype(jnp.int32)) <= lanes // 8
         waited = state.waited + (active & few & (judged.step < _SHORT_STEP))
         straggling = (waited > _PATIENCE) & (judged.status == Status.OK)
         judged = judged._replace(status=jnp.where(straggling, DEFERRED, judged.status))
@@ -86,7 +86,7 @@ def _time(times: Array, row: Array) -> Array:
 
 def _save(state: _State, times: Array, interpolant: Interpolant, end: Array, keep: Array) -> Motion:
     """Write each row that any kept step covers. Whole rows under a mask are faster than a scatter."""
-    latest = across_lanes(jnp.maximum, jnp.where(keep, end, -jnp.inf))
+    latest = fold(jnp.maximum, jnp.where(keep, end, -jnp.inf))
 
     def write(carry: tuple[Array, Motion]) -> tuple[Array, Motion]:
         row, saved = carry

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb.compiler import across_lanes
+from jaxorb.compiler import fold
 from jaxorb.integrate import tableau
 from jaxorb.time.pieces import horner
 
@@ -73,4 +73,4 @@ def _leaves(values: list[Array], low: Array, high: Array, skip: Array) -> Array:
         end, _ = jax.lax.fori_loop(0, _BISECTIONS, bisect, (jnp.minimum(first, 1.0), spacing))
         return jnp.where(near & (first <= 1), end, never)
 
-    return jax.lax.cond(across_lanes(jnp.logical_or, near), search, lambda: never)
+    return jax.lax.cond(fold(jnp.logical_or, near), search, lambda: never)

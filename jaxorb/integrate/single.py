@@ -73,18 +73,30 @@ class _Controller(diffrax.AbstractStepSizeController):
     def wrap(self, direction: Any) -> "_Controller":
         return self
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Motion, dt0: Any, args: Problem, func: Any, error_order: Any) -> Any:
+    def init(
+        self, terms: Any, t0: Any, t1: Any, y0: Motion, dt0: Any, args: Problem, func: Any, error_order: Any
+    ) -> Any:
         state = jax.lax.stop_gradient(control.begin(y0, args.status, args.rtol))
         return _next_time(state, t0, args), state
 
     def adapt_step_size(
-        self, t0: Any, t1: Any, y0: Any, y1_candidate: Any, args: Problem, y_error: Any, error_order: Any, controller_state: Any
+        self,
+        t0: Any,
+        t1: Any,
+        y0: Any,
+        y1_candidate: Any,
+        args: Problem,
+        y_error: Any,
+        error_order: Any,
+        controller_state: Any,
     ) -> Any:
         keep, state = control.judge(controller_state, t0, t1, y_error, args.rtol)
         was_running = controller_state.status == Status.OK
         state = jax.tree.map(lambda new, old: jnp.where(was_running, new, old), state, controller_state)
         t = jnp.where(keep, t1, t0)
-        result = diffrax.RESULTS.where(state.status == Status.OK, diffrax.RESULTS.successful, diffrax.RESULTS.event_occurred)
+        result = diffrax.RESULTS.where(
+            state.status == Status.OK, diffrax.RESULTS.successful, diffrax.RESULTS.event_occurred
+        )
         return keep, t, _next_time(state, t, args), False, state, result
 
 

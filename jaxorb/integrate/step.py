@@ -52,6 +52,9 @@ class Equations(Protocol):
 
     def __call__(self, t: Array, motion: Motion) -> tuple[Path, tuple[Kink, ...]]: ...
 
+    def restart(self, t: Array, motion: Motion) -> Motion:
+        """The motion after whatever happens in an instant at t."""
+
 
 class Trial(NamedTuple):
     """What decides whether a step is kept: its relative error and the first kink inside it."""
@@ -77,6 +80,7 @@ class Interpolant(NamedTuple):
 
 def take_step(equations: Equations, t: Array, step: Array, start: Motion) -> tuple[Motion, Trial, Interpolant]:
     """Try one step forward in time."""
+    start = equations.restart(t, start)
     # Any reference gives the same solution, so it need not be differentiated.
     stiffness = jax.lax.stop_gradient(equations.gm / start.position.value.norm() ** 3)
     nodes, once, twice, roughness = (jnp.asarray(x) for x in (tableau.C, tableau.A, tableau.A @ tableau.A, _ROUGHNESS))

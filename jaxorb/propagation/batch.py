@@ -11,12 +11,12 @@ from jaxtyping import Float, Int
 from jaxorb.compiler import on_cpu
 from jaxorb.constants import GM_EARTH
 from jaxorb.integrate.block import DEFERRED
-from jaxorb.propagation.kernel import Leg, Outcome, Run, Slot, integrate
+from jaxorb.propagation.kernel import Leg, Outcome, Run, Slot, integrate_now
 from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.schedule import Share, merge
 
 # On a CPU a block's working set should stay in the first-level cache.
-_CPU_LANES = int(os.environ.get("LANES", 64))
+_CPU_LANES = 64
 _GPU_LANES = 4096
 
 
@@ -36,7 +36,7 @@ def run_batch(run: Run, shares: list[Share], slots: tuple[Slot, ...] | None) -> 
         return select(np.resize(members, lanes), states)
 
     def solve(part: Run) -> Outcome:
-        return merge(shares, [integrate(part._replace(leg=share.leg), slots) for share in shares], np)
+        return merge(shares, [integrate_now(part._replace(leg=share.leg), slots) for share in shares], np)
 
     def fill(members: Int[np.ndarray, "members"]) -> None:
         outcome = solve(block(members))
@@ -51,7 +51,7 @@ def run_batch(run: Run, shares: list[Share], slots: tuple[Slot, ...] | None) -> 
     blocks = np.split(order, range(lanes, count, lanes))
     # An empty leg compiles the kernel once, before the threads can each begin to, and shows its shapes.
     idle = Leg(np.float64(1.0), np.full_like(shares[0].leg.times, np.inf))
-    sample = merge(shares[:1], [integrate(block(blocks[0])._replace(leg=idle), slots)], np)
+    sample = merge(shares[:1], [integrate_now(block(blocks[0])._replace(leg=idle), slots)], np)
     result: Outcome = jax.tree.map(lambda part: np.empty((count, *part.shape[1:]), part.dtype), sample)
     with ThreadPoolExecutor(min(_cores(), len(blocks))) as pool:
         list(pool.map(fill, blocks))

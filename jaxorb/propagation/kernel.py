@@ -1,7 +1,7 @@
 """The compiled program: states, and their partials where asked, in one direction of time."""
 
 import math
-from functools import partial, reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxorb import compiler
+from jaxorb.forces import FiniteBurn, Impulse
 from jaxorb.integrate.block import solve_block
 from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
 from jaxorb.integrate.status import Status
@@ -60,8 +61,7 @@ class Outcome(NamedTuple):
     attempts: Int[Array, "..."]
 
 
-@partial(jax.jit, static_argnames=("slots", "fused"))
-def integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = True) -> Outcome:
+def _integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = True) -> Outcome:
     """With `slots`, even none, the variational equations are integrated beside the state."""
     direction, times = run.leg
     tangents = _tangents(run.parts, slots) if slots else (None,) * len(run.parts)
@@ -74,21 +74,57 @@ def integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = Tru
         from jaxorb.integrate.single import solve_single as solve
     else:
         solve = solve_block
-    return _outcome(compiler.one_kernel(lambda: solve(problem)) if fused else solve(problem), run.leg)
+    fused = fused and _is_fusable(dynamics)
+    outcome = _outcome(compiler.one_kernel(lambda: solve(problem)) if fused else solve(problem), run.leg)
+    if not any(isinstance(force.unpack(), Impulse | FiniteBurn) for force in run.parts[1:]):
+        return outcome
+    # The first step's interpolant starts after a burn at the epoch, but the state there is the one given.
+    at_epoch = (times == 0)[:, None] & jnp.isfinite(outcome.states)
+    states = jnp.where(at_epoch, run.state[..., None, :], outcome.states)
+    if outcome.jacobian is None:
+        return outcome._replace(states=states)
+    identity = np.eye(6, outcome.jacobian.shape[-1])
+    return outcome._replace(states=states, jacobian=jnp.where(at_epoch[..., None], identity, outcome.jacobian))
+
+
+integrate = jax.jit(_integrate, static_argnames=("slots", "fused"))
+
+
+@cache
+def _tuned() -> Any:
+    return jax.jit(_integrate, static_argnames="slots", compiler_options=compiler.options())
+
+
+def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
+    """`integrate` on known values, with the compiler options that only an outermost `jit` may have."""
+    return _tuned()(run, slots=slots)
+
+
+def _is_fusable(dynamics: Dynamics) -> bool:
+    """jaxorb's own forces are known to be. A user's may hold anything, such as a neural network."""
+    craft, *forces = (part.unpack() for part in dynamics.parts)
+    foreign = [force for force in forces if not force.elementwise]
+
+    def terms(t: Array, state: Array) -> list[Vector]:
+        member = jax.tree.map(lambda values: jnp.ravel(values)[0], craft)
+        return dynamics.piece_at(t)[0].terms(t, *split_state(state), (member, *foreign))
+
+    if not foreign:
+        return True
+    return compiler.fits_one_kernel(jax.make_jaxpr(terms)(0.0, np.ones(6)).jaxpr)
 
 
 @jax.jit
 def accelerations(parts: tuple[Packed, ...], tables: Tables, state: Float[Array, "6"], t: Any) -> list[Vector]:
     """What each force gives at one time."""
-    piece = Dynamics(parts, (None,) * len(parts), tables, jnp.ones(())).piece_at(t)[0]
-    at = piece.surroundings(t, parts[0])
-    return [Vector.of(force.unpack().acceleration(*split_state(state), at)) for force in parts[1:]]
+    piece = Dynamics.plain(parts, tables).piece_at(t)[0]
+    return piece.terms(t, *split_state(state), [part.unpack() for part in parts])
 
 
 def rates(run: Run, states: Float[Array, "times 6"]) -> Float[Array, "times 6"]:
     """The derivative of each state by its elapsed time, and zero where there is no state."""
     direction = run.leg.direction
-    dynamics = Dynamics(_prepared(run.parts), (None,) * len(run.parts), run.tables, direction)
+    dynamics = Dynamics.plain(_prepared(run.parts), run.tables, direction)
 
     def rate(t: Array, state: Array) -> Array:
         reached = jnp.isfinite(state[0])
@@ -139,7 +175,7 @@ def _start(state: Array, direction: Array, columns: int | None) -> Motion:
 
 def _check(run: Run, dynamics: Dynamics) -> Int[Array, "..."]:
     zero = jnp.zeros(())
-    pole = dynamics.piece_at(zero)[0].surroundings(zero, run.parts[0]).pole
+    pole = dynamics.piece_at(zero)[0].surroundings(zero, run.parts[0].unpack()).pole
     finite = reduce(jnp.logical_and, map(jnp.isfinite, run.parts[0].numbers), jnp.isfinite(run.state).all(axis=-1))
     above = ground_clearance(Vector.of(run.state), pole) > 0
     return jnp.where(finite, jnp.where(above, Status.OK, Status.UNDERGROUND), Status.NOT_FINITE).astype(jnp.int32)

@@ -11,7 +11,7 @@ def _is_number(leaf: Any) -> bool:
     return isinstance(leaf, float | np.floating | np.ndarray | jax.Array)
 
 
-def _float64(leaf: Any) -> Any:
+def float64(leaf: Any) -> Any:
     """One dtype, and never a weak one, so that equal models share a compiled program."""
     if not isinstance(leaf, jax.Array):
         return np.asarray(leaf, float)
@@ -30,7 +30,7 @@ class Packed:
     @staticmethod
     def of(tree: Any) -> "Packed":
         leaves, structure = jax.tree.flatten(tree)
-        numbers = tuple(_float64(leaf) for leaf in leaves if _is_number(leaf))
+        numbers = tuple(float64(leaf) for leaf in leaves if _is_number(leaf))
         return Packed(numbers, structure, tuple(None if _is_number(leaf) else leaf for leaf in leaves))
 
     def unpack(self) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxorb.compiler import is_traced
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Spacecraft
+from jaxorb.forces.base import force_names
 from jaxorb.propagation.kernel import Slot
 from jaxorb.propagation.packed import Packed
 
@@ -20,10 +21,14 @@ def available(parts: Sequence[Packed]) -> dict[str, Slot]:
     """Every number of the craft and the forces. B* is the drag coefficient in other units."""
     slots = {name: Slot(0, leaf, None, ()) for leaf, name in enumerate(parts[0].names())}
     slots["bstar"] = slots["cd"]
-    for part, force in enumerate(parts[1:], start=1):
-        owner = force.unpack().name
-        for leaf, name in enumerate(force.names()):
-            slots[f"{owner}.{name}"] = Slot(part, leaf, None, np.shape(force.numbers[leaf]))
+    owners = force_names([force.unpack() for force in parts[1:]])
+    for part, (owner, force) in enumerate(zip(owners, parts[1:], strict=True), start=1):
+        for leaf, path in enumerate(force.names()):
+            # A field's own name is enough where it is the only one: "drag.f107", not "drag.atmosphere.f107".
+            last = path.rsplit(".", 1)[-1]
+            unique = last.isidentifier() and [name.rsplit(".", 1)[-1] for name in force.names()].count(last) == 1
+            if not last.startswith("_"):
+                slots[f"{owner}.{last if unique else path}"] = Slot(part, leaf, None, np.shape(force.numbers[leaf]))
     return slots
 
 

@@ -11,9 +11,20 @@ MJD_ZERO = 2400000.5
 SCALES = ("UTC", "TAI", "TT", "TDB", "GPS", "UT1")
 
 _MJD_ORDINAL = dt.date(1858, 11, 17).toordinal()
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-).split(" ")
+_MONTH_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _DATES = (
     r"(?P<year>\d{4})[-/.](?P<month>\d{1,2})[-/.](?P<day>\d{1,2})",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
@@ -68,9 +79,7 @@ def parse_time(text: str) -> ClockReading:
     match = next(filter(None, (pattern.fullmatch(tidy) for pattern in _PATTERNS)), None)
     if match is None:
         if re.match(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}", tidy):
-            raise InputError(
-                f"{text!r} is ambiguous: the day or the month may come first. Write it as year-month-day."
-            )
+            raise InputError(f"{text!r} is ambiguous: the day or the month may come first. Write it as year-month-day.")
         raise InputError(f"{text!r} is not a time. Write it like 2023-03-15 or 2023-03-15T06:30:00.")
     try:
         return _reading(match.groupdict())

@@ -58,7 +58,9 @@ def test_any_orbit_round_trips(e, inclination, raan, perigee, anomaly):
 @given(st.floats(-100, 100), eccentricities)
 def test_keplers_equation(mean, e):
     anomaly = float(solve_kepler(mean, e))
-    assert (e * np.sinh(anomaly) - anomaly if e > 1 else anomaly - e * np.sin(anomaly)) == pytest.approx(mean, abs=1e-12)
+    assert (e * np.sinh(anomaly) - anomaly if e > 1 else anomaly - e * np.sin(anomaly)) == pytest.approx(
+        mean, abs=1e-12
+    )
     assert true_to_mean(mean_to_true(mean, e), e) == pytest.approx(mean, abs=1e-7)
 
 

@@ -5,7 +5,7 @@ from scipy.special import sph_legendre_p_all
 
 import jaxorb as jo
 from jaxorb.environment import body_position, harmonics, sunlit_fraction
-from jaxorb.environment.gravity_field import egm2008
+from jaxorb.environment.gravity_field import gravity_field
 from tests.support import distance, orekit, relative
 
 POINTS = orekit("accelerations")["points"]
@@ -37,8 +37,8 @@ def test_gradient_and_hessian_against_scipy(degree, order):
 
 
 def test_the_bundled_field_has_the_earths_j2():
-    assert egm2008().degree >= 120
-    assert -np.sqrt(5) * egm2008().c[2, 0] == pytest.approx(1.082626e-3, rel=1e-6)
+    assert gravity_field("egm2008").degree >= 120
+    assert -np.sqrt(5) * gravity_field("egm2008").c[2, 0] == pytest.approx(1.082626e-3, rel=1e-6)
 
 
 @pytest.mark.parametrize("body", ["sun", "moon", "venus", "jupiter"])

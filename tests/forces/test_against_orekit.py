@@ -13,8 +13,13 @@ FORCES = {
     **{body: jo.ThirdBody(body) for body in ("sun", "moon", "venus", "jupiter")},
     "srp": jo.SolarPressure(),
     "drag_harris_priester": jo.Drag("harris-priester"),
+    "drag_nrlmsise00": jo.Drag("nrlmsise00"),
+    "relativity": jo.Relativity(),
+    "solid_tides": jo.SolidTides(),
+    "solid_tides_step1_only": jo.SolidTides(frequency_dependent=False),
+    "albedo_knocke_exact": jo.EarthRadiation(),
 }
-LIMITS = {}
+LIMITS = {"albedo_knocke_exact": 0.01}
 
 
 @jax.jit
@@ -24,7 +29,11 @@ def acceleration(propagator, state, craft):
 
 
 def at(point, force):
-    return jo.Propagator([force], point["epoch_utc"], 1.0), np.array(point["state"]), jo.Spacecraft(**point["spacecraft"])
+    return (
+        jo.Propagator([force], point["epoch_utc"], 1.0),
+        np.array(point["state"]),
+        jo.Spacecraft(**point["spacecraft"]),
+    )
 
 
 @pytest.mark.parametrize("name", FORCES)

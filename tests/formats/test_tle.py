@@ -130,7 +130,11 @@ def test_selecting_sorts_and_drops_repeats():
     shuffled = jo.OrbitData.of([*reversed(data.element_sets), *data])
     for key in (25544, "25544", "iss", "1998-067A"):
         assert shuffled.select(key).element_sets == jo.read(jo.data.sample("iss")).element_sets
-    for arguments, cause in [((), "2 objects"), (("hubble",), "No object"), (("iss", "2024-01-01"), "run from 2023-01-01")]:
+    for arguments, cause in [
+        ((), "2 objects"),
+        (("hubble",), "No object"),
+        (("iss", "2024-01-01"), "run from 2023-01-01"),
+    ]:
         with pytest.raises(jo.InputError, match=cause):
             data.select(*arguments)
 

@@ -38,6 +38,9 @@ def test_the_orbit_form_has_a_local_error_of_order_nine():
         def __call__(self, t, motion):
             return Path(point_mass(motion.position.value, self.gm), None), (jo.Kink(1 + 0 * t, (0.0,)),)
 
+        def restart(self, t, motion):
+            return motion
+
     @jax.jit
     def step(length):
         end, _, _ = take_step(TwoBody(), 0.0, length, Motion(*(Path(part, None) for part in split_state(ECCENTRIC))))

@@ -5,12 +5,13 @@ import jaxorb as jo
 from tests.support import distance, forces_of, orekit, relative
 
 CASES = {case["name"]: case for case in orekit("trajectories")["cases"]}
-CASES = {n: c for n, c in CASES.items() if not c["forces"]["relativity"] and c["forces"]["drag"] != "nrlmsise00"}
 
 
 def limit(case):
     """Metres."""
     orbit, forces = case["name"].split("/")[0], case["forces"]
+    if forces["drag"] == "nrlmsise00":
+        return 0.005 * distance(case["states"], CASES[f"{orbit}/srp"]["states"])
     if forces["drag"]:
         return 10.0 if orbit == "gto" else 1.0
     return 0.05 if forces["srp"] else 0.02

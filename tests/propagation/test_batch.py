@@ -42,7 +42,7 @@ def test_bad_members_have_their_own_status_and_harm_no_other(population):
 
 def test_partials_of_a_batch(population):
     states, mass, _ = (values[:5] for values in population)
-    propagator = jo.Propagator([*POINT_MASS, jo.Drag()], EPOCH, (-DAY, DAY))
+    propagator = jo.Propagator([*POINT_MASS, jo.Drag("harris-priester")], EPOCH, (-DAY, DAY))
     many = propagator.partials(states, T, jo.Spacecraft(mass=mass), wrt=("bstar",))
     member = int(np.argmax(np.abs(many.sensitivity["bstar"][:, 0, 0])))
     alone = propagator.partials(states[member], T, jo.Spacecraft(mass=mass[member]), wrt=("bstar",))

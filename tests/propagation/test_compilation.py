@@ -13,7 +13,9 @@ def test_new_numbers_compile_nothing(method, caplog):
     def run(epoch, span, rtol, craft, outputs, members):
         state = np.tile(ISS, (members, 1)) if method == "batch" else ISS
         options = {"wrt": ("cd", "cr")} if method == "partials" else {}
-        result = getattr(jo.Propagator(FULL, epoch, span, rtol), method)(state, np.linspace(0, span, outputs), craft, **options)
+        result = getattr(jo.Propagator(FULL, epoch, span, rtol), method)(
+            state, np.linspace(0, span, outputs), craft, **options
+        )
         assert np.all(result.ok)
 
     run(EPOCH, 6000, 1e-12, CRAFT, 5, 3)

@@ -57,7 +57,11 @@ def test_sensitivities_against_differences():
 def test_the_derivative_by_time_is_the_motion():
     propagator, t = jo.Propagator(POINT_MASS, EPOCH, (-100, 100)), np.array([50.0, -70.0, 0.0])
     states, rates = jax.jvp(lambda t: propagator(ISS, t).states, (t,), (np.ones(3),))
-    pull = -orekit("accelerations")["constants"]["mu"] * states[:, :3] / jnp.linalg.norm(states[:, :3], axis=1)[:, None] ** 3
+    pull = (
+        -orekit("accelerations")["constants"]["mu"]
+        * states[:, :3]
+        / jnp.linalg.norm(states[:, :3], axis=1)[:, None] ** 3
+    )
     np.testing.assert_allclose(rates, np.hstack([states[:, 3:], pull]), rtol=1e-10)
 
 

@@ -51,7 +51,9 @@ def test_the_ground_is_met_at_the_right_time(two_body):
     trajectory = two_body(state, [100, 3000, -100])
     assert (trajectory.status, trajectory.ok) == (jo.Status.REENTRY, False)
     assert np.isfinite(trajectory.states).all(axis=1).tolist() == [True, False, True]
-    impact = jo.transform(kepler(state, trajectory.reentry_time), trajectory.epoch + trajectory.reentry_time, "GCRF", "ITRF")
+    impact = jo.transform(
+        kepler(state, trajectory.reentry_time), trajectory.epoch + trajectory.reentry_time, "GCRF", "ITRF"
+    )
     assert abs(jo.frames.to_geodetic(impact).height) < 0.1
     with pytest.raises(jo.PropagationError, match=r"at 2023-03-15T06:.*re-entered"):
         trajectory.require_ok()
@@ -70,7 +72,11 @@ def test_a_decaying_object_re_enters(tmp_path):
 def test_what_is_not_finite_ends_with_a_status():
     propagator = jo.Propagator(FULL, EPOCH, DAY)
     broken = jo.Propagator([jo.Gravity(8, 8, gm=np.nan), *FULL[1:]], EPOCH, DAY)
-    for trajectory in (propagator(ISS * np.nan, [60]), propagator(ISS, [60], jo.Spacecraft(cd=np.nan)), broken(ISS, [60])):
+    for trajectory in (
+        propagator(ISS * np.nan, [60]),
+        propagator(ISS, [60], jo.Spacecraft(cd=np.nan)),
+        broken(ISS, [60]),
+    ):
         assert trajectory.status == jo.Status.NOT_FINITE
         assert np.isnan(trajectory.states).all()
 

@@ -13,7 +13,8 @@ def tool(case: Case, states: np.ndarray) -> Tool:
     bh.set_global_eop_provider(bh.FileEOPProvider.from_standard_file(astropy_iers_data.IERS_A_FILE, True, "Hold"))
     # Its analytic Sun and Moon are the fastest, and need no download.
     bodies = [
-        bh.ThirdBodyConfiguration(body, bh.EphemerisSource.LowPrecision) for body in (bh.ThirdBody.SUN, bh.ThirdBody.MOON)
+        bh.ThirdBodyConfiguration(body, bh.EphemerisSource.LowPrecision)
+        for body in (bh.ThirdBody.SUN, bh.ThirdBody.MOON)
     ]
     gravity = bh.GravityConfiguration.spherical_harmonic(case.degree, case.degree, bh.GravityModelType.EGM2008_120)
     forces = bh.ForceModelConfig(gravity=gravity, third_body=bodies)

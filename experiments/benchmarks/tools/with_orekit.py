@@ -8,7 +8,7 @@ import orekit_jpype
 import satkit_data
 
 from experiments.benchmarks.cases import DAY, TOLERANCES, Case, Tool
-from jaxorb.environment.gravity_field import egm2008
+from jaxorb.environment.gravity_field import gravity_field
 from jaxorb.time.calendar import MJD_ZERO, date_text
 from jaxorb.time.leap_seconds import leap_seconds
 
@@ -27,7 +27,7 @@ def write_data(folder: Path) -> None:
         for day, offset in zip(*leap_seconds()[:2], strict=True)
     ]
     (folder / "tai-utc.dat").write_text("".join(leaps))
-    field = egm2008()
+    field = gravity_field("egm2008")
     header = (
         f"product_type gravity_field\nearth_gravity_constant {field.gm}\nradius {field.radius}\nmax_degree 70\n"
         "errors no\nnorm fully_normalized\ntide_system tide_free\nend_of_head\n"
@@ -49,7 +49,9 @@ def tool(case: Case, states: np.ndarray) -> Tool:
     data.DataContext.getDefault().getDataProvidersManager().addProvider(data.DirectoryCrawler(File(_folder.name)))
     field = gravity.potential.GravityFieldFactory.getNormalizedProvider(case.degree, case.degree)
     forces = [
-        gravity.HolmesFeatherstoneAttractionModel(frames.FramesFactory.getITRF(utils.IERSConventions.IERS_2010, True), field),
+        gravity.HolmesFeatherstoneAttractionModel(
+            frames.FramesFactory.getITRF(utils.IERSConventions.IERS_2010, True), field
+        ),
         gravity.ThirdBodyAttraction(bodies.CelestialBodyFactory.getSun()),
         gravity.ThirdBodyAttraction(bodies.CelestialBodyFactory.getMoon()),
     ]
@@ -59,7 +61,9 @@ def tool(case: Case, states: np.ndarray) -> Tool:
 
     def prepare(setting: tuple[str, float]) -> Callable[[], np.ndarray]:
         kind = getattr(orbits.OrbitType, setting[0])
-        tolerances = propagation.ToleranceProvider.getDefaultToleranceProvider(1e7 * setting[1]).getTolerances(orbit, kind)
+        tolerances = propagation.ToleranceProvider.getDefaultToleranceProvider(1e7 * setting[1]).getTolerances(
+            orbit, kind
+        )
 
         def run() -> np.ndarray:
             propagator = NumericalPropagator(DormandPrince853Integrator(1e-3, 3000.0, tolerances[0], tolerances[1]))

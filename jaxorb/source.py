@@ -1,14 +1,20 @@
 """A file's text, however it was compressed and encoded."""
 
 import codecs
+import contextlib
+import csv
 import gzip
+import io
+import itertools
 import os
 import re
 import sys
 import zlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from jaxorb.errors import FileFormatError
 
@@ -18,6 +24,16 @@ _LOOK_ALIKES = {
     **dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2212"), "-"),
     **dict.fromkeys(map(ord, "\ufeff\u200b\x1a"), None),
 }
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+_MOST_TITLE_LINES = 30
+
+
+class Table(NamedTuple):
+    """Rows of cells, each with its line number, under a header on `line`."""
+
+    header: list[str]
+    rows: list[tuple[int, list[str]]]
+    line: int
 
 
 @dataclass(frozen=True)
@@ -52,13 +68,41 @@ class Source:
         if "\0" in text.rstrip("\0"):
             raise self.error(None, "this is not text, or it is cut off in the middle of a character.")
         text = text.rstrip("\0")
-        return re.sub(r"\r+\n|\r", "\n", text if text.isascii() and "\x1a" not in text else text.translate(_LOOK_ALIKES))
+        return re.sub(
+            r"\r+\n|\r", "\n", text if text.isascii() and "\x1a" not in text else text.translate(_LOOK_ALIKES)
+        )
 
     @cached_property
     def lines(self) -> list[tuple[int, str]]:
         """The lines that are not blank, stripped, each with its number."""
         stripped = (line.strip() for line in self.text.split("\n"))
         return [(number, line) for number, line in enumerate(stripped, start=1) if line]
+
+    def table(self, is_header: Callable[[list[str]], bool]) -> Table | None:
+        """The delimited table whose header passes a test, after any title lines. Decimal commas become points."""
+        for (number, _), delimiter in itertools.product(self.lines[:_MOST_TITLE_LINES], ",;\t|"):
+            rest = self.text.split("\n", number - 1)[-1]
+            with contextlib.suppress(csv.Error):
+                line = rest.split("\n", 1)[0].lstrip("# ")
+                header = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+                if len(header) > 1 and is_header(header):
+                    return Table(header, list(self._rows(rest, number, header, delimiter)), number)
+        return None
+
+    def _rows(self, text: str, first: int, header: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        width = max(index for index, name in enumerate(header) if name) + 1
+        try:
+            for row in itertools.islice(reader, 1, None):
+                number, cells = first + reader.line_num - 1, [cell.strip() for cell in row]
+                # Joined files repeat their header.
+                if not any(cells) or cells[0].startswith("#") or cells[:width] == header[:width]:
+                    continue
+                if len(cells) < width or any(cells[len(header) :]):
+                    raise self.error(number, f"the row has {len(cells)} cells where the header has {width}.")
+                yield number, [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
+        except csv.Error as error:
+            raise self.error(first + reader.line_num - 1, f"the row cannot be read: {error}.") from None
 
     def error(self, line: int | None, cause: str) -> FileFormatError:
         return FileFormatError(self.name, line, cause)

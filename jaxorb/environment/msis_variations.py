@@ -1,0 +1,160 @@
+"""How NRLMSISE-00's parameters vary with place, season, local time and space weather (Hedin 1987, A22).
+
+Each function sums the expansion for many rows of coefficients at once. `p[i]` holds the coefficient that the
+published tables number i + 1, for every row.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxorb.environment.harmonics import legendre_factor
+
+# The model was fitted with these rounded factors, to radians from days, hours, seconds and degrees.
+PER_DAY, PER_HOUR, PER_SECOND, PER_DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
+
+Angle = tuple[Any, Any]
+
+
+def angle(radians: Any) -> Angle:
+    return jnp.cos(radians), jnp.sin(radians)
+
+
+def _plus(first: Angle, second: Angle) -> Angle:
+    return first[0] * second[0] - first[1] * second[1], first[1] * second[0] + first[0] * second[1]
+
+
+def lagged(now: Angle, phase: np.ndarray) -> Array:
+    """cos(now − phase), with the phase's sine and cosine worked out beforehand."""
+    return now[0] * np.cos(phase) + now[1] * np.sin(phase)
+
+
+class Conditions:
+    """Every angle is a cosine and a sine: `year` of the day of the year, and `day` of universal time."""
+
+    def __init__(
+        self,
+        latitude: Angle,
+        longitude: Angle,
+        local_time: Angle,
+        year: Angle,
+        day: Angle,
+        flux: Any,
+        mean_flux: Any,
+        ap: Any,
+    ) -> None:
+        self.latitude, self.longitude, self.year, self.day = latitude, longitude, year, day
+        self.half_year = _plus(year, year)
+        twice = _plus(local_time, local_time)
+        self.tides = (local_time, twice, _plus(twice, local_time))
+        self.burst, self.level, self.ap = flux - mean_flux, mean_flux - 150, ap - 4
+
+    def harmonic(self, n: int, m: int) -> Array:
+        cosine, sine = self.latitude
+        return legendre_factor(n, m, sine) * cosine**m
+
+    def series(self, p: np.ndarray, order: int, degree: int, *indices: int) -> Any:
+        """Coefficients times the Legendre functions of one order, at every second degree from the given one."""
+        return sum(p[i] * self.harmonic(degree + 2 * step, order) for step, i in enumerate(indices) if p[i].any())
+
+    def activity(self, p: np.ndarray) -> Array:
+        """The response to the daily Ap, which saturates."""
+        rate = np.where(p[43] > 0, p[43], 1e-5)
+        return self.ap + (p[44] - 1) * (self.ap + (jnp.exp(-rate * self.ap) - 1) / rate)
+
+
+def _wave(phase: Angle, cosine_part: Any, sine_part: Any) -> Array:
+    return cosine_part * phase[0] + sine_part * phase[1]
+
+
+def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float[Array, "rows ..."]:
+    def series(order: int, degree: int, *indices: int) -> Any:
+        return now.series(p, order, degree, *indices)
+
+    season, sine = lagged(now.year, PER_DAY * p[13]), now.latitude[1]
+    daily_flux = p[19] * now.burst + p[20] * now.burst**2
+    solar = daily_flux + now.level * (p[19] * p[59] * now.burst + p[21] + p[29] * now.level + series(0, 2, 14))
+    steady = p[30] + series(0, 2, 1, 2, 22) + p[26] * sine
+    seasonal = (
+        p[18] * lagged(now.year, PER_DAY * p[31])
+        + (p[15] + series(0, 2, 16)) * lagged(now.half_year, 2 * PER_DAY * p[17])
+        + (1 + p[47] * now.level + daily_flux) * series(0, 1, 9, 10) * season
+        + p[37] * sine * lagged(now.half_year, 2 * PER_DAY * p[38])
+    )
+    tides = (1 + p[49] * now.level + daily_flux) * (
+        _wave(
+            now.tides[0],
+            series(1, 1, 3, 4, 27) + series(1, 2, 11) * season,
+            series(1, 1, 6, 7, 28) + series(1, 2, 12) * season,
+        )
+        + _wave(
+            now.tides[1],
+            series(2, 2, 5, 41) + series(2, 3, 23, 35) * season,
+            series(2, 2, 8, 42) + series(2, 3, 33, 36) * season,
+        )
+        + _wave(
+            now.tides[2],
+            series(3, 3, 40) + series(3, 4, 94, 48) * season,
+            series(3, 3, 39) + series(3, 4, 93, 46) * season,
+        )
+    )
+    longitudinal = (1 + p[80] * now.level) * _wave(
+        now.longitude,
+        series(1, 2, 64, 65, 66) + series(1, 1, 103, 104, 105) + series(1, 1, 109, 110, 111) * season,
+        series(1, 2, 90, 91, 92) + series(1, 1, 106, 107, 108) + series(1, 1, 112, 113, 114) * season,
+    )
+    modulation = (1 + p[95] * sine) * (1 + p[81] * now.level) * (1 + p[119] * sine * season)
+    mixed = lagged(_plus(now.day, _plus(now.longitude, now.longitude)), PER_SECOND * p[79])
+    universal = (
+        modulation * series(0, 1, 68, 69, 70) * lagged(now.day, PER_SECOND * p[71])
+        + (1 + p[137] * now.level) * series(2, 3, 76, 77, 78) * mixed
+    )
+    magnetic = now.activity(p) * (
+        p[32]
+        + series(0, 2, 45, 34)
+        + series(0, 1, 100, 101, 102) * season
+        + series(1, 1, 121, 122, 123) * lagged(now.tides[0], PER_HOUR * p[124])
+        + (1 + p[120] * sine) * series(1, 2, 60, 61, 62) * lagged(now.longitude, PER_DEGREE * p[63])
+        + series(1, 1, 115, 116, 117) * season * lagged(now.longitude, PER_DEGREE * p[118])
+        + series(0, 1, 83, 84, 85) * lagged(now.day, PER_SECOND * p[75])
+    )
+    return solar + steady + seasonal + tides + longitudinal + universal + magnetic
+
+
+def lower_thermosphere(
+    p: Float[np.ndarray, "100 rows ..."], now: Conditions, activity: Array
+) -> Float[Array, "rows ..."]:
+    def series(order: int, degree: int, *indices: int) -> Any:
+        return now.series(p, order, degree, *indices)
+
+    def annual(amplitude: Any, phase: int, halves: int = 1) -> Array:
+        return amplitude * lagged(now.half_year if halves == 2 else now.year, halves * PER_DAY * p[phase])
+
+    season, sine = annual(1.0, 13), now.latitude[1]
+    steady = p[21] * now.level + series(0, 2, 1, 2, 22) + series(0, 1, 26, 14, 59)
+    seasonal = (
+        annual(p[18] + series(0, 2, 47, 29), 31)
+        + annual(p[15] + series(0, 2, 16, 30), 17, halves=2)
+        + series(0, 1, 9, 10, 20) * season
+        + annual(p[37] * sine, 38, halves=2)
+    )
+    tides = (
+        _wave(
+            now.tides[0], series(1, 1, 3, 4) + series(1, 2, 11) * season, series(1, 1, 6, 7) + series(1, 2, 12) * season
+        )
+        + _wave(
+            now.tides[1],
+            series(2, 2, 5, 41) + series(2, 3, 23, 35) * season,
+            series(2, 2, 8, 42) + series(2, 3, 33, 36) * season,
+        )
+        + _wave(now.tides[2], series(3, 3, 40), series(3, 3, 39))
+    )
+    modulation = 1 + sine * (annual(p[80], 81) + annual(p[85], 86, 2)) + annual(p[83], 84) + annual(p[87], 88, 2)
+    longitudinal = modulation * _wave(
+        now.longitude,
+        series(1, 2, 64, 65, 66) + series(1, 1, 74, 75, 76),
+        series(1, 2, 90, 91, 92) + series(1, 1, 77, 78, 79),
+    )
+    return steady + seasonal + tides + longitudinal + activity * (p[32] + series(0, 2, 45))

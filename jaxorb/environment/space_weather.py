@@ -1,0 +1,140 @@
+"""Daily solar flux and geomagnetic activity."""
+
+import datetime as dt
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxorb import data
+from jaxorb.errors import InputError, report_out_of_range
+from jaxorb.source import Source
+from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.calendar import date_text, day_number, parse_time
+
+FILE_NAME = "SW-All.csv"
+# Monthly forecasts give no Ap. This is its mean over the last two solar cycles.
+_TYPICAL_AP = 10.0
+# A flare during the day's one measurement says nothing of the day's heating.
+_FLARE_FLUX = 400.0
+_CSV_COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG", "F10.7_DATA_TYPE")
+
+_Row = tuple[int, float, float, float, bool]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpaceWeather:
+    """For each UTC day from the MJD `first_day`: observed F10.7, its centred 81-day mean, and Ap."""
+
+    first_day: int
+    last_observed: int
+    indices: Float[np.ndarray, "days 3"]
+    warns: bool = True
+
+    @staticmethod
+    def read(path: str | os.PathLike[str]) -> "SpaceWeather":
+        """Read CelesTrak's file, as CSV or in its fixed columns."""
+        return SpaceWeather.parse(Source.load(path))
+
+    @staticmethod
+    def parse(source: Source) -> "SpaceWeather":
+        is_text = any(line.startswith("BEGIN OBSERVED") for _, line in source.lines[:60])
+        table = np.array(sorted(_text_rows(source) if is_text else _csv_rows(source)))
+        if len(table) < 2:
+            raise source.error(None, "it holds no days of space weather.")
+        days = np.arange(table[0, 0], table[-1, 0] + 1)
+        indices = np.stack([np.interp(days, table[:, 0], column) for column in table[:, 1:4].T], axis=1)
+        indices[:, 0] = np.where(indices[:, 0] > _FLARE_FLUX, indices[:, 1], indices[:, 0])
+        observed = table[table[:, 4] > 0, 0]
+        return SpaceWeather(int(days[0]), int(observed.max(initial=days[0] - 1)), indices)
+
+    @property
+    def last_day(self) -> int:
+        return self.first_day + len(self.indices) - 1
+
+    def __repr__(self) -> str:
+        return f"SpaceWeather({self.coverage})"
+
+    @property
+    def coverage(self) -> str:
+        first, observed, last = map(date_text, (self.first_day, self.last_observed, self.last_day))
+        return f"observed from {first} to {observed}, forecast to {last}"
+
+    def on(self, day: Int[np.ndarray, "..."]) -> Float[np.ndarray, "... 3"]:
+        """What NRLMSISE-00 takes on a day: the flux of the day before, and the day's own mean flux and Ap."""
+        if self.warns and np.any((day < self.first_day) | (day > self.last_observed)):
+            report_out_of_range(
+                f"Space weather is {self.coverage}",
+                "Past the observations the forecast is used, and outside the table its nearer end. "
+                "`jaxorb data update` fetches a newer table",
+            )
+        today, yesterday = (np.clip(day - self.first_day - lag, 0, len(self.indices) - 1) for lag in (0, 1))
+        return np.concatenate([self.indices[yesterday, :1], self.indices[today, 1:]], axis=-1)
+
+    def known_at(self, epoch: EpochLike, days: int = 400) -> "SpaceWeather":
+        """The table as it could have been at a past time, with a plain forecast in place of what came after.
+
+        The forecast starts from the last whole day's values, and relaxes to the means of the 81 days before.
+        """
+        known = int(Epoch(epoch).day_and_second()[0]) - self.first_day
+        if known < 1:
+            raise InputError(f"Space weather is {self.coverage}, so nothing was known at {Epoch(epoch)}.")
+        past = self.indices[:known]
+        normal, ahead = past[-81:].mean(axis=0), np.arange(1, days + 1)[:, None]
+        table = np.vstack([past, normal + (past[-1] - normal) * np.exp(-ahead / np.array([7.0, 7.0, 1.5]))])
+        recent = max(len(past) - 40, 0)
+        centred = np.convolve(np.pad(table[:, 0], 40, mode="edge"), np.full(81, 1 / 81), mode="valid")
+        table[recent:, 1] = centred[recent:]
+        return replace(self, last_observed=self.first_day + len(past) - 1, indices=table, warns=False)
+
+
+@cache
+def current() -> SpaceWeather:
+    """The bundled table, with the user's newer one laid over it."""
+    with np.load(data.FOLDER / "space_weather.npz") as table:
+        bundled = SpaceWeather(int(table["first_day"]), int(table["last_observed"]), table["tenths"] / 10)
+    path = data.updated(FILE_NAME)
+    newer = SpaceWeather.read(path) if path else bundled
+    if newer.last_observed <= bundled.last_observed:
+        return bundled
+    before, after = max(newer.first_day - bundled.first_day, 0), newer.last_day + 1 - bundled.first_day
+    indices = np.vstack([bundled.indices[:before], newer.indices, bundled.indices[after:]])
+    return SpaceWeather(newer.first_day - len(bundled.indices[:before]), newer.last_observed, indices)
+
+
+def _row(day: int, flux: str, mean: str, ap: str, observed: bool) -> _Row:
+    values = float(flux), float(mean), float(ap.strip() or _TYPICAL_AP)
+    if not (0 < values[0] < 5000 and 0 < values[1] < 1000 and 0 <= values[2] <= 400):
+        raise ValueError("a value is out of range")
+    return day, *values, observed
+
+
+def _text_rows(source: Source) -> Iterator[_Row]:
+    section = None
+    for number, line in source.lines:
+        if line.startswith(("BEGIN", "END")):
+            section = line if line.startswith("BEGIN") else None
+        elif section:
+            try:
+                day = day_number(dt.date(*map(int, line[:10].split())))
+                yield _row(day, line[112:118], line[118:124], line[78:82], section.endswith("OBSERVED"))
+            except (ValueError, TypeError) as error:
+                raise source.error(number, f"this day of space weather cannot be read: {error}.") from None
+    if section:
+        raise source.error(source.lines[-1][0], "the file is cut off.")
+
+
+def _csv_rows(source: Source) -> Iterator[_Row]:
+    table = source.table(lambda header: set(_CSV_COLUMNS) <= {name.upper() for name in header})
+    if table is None:
+        raise source.error(1, f"this is not CelesTrak's space weather, with the columns {', '.join(_CSV_COLUMNS)}.")
+    names = [name.upper() for name in table.header]
+    for number, cells in table.rows:
+        date, flux, mean, ap, kind = (cells[names.index(name)] for name in _CSV_COLUMNS)
+        try:
+            yield _row(parse_time(date).day, flux, mean, ap, kind.upper() in ("OBS", "INT"))
+        except ValueError as error:
+            raise source.error(number, f"this day of space weather cannot be read: {error}") from None

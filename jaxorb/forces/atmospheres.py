@@ -1,0 +1,184 @@
+"""The atmospheres that `Drag` can use."""
+
+import abc
+import copy
+import math
+import os
+from typing import Any
+
+import equinox as eqx
+import erfa
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxorb.compiler import computed_once, is_traced
+from jaxorb.environment import harris_priester, msis, space_weather, standard_atmosphere
+from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Conditions, angle
+from jaxorb.environment.quantities import SUN, Models, Quantity
+from jaxorb.environment.space_weather import SpaceWeather
+from jaxorb.errors import InputError
+from jaxorb.forces.base import Kink, Surroundings
+from jaxorb.forces.spacecraft import as_float
+from jaxorb.frames.geodetic import latitude_and_height, radial_height
+from jaxorb.time import Epoch
+from jaxorb.time.calendar import MJD_ZERO
+from jaxorb.vector import Vector, safe_arctan2, safe_sqrt
+
+# NRLMSISE-00 levels off at a trace of hydrogen, so it is faded out between these heights.
+_MSIS_FADE = (2000e3, 2500e3)
+
+
+class Atmosphere(eqx.Module):
+    """A density, written with elementwise operations like an `elementwise` force."""
+
+    @abc.abstractmethod
+    def density(self, position: Vector, at: Surroundings) -> Array:
+        """kg/m³ at a GCRF position."""
+
+    def kinks(self, position: Vector, at: Surroundings) -> tuple[Kink, ...]:
+        return ()
+
+    def without_sources(self) -> "Atmosphere":
+        return self
+
+    @property
+    def description(self) -> str:
+        return type(self).__name__
+
+    @property
+    def needs(self) -> tuple[Quantity, ...]:
+        return (SUN,)
+
+
+class HarrisPriester(Atmosphere):
+    """Mean solar activity. `exponent` shapes the daytime bulge: 2 suits low inclinations and 6 polar orbits."""
+
+    exponent: Any = eqx.field(default=4.0, converter=as_float)
+
+    @property
+    def description(self) -> str:
+        return "Harris-Priester"
+
+    def density(self, position: Vector, at: Surroundings) -> Array:
+        return harris_priester.density(position, at.sun, at.pole, self.exponent)
+
+    def kinks(self, position: Vector, at: Surroundings) -> tuple[Kink, ...]:
+        return (Kink(radial_height(position, at.pole), harris_priester.layer_edges()),)
+
+
+class Ussa76(Atmosphere):
+    """The US Standard Atmosphere 1976, which depends on height alone."""
+
+    @property
+    def description(self) -> str:
+        return "USSA76"
+
+    @property
+    def needs(self) -> tuple[Quantity, ...]:
+        return ()
+
+    def density(self, position: Vector, at: Surroundings) -> Array:
+        return standard_atmosphere.ussa76(radial_height(position, at.pole))
+
+    def kinks(self, position: Vector, at: Surroundings) -> tuple[Kink, ...]:
+        return (Kink(radial_height(position, at.pole), (standard_atmosphere.CEILING,)),)
+
+
+def _season(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 2"]:
+    day = epoch.day_and_second()[0]
+    phase = PER_DAY * (day + 1 - erfa.cal2jd(erfa.jd2cal(MJD_ZERO, day)[0], 1, 1)[1])
+    return np.stack([np.cos(phase), np.sin(phase)], axis=-1)
+
+
+def _time_of_day(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 2"]:
+    phase = PER_SECOND * epoch.day_and_second("UT1")[1]
+    return np.stack([np.cos(phase), np.sin(phase)], axis=-1)
+
+
+_SEASON, _TIME_OF_DAY = Quantity("season", 0, _season), Quantity("time of day", 5, _time_of_day)
+
+
+class Nrlmsise00(Atmosphere):
+    """NRLMSISE-00 with the daily Ap, at apparent local solar time.
+
+    The indices come from `space_weather` (a CelesTrak file; by default the bundled table), except for those
+    given as constants. The offsets are added to whichever is used, and are there to differentiate by.
+    """
+
+    f107: Any
+    f107a: Any
+    ap: Any
+    f107_offset: Any
+    ap_offset: Any
+    space_weather: SpaceWeather | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        space_weather: str | os.PathLike[str] | SpaceWeather | None = None,
+        f107: Any = None,
+        f107a: Any = None,
+        ap: Any = None,
+        f107_offset: Any = 0.0,
+        ap_offset: Any = 0.0,
+    ) -> None:
+        given = (f107, f107 if f107a is None else f107a, ap)
+        self.f107, self.f107a, self.ap = (None if value is None else as_float(value) for value in given)
+        self.f107_offset, self.ap_offset = as_float(f107_offset), as_float(ap_offset)
+        for name, value, least, most in (
+            ("F10.7", self.f107, 50, 500),
+            ("F10.7", self.f107a, 50, 500),
+            ("Ap", self.ap, 0, 400),
+        ):
+            if value is not None and not is_traced(value) and not least <= value <= most:
+                raise InputError(f"{name} must be from {least} to {most}, not {value:g}.")
+        is_file = isinstance(space_weather, str | os.PathLike)
+        self.space_weather = SpaceWeather.read(space_weather) if is_file else space_weather  # type: ignore[arg-type, assignment]
+
+    @property
+    def description(self) -> str:
+        return "NRLMSISE-00"
+
+    @property
+    def needs(self) -> tuple[Quantity, ...]:
+        return (SUN, _SEASON, _TIME_OF_DAY, *([self._weather] if self.f107 is None or self.ap is None else []))
+
+    @property
+    def _weather(self) -> Quantity:
+        def compute(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 3"]:
+            return (self.space_weather or space_weather.current()).on(epoch.day_and_second()[0])
+
+        return Quantity("space weather", 0, compute)
+
+    def without_sources(self) -> "Nrlmsise00":
+        if self.space_weather is None:
+            return self
+        bare = copy.copy(self)
+        object.__setattr__(bare, "space_weather", None)
+        return bare
+
+    def density(self, position: Vector, at: Surroundings) -> Array:
+        constants = (self.f107, self.f107a, self.ap)
+        flux, mean, ap = (at[self._weather][i] if value is None else value for i, value in enumerate(constants))
+        height, *angles = computed_once(lambda: _place(position, at), position.x)
+        weather = (flux + self.f107_offset, mean + self.f107_offset, ap + self.ap_offset)
+        now = Conditions(*angles, at[_SEASON], at[_TIME_OF_DAY], *weather)  # type: ignore[arg-type, call-arg]
+        fade = jnp.clip((_MSIS_FADE[1] - height) / (_MSIS_FADE[1] - _MSIS_FADE[0]), 0.0, 1.0)
+        return msis.density(jnp.minimum(height, _MSIS_FADE[1]), now) * fade**2 * (3 - 2 * fade)
+
+
+def _place(position: Vector, at: Surroundings) -> tuple[Any, ...]:
+    """The height, and the cosine and sine of the latitude, the longitude and the local time."""
+    fixed, sun = at.to_itrf(position), at.sun
+    cosine, sine, height = latitude_and_height(fixed)
+    axial = jnp.maximum(safe_sqrt(fixed.x**2 + fixed.y**2), 1e-9)
+    from_noon = safe_arctan2(sun.x * position.y - sun.y * position.x, sun.x * position.x + sun.y * position.y)
+    return height, (cosine, sine), (fixed.x / axial, fixed.y / axial), angle(PER_HOUR * (12 + from_noon * 12 / math.pi))
+
+
+ATMOSPHERES: dict[str, type[Atmosphere]] = {
+    "harris-priester": HarrisPriester,
+    "nrlmsise00": Nrlmsise00,
+    "ussa76": Ussa76,
+}

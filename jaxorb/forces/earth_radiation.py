@@ -1,0 +1,79 @@
+"""The pressure of sunlight reflected by the Earth, and of its infrared glow (Knocke, Ries and Tapley 1988)."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.compiler import computed_once, fold
+from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
+from jaxorb.environment.quantities import SUN, Models, Quantity
+from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.spacecraft import as_float
+from jaxorb.frames.rtn import rtn_axes
+from jaxorb.time import Epoch
+from jaxorb.vector import Vector
+
+_PRESSURE = 4.5606e-6
+_SOLSTICE = 44960  # 1981-12-22
+_RINGS, _SECTORS = 4, 16
+
+
+def _season(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 1"]:
+    return np.cos(2 * np.pi * (epoch.mjd() - _SOLSTICE) / 365.25)[..., None]
+
+
+_SEASON = Quantity("radiation season", 1, _season)
+
+
+class EarthRadiation(BuiltIn):
+    """Albedo and infrared on a sphere: up to a third of direct sunlight in low orbit.
+
+    `albedo` and `infrared` scale the two parts. The disc in view is summed at 64 points.
+    """
+
+    albedo: Any = eqx.field(default=1.0, converter=as_float)
+    infrared: Any = eqx.field(default=1.0, converter=as_float)
+
+    @property
+    def description(self) -> str:
+        return "Earth albedo and infrared"
+
+    @property
+    def needs(self) -> tuple[Quantity, ...]:
+        return SUN, _SEASON
+
+    def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        # The rings are Gauss points in the cosine of the angle at which the light leaves the ground.
+        roots, weights = np.polynomial.legendre.leggauss(_RINGS)
+        ring, sector = np.indices((_RINGS, _SECTORS)).reshape(2, -1, *(1,) * jnp.ndim(position.x))
+        emission, azimuth = (roots[ring] + 1) / 2, 2 * math.pi * (sector + ring / 2) / _SECTORS
+        slant = np.sqrt(1 - emission**2)
+
+        def geometry() -> Any:
+            axes = rtn_axes(position, velocity)
+            sun, pole = (Vector(*(axis @ vector for axis in axes)) for vector in (at.sun.unit(), Vector(0, 0, 1)))
+            return axes, sun, pole, jnp.minimum(EARTH_RADIUS / position.norm(), 1.0), at[_SEASON][0]
+
+        axes, sun, pole, size, season = computed_once(geometry, position.x)
+
+        def pushes() -> Vector:
+            sine = size * slant
+            cosine = jnp.sqrt(1 - sine**2)
+            across = slant * cosine - emission * sine
+            ground = Vector(emission * cosine + slant * sine, across * np.cos(azimuth), across * np.sin(azimuth))
+            first = ground @ pole
+            second = 1.5 * first**2 - 0.5
+            reflected = (0.34 + 0.10 * season * first + 0.29 * second) * jnp.maximum(ground @ sun, 0.0)
+            emitted = (0.68 - 0.07 * season * first - 0.18 * second) / 4
+            share = (self.albedo * reflected + self.infrared * emitted) * emission * weights[ring] / _SECTORS
+            return Vector(1.0, -sine / cosine * np.cos(azimuth), -sine / cosine * np.sin(azimuth)) * share
+
+        push = jax.tree.map(lambda parts: fold(jnp.add, parts), computed_once(pushes, position.x))
+        flux = _PRESSURE * ASTRONOMICAL_UNIT**2 / (at.sun @ at.sun) * size**2
+        total = axes[0] * push.x + axes[1] * push.y + axes[2] * push.z
+        return total * (flux * at.craft.cr * at.craft.area / at.craft.mass)

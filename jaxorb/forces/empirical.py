@@ -1,0 +1,33 @@
+"""Accelerations that stand for whatever the model lacks."""
+
+from typing import Any
+
+import equinox as eqx
+
+from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.spacecraft import as_triple
+from jaxorb.frames.rtn import rtn_axes
+from jaxorb.vector import Vector
+
+
+class Empirical(BuiltIn):
+    """Radial, transverse and normal m/s²: constant, and once a revolution in the argument of latitude."""
+
+    constant: Any = eqx.field(default=(0, 0, 0), converter=as_triple)
+    cosine: Any = eqx.field(default=(0, 0, 0), converter=as_triple)
+    sine: Any = eqx.field(default=(0, 0, 0), converter=as_triple)
+
+    @property
+    def description(self) -> str:
+        return "empirical accelerations"
+
+    def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        radial, transverse, normal = rtn_axes(position, velocity)
+        # The nudge puts the node of an equatorial orbit on the x axis.
+        node = Vector(1e-9 - normal.y, normal.x, 0.0).direction()
+        size = (
+            Vector.of(self.constant)
+            + Vector.of(self.cosine) * (node @ radial)
+            - Vector.of(self.sine) * (node @ transverse)
+        )
+        return radial * size.x + transverse * size.y + normal * size.z

@@ -1,0 +1,37 @@
+"""General relativity's corrections to the Earth's attraction (IERS Conventions 2010, eq. 10.12)."""
+
+from typing import Any
+
+import equinox as eqx
+
+from jaxorb.constants import GM_EARTH, SPEED_OF_LIGHT
+from jaxorb.environment.ephemeris import GM
+from jaxorb.environment.quantities import SUN, Quantity
+from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.spacecraft import as_float
+from jaxorb.vector import Vector
+
+_EARTH_SPIN_PER_MASS = 9.8e8  # m²/s
+
+
+class Relativity(BuiltIn):
+    """The Schwarzschild term, 2e-8 m/s² in low orbit. Frame dragging and geodesic precession are 1% of it."""
+
+    lense_thirring: bool = eqx.field(static=True, default=False)
+    de_sitter: bool = eqx.field(static=True, default=False)
+    gm: Any = eqx.field(default=GM_EARTH, converter=as_float)
+
+    @property
+    def needs(self) -> tuple[Quantity, ...]:
+        return (SUN,) if self.de_sitter else ()
+
+    def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        distance = position.norm()
+        terms = position * (4 * self.gm / distance - velocity @ velocity) + velocity * (4 * (position @ velocity))
+        if self.lense_thirring:
+            spin = at.pole * _EARTH_SPIN_PER_MASS
+            terms += 2 * (position.cross(velocity) * (3 * (position @ spin) / distance**2) + velocity.cross(spin))
+        total = terms * (self.gm / distance**3)
+        if self.de_sitter:
+            total += at.sun.cross(Vector(*at.rate(SUN))).cross(velocity) * (3 * GM["sun"] / at.sun.norm() ** 3)
+        return total / SPEED_OF_LIGHT**2
