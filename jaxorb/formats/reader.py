@@ -1,12 +1,28 @@
 """Reading any supported file, told apart by its content."""
 
+import json
 import os
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
-from jaxorb.formats import tle
+from jaxorb.formats import (
+    ccsds,
+    horizons,
+    kvn,
+    ndm_xml,
+    oem,
+    omm,
+    opm,
+    parquet,
+    sp3,
+    state_csv,
+    state_header,
+    state_json,
+    tle,
+)
 from jaxorb.formats.element_set import ElementSet
 from jaxorb.formats.ephemeris import Ephemeris
 from jaxorb.formats.orbit_data import OrbitData
@@ -16,6 +32,9 @@ Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
 
 _ERRORS_SHOWN = 3
+# Narrow enough that a TLE's name line in brackets is neither.
+_JSON = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[\]{"]|$))')
+_XML = re.compile(r"\s*<([?!]|(\w+:)?(ndm|o[epm]m|html|head|body|h1)\b|\w+\s[^>]{0,200}=)", re.IGNORECASE)
 
 
 def read(files: Files, *, checksum: bool = True) -> OrbitData:
@@ -45,9 +64,67 @@ def parse(source: Source, checksum: bool = True) -> list[Record]:
 
 
 def _records(source: Source, checksum: bool) -> Iterable[Record]:
-    if not source.lines:
+    if parquet.recognises(source):
+        return parquet.records(source)
+    if not source.text.strip():
         raise source.error(None, "the file is empty.")
+    if _JSON.match(source.text):
+        return _json_records(source)
+    if _XML.match(source.text):
+        return _messages(source, ndm_xml.content(source))
+    if kvn.recognises(source):
+        return _messages(source, kvn.content(source))
+    if sp3.recognises(source):
+        return sp3.records(source)
+    if horizons.recognises(source):
+        return horizons.records(source)
+    if table := source.table(lambda names: omm.is_header(names) or state_header.is_header(names)):
+        return omm.from_table(source, table) if omm.is_header(table.header) else state_csv.from_text(source, table)
     if tle.recognises(source):
         return tle.records(source, checksum)
+    raise _not_an_orbit(source)
+
+
+def _messages(source: Source, content: Iterable[ccsds.Field]) -> Iterator[Record]:
+    kind = None
+    for kind, found in ccsds.messages(source, content):
+        if kind == "OEM":
+            yield from oem.records(source, found)
+        elif kind == "OPM":
+            yield opm.record(source, found)
+        elif (
+            found[-1].key == "BSTAR" and source.text.endswith(found[-1].value) and found[-1].line == source.lines[-1][0]
+        ):
+            raise source.error(found[-1].line, "the file seems cut off in BSTAR. If it is whole, add a line end.")
+        else:
+            yield omm.record(source, found)
+    if kind is None:
+        raise _not_an_orbit(source)
+
+
+def _json_records(source: Source) -> Iterable[Record]:
+    try:
+        document = json.loads(source.text)
+    except json.JSONDecodeError as error:
+        raise source.error(error.lineno, f"the JSON is cut off or damaged at column {error.colno}.") from None
+    except (RecursionError, ValueError):
+        raise source.error(None, "the JSON is nested too deeply, or holds a number too long to read.") from None
+    if isinstance(document, dict):
+        if document.get("format") == "jaxorb-fit":
+            raise source.error(None, "this is a saved fit. Load it with jo.Fit.load, or give it to jaxorb propagate.")
+        if document.get("format") == state_json.FORMAT:
+            return state_json.records(source, document)
+        # The Horizons API wraps its table in JSON.
+        if "$$SOE" in (result := str(document.get("result"))):
+            return horizons.records(Source(f"{source.name} (its result)", result.encode(errors="replace")))
+        document = [document]
+    if document and not any(isinstance(item, dict) and omm.is_header(item) for item in document):
+        raise _not_an_orbit(source)
+    return omm.from_objects(source, document)
+
+
+def _not_an_orbit(source: Source) -> FileFormatError:
     number, first = source.lines[0]
-    raise source.error(number, f"this is not an orbit file. It may be a saved error message: it begins {first[:80]!r}.")
+    return source.error(
+        number, f"this is not an orbit file. It may be a saved error message: it begins {first[:80]!r}."
+    )

@@ -1,0 +1,38 @@
+"""The KEYWORD = value notation of CCSDS messages."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from jaxorb.formats.ccsds import Field, Node
+from jaxorb.source import Source
+
+_FIRST_LINE = re.compile(r"CCSDS_[A-Z]{3}_VERS\s*=", re.IGNORECASE)
+_MARKERS = ("META_START", "META_STOP", "COVARIANCE_START", "COVARIANCE_STOP")
+
+
+def recognises(source: Source) -> bool:
+    return any(_FIRST_LINE.match(line) for _, line in source.lines[:30])
+
+
+def content(source: Source) -> Iterator[Field]:
+    for number, line in source.lines:
+        key, equals, value = line.partition("=")
+        key = key.rstrip().upper()
+        if key.startswith(("COMMENT", "#", "USER_DEFINED")):
+            continue
+        yield Field(number, key, value.lstrip()) if equals or key in _MARKERS else Field(number, "", line)
+
+
+def lines(nodes: Iterable[Node]) -> Iterator[str]:
+    """The keywords, with a blank line before each group."""
+    for key, value in nodes:
+        if isinstance(value, str):
+            yield f"{key} = {value}"
+        else:
+            if value and isinstance(value[0][1], str):
+                yield ""
+            yield from lines(value)
+
+
+def to_text(kind: str, body: Iterable[str]) -> str:
+    return "".join(f"{line}\n" for line in (f"CCSDS_{kind}_VERS = 2.0", *body))

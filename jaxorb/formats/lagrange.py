@@ -1,0 +1,47 @@
+"""Velocities from a table of Earth-fixed positions."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.constants import EARTH_SPIN
+
+FEWEST_POINTS = 7
+
+_POINTS = 11
+_LONGEST_GAP = 2.5  # usual steps, so one missing position is bridged
+_WIDEST_TURN = 0.6  # radians of the orbit in a step
+
+
+def velocities(t: Float[np.ndarray, "n"], positions: Float[np.ndarray, "n 3"]) -> Float[np.ndarray, "n 3"]:
+    """The slope of a Lagrange polynomial through the nearest points, at increasing times.
+
+    No polynomial reaches across a gap. A stretch with too few points, or too coarse a step, gets NaN.
+    """
+    result = np.full_like(positions, np.nan)
+    if len(t) < FEWEST_POINTS:
+        return result
+    # The path is smoother in axes that do not turn with the Earth.
+    inertial = _turned(positions, EARTH_SPIN * t)
+    directions = inertial / np.linalg.norm(inertial, axis=1, keepdims=True)
+    steps, cosines = np.diff(t), np.sum(directions[1:] * directions[:-1], axis=1)
+    breaks = (steps > _LONGEST_GAP * np.median(steps)) | (cosines < np.cos(_WIDEST_TURN))
+    for rows in np.split(np.arange(len(t)), np.flatnonzero(breaks) + 1):
+        if len(rows) >= FEWEST_POINTS:
+            result[rows] = _slopes(t[rows], inertial[rows])
+    return _turned(result, -EARTH_SPIN * t) - np.cross([0.0, 0.0, EARTH_SPIN], positions)
+
+
+def _turned(vectors: Float[np.ndarray, "n 3"], angles: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 3"]:
+    flat = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angles)
+    return np.column_stack([flat.real, flat.imag, vectors[:, 2]])
+
+
+def _slopes(t: Float[np.ndarray, "n"], values: Float[np.ndarray, "n 3"]) -> Float[np.ndarray, "n 3"]:
+    size, rows = min(_POINTS, len(t)), np.arange(len(t))
+    first = np.clip(rows - size // 2, 0, len(t) - size)
+    window = first[:, None] + np.arange(size)
+    offsets = t[window] - t[:, None]
+    # The barycentric form: p′(tᵢ) = Σ (wⱼ / wᵢ) (yⱼ − yᵢ) / (tᵢ − tⱼ).
+    weights = 1 / np.prod(offsets[:, :, None] - offsets[:, None, :] + np.eye(size), axis=2)
+    factors = -weights / weights[rows, rows - first, None] / np.where(offsets == 0, np.inf, offsets)
+    return np.einsum("nk,nkc->nc", factors, values[window] - values[:, None])

@@ -1,0 +1,64 @@
+"""States as JSON, in jaxorb's own versioned layout."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxorb.errors import InputError
+from jaxorb.formats import fields
+from jaxorb.formats.ephemeris import Ephemeris
+from jaxorb.source import Source
+
+FORMAT, VERSION = "jaxorb-states", 1
+
+_UNITS = {"position": "m", "velocity": "m/s"}
+
+
+def to_text(tables: Sequence[Ephemeris], stm: Any = None) -> str:
+    document = {"format": FORMAT, "version": VERSION, "time_scale": "UTC", "units": _UNITS}
+    return json.dumps(document | {"ephemerides": [_entry(table, stm) for table in tables]}, allow_nan=False) + "\n"
+
+
+def _entry(table: Ephemeris, stm: Any) -> dict[str, Any]:
+    entry: dict[str, Any] = {"name": table.name, "id": table.id, "frame": table.frame}
+    entry |= {"epochs": fields.time_texts(table.epochs), "states": table.states.tolist()}
+    for key, matrices in (("covariance", table.covariance), ("stm", stm)):
+        if matrices is not None:
+            entry[key] = [matrix.tolist() if np.isfinite(matrix).all() else None for matrix in np.asarray(matrices)]
+    return entry
+
+
+def require_version(version: Any, known: int) -> None:
+    if str(version) != str(known):
+        raise InputError(f"its format version is {str(version)[:20]}, and this jaxorb reads {known}. Upgrade jaxorb.")
+
+
+def records(source: Source, document: dict[str, Any]) -> list[Ephemeris]:
+    try:
+        with fields.at_line(source, None):
+            require_version(document["version"], VERSION)
+            if document["units"] != _UNITS:
+                raise InputError("the units must be m and m/s.")
+            return [
+                _table(source, entry, fields.time_scale(document["time_scale"])) for entry in document["ephemerides"]
+            ]
+    except InputError:
+        raise
+    except KeyError as error:
+        raise source.error(None, f"the key {error} is missing.") from None
+    except (AttributeError, OverflowError, TypeError, ValueError):
+        raise source.error(None, "a value has the wrong type or shape for a table of states.") from None
+
+
+def _table(source: Source, entry: dict[str, Any], scale: str) -> Ephemeris:
+    lines = [None] * len(entry["epochs"])
+    covariance = entry.get("covariance")
+    if covariance is not None:
+        covariance = [np.full((6, 6), np.nan) if matrix is None else matrix for matrix in covariance]
+    epochs = fields.epochs(source, lines, entry["epochs"], scale)
+    name, id = (str(entry.get(key) or "") for key in ("name", "id"))
+    table = Ephemeris(epochs, entry["states"], fields.frame(entry["frame"]), name, id, covariance)
+    fields.check_states(source, lines, table.states)
+    return table

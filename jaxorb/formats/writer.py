@@ -1,0 +1,95 @@
+"""Writing any supported file, in the format that its name ends in."""
+
+import gzip
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from jaxorb.errors import InputError, choose
+from jaxorb.formats import oem, omm, opm, parquet, state_csv, state_json, tle
+from jaxorb.formats.element_set import ElementSet
+from jaxorb.formats.ephemeris import Ephemeris
+from jaxorb.formats.orbit_data import OrbitData
+from jaxorb.formats.output import replacing
+
+Writable: TypeAlias = Ephemeris | ElementSet | OrbitData | Iterable[Ephemeris | ElementSet]
+
+FORMATS = ("csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml", "omm.xml", "xml")
+ONLY_STATES = ("oem", "opm", "oem.xml", "opm.xml")
+ONLY_ELEMENTS = ("tle", "omm", "omm.xml")
+WITH_STM = ("csv", "json", "parquet")
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    """One of `FORMATS`, from the ending before any .gz. Refuses what could not be written, before the work is done."""
+    name = Path(path).name.lower().removesuffix(".gz")
+    format = next((format for format in FORMATS if name.endswith(f".{format}")), None)
+    if format is None:
+        endings = ", ".join(f".{format}" for format in FORMATS)
+        raise InputError(f"The ending of {path} names no format. Use one of {endings}, with .gz after it to compress.")
+    if format == "parquet":
+        parquet.require_pyarrow()
+    return format
+
+
+def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = None, stm: Any = None) -> None:
+    """Write states or element sets, whole or not at all. The ending picks the format, and .gz compresses.
+
+    Element sets in CSV, JSON, Parquet or plain XML are an OMM, and states in plain XML are an OEM.
+    `stm` is an (N, 6, 6) array that goes with one table of N states, in CSV, JSON or Parquet.
+    """
+    format = format_of(path) if format is None else choose("format", format, FORMATS)
+    if format == "parquet":
+        element_sets, tables = _checked(data, format, stm)
+        content = parquet.from_states(tables, stm) if tables else parquet.from_element_sets(element_sets)
+    else:
+        content = to_text(data, format, stm).encode()
+    if os.fspath(path).lower().endswith(".gz"):
+        content = gzip.compress(content, compresslevel=6, mtime=0)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def to_text(data: Writable, format: str, stm: Any = None) -> str:
+    """What `write` would put in a file."""
+    format = choose("format", format, FORMATS)
+    if format == "parquet":
+        raise InputError("Parquet is not text. Write it to a file.")
+    element_sets, tables = _checked(data, format, stm)
+    xml = format.endswith("xml")
+    if element_sets:
+        plain = {"tle": tle.to_text, "csv": omm.to_csv, "json": omm.to_json}
+        return plain[format](element_sets) if format in plain else omm.to_text(element_sets, xml)
+    if format in WITH_STM:
+        return state_csv.to_text(tables, stm) if format == "csv" else state_json.to_text(tables, stm)
+    return opm.to_text(tables, xml) if format.startswith("opm") else oem.to_text(tables, xml)
+
+
+def _checked(data: Writable, format: str, stm: Any) -> tuple[list[ElementSet], list[Ephemeris]]:
+    if isinstance(data, OrbitData):
+        records: list[Any] = [*data.element_sets, *data.ephemerides]
+    else:
+        records = list(data) if isinstance(data, Iterable) else [data]
+    for record in records:
+        if not isinstance(record, ElementSet | Ephemeris):
+            raise InputError(f"A {type(record).__name__} cannot be written. Give an Ephemeris or an ElementSet.")
+    element_sets = [record for record in records if isinstance(record, ElementSet)]
+    tables = [record for record in records if isinstance(record, Ephemeris) and len(record)]
+    if bool(element_sets) == bool(tables):
+        raise InputError("A file holds element sets or states, not both." if tables else "There is nothing to write.")
+    kind = format.removesuffix(".xml").upper()
+    if tables and format in ONLY_ELEMENTS:
+        raise InputError(f"The {kind} holds SGP4 elements, which must be fitted to states: jaxorb fit FILE -o out.tle")
+    if element_sets and format in ONLY_STATES:
+        raise InputError(f"The {kind} holds states. Make some from the elements with SGP4, as jaxorb convert does.")
+    if stm is not None:
+        if format not in WITH_STM:
+            raise InputError(
+                f"The {kind} format has no place for a state transition matrix. Write CSV, JSON or Parquet."
+            )
+        if len(tables) != 1 or np.shape(stm) != (len(tables[0]), 6, 6):
+            raise InputError(f"stm must be (N, 6, 6) and go with one table of N states. Its shape is {np.shape(stm)}.")
+    return element_sets, tables
