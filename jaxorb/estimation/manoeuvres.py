@@ -11,18 +11,19 @@ from jaxtyping import Float
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
 from jaxorb.estimation.inputs import as_orbit_data
-from jaxorb.estimation.steps import FEWEST_SAMPLES, Series, Step, find_steps
+from jaxorb.estimation.steps import FEWEST_SAMPLES, Series, Step, add_kinks, find_steps
 from jaxorb.formats.element_set import ElementSet
 from jaxorb.time import Epoch, EpochLike
 
 # Sets closer than this, in days, are reissues from the same tracking, and would confirm each other's errors.
 _REISSUE = 0.04
-_SMALLEST_RISE = 2.5  # m of semi-major axis
-_SMALLEST_TURN = 0.8  # m/s across the track
+_SMALLEST_RISE = 2.0  # m of semi-major axis
+_SMALLEST_TURN = 1.0  # m/s across the track
 _MOON_TIDE = 8.6e-14  # the Moon's GM over its distance cubed, 1/s²
-_TIDE_SHARE = 0.2
+_TIDE_SHARE = 0.4
 _DRAG_CEILING = 8.4e6  # m of perigee radius
-_STORM = 3.0
+_STORM = 4.0  # how many times over a storm can add to the drag
+_EQUATORIAL = 0.02  # rad
 # An element set can reflect tracking from up to about this many days after its epoch.
 _LOOK_AHEAD = 1.0
 
@@ -32,8 +33,8 @@ class Manoeuvre:
     """A change of orbit, which may be several burns close together.
 
     `before` is the epoch of the last element set clearly before it, and `after` that of the first to have settled.
-    `rtn` is in m/s. Its radial part is not estimated and is zero, and the sign of its normal part is the one that
-    holds for a burn in the northbound half of the orbit: element sets do not tell the two halves apart.
+    `rtn` is in m/s. Its radial part is not estimated and is zero. The sign of its normal part says little, since
+    opposite burns half a revolution apart turn the plane alike.
     """
 
     epoch: Epoch
@@ -60,10 +61,7 @@ def detect_manoeuvres(
     if len(sets) < FEWEST_SAMPLES:
         return []
     history = _History(sets)
-    changes = [(step, 0) for step in find_steps(history.days, history.axis, history.natural_rise)]
-    for part, turn in enumerate(history.turns.T, start=1):
-        changes += [(step, part) for step in find_steps(history.days, turn, history.natural_turn)]
-    return [history.manoeuvre(group) for group in _grouped(changes, history.days)]
+    return [history.manoeuvre(group) for group in _grouped(history.changes(), history.days)]
 
 
 def _usable(sets: Sequence[ElementSet]) -> list[ElementSet]:
@@ -88,7 +86,7 @@ def _grouped(changes: list[tuple[Step, int]], days: Series) -> list[list[tuple[S
 
 
 class _History:
-    """The series in which a burn shows: the mean semi-major axis, and the plane's turn beyond SGP4's, in m/s."""
+    """The series in which a burn shows: the mean semi-major axis, the phase along the track, and the plane."""
 
     def __init__(self, sets: Sequence[ElementSet]) -> None:
         self.sets = sets
@@ -97,24 +95,46 @@ class _History:
         self.axis = np.cbrt(GM_EARTH / self.motion**2)
         self.has_drag = np.median(self.axis * [1 - elements.eccentricity for elements in sets]) < _DRAG_CEILING
         self.tide = float(np.median(_MOON_TIDE / self.motion**2))
-        self.turns = np.cumsum(np.vstack([np.zeros(2), self._turns()]), axis=0)
+        # Each set is carried to the middle of the gaps on its two sides, where it meets its neighbours.
+        halves = np.pad(np.diff(self.days), 1) * DAY / 2
+        reaches = np.stack([-halves[:-1], halves[1:]], axis=1)
+        states = np.array([elements.teme_states(reach)[0] for elements, reach in zip(sets, reaches, strict=True)])
+        self.old, self.new = states[:-1, 1], states[1:, 0]
 
-    def _turns(self) -> Float[np.ndarray, "intervals 2"]:
-        gaps = np.append(np.diff(self.days), 0.0) * DAY
-        states = np.array([s.teme_states(np.array([0.0, gap]))[0] for s, gap in zip(self.sets, gaps, strict=True)])
-        normals = np.cross(states[..., :3], states[..., 3:])
-        normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
-        found, expected = normals[1:, 0], normals[:-1, 1]
+    def changes(self) -> list[tuple[Step, int]]:
+        """Each step with its series: 0 for the axis, 1 and 2 for the plane."""
+        rises = find_steps(self.days, self.axis, self.natural_rise)
+        found = [add_kinks(rises, self.days, self.axis, self._phase(), self.natural_rise)]
+        found += [find_steps(self.days, turn, self.natural_turn) for turn in self._turns().T]
+        return [(step, part) for part, steps in enumerate(found) for step in steps]
+
+    def _phase(self) -> Series:
+        """The integral of the semi-major axis, in metre-days, that the positions along the track imply.
+
+        A small burn enters the mean motion only as it fills the catalogue's span of tracking, which can take a
+        fortnight. The position at the epoch follows the latest tracking much sooner.
+        """
+        mean = (self.axis[1:] + self.axis[:-1]) / 2
+        unforeseen = np.nan_to_num(_lead(self.old, self.new)) / DAY * mean / 1.5
+        return np.append(0.0, np.cumsum((mean - np.median(mean)) * np.diff(self.days) - unforeseen))
+
+    def _turns(self) -> Float[np.ndarray, "sets 2"]:
+        """How far the plane has turned beyond SGP4's account, in m/s, about the node and at right angles to it."""
+        momenta = (np.cross(states[:, :3], states[:, 3:]) for states in (self.old, self.new))
+        expected, found = (momentum / np.linalg.norm(momentum, axis=1, keepdims=True) for momentum in momenta)
         # Near the equator the node jumps about, and fixed axes serve instead.
-        is_equatorial = np.median(np.hypot(found[:, 0], found[:, 1])) < 0.02
+        is_equatorial = (
+            np.median([math.sin(math.radians(elements.inclination)) for elements in self.sets]) < _EQUATORIAL
+        )
         node = np.array([1.0, 0.0, 0.0]) if is_equatorial else np.cross([0.0, 0.0, 1.0], found)
         node = node / np.maximum(np.linalg.norm(node, axis=-1, keepdims=True), 1e-12)
         rotation = np.cross(expected, found) * (self.motion * self.axis)[1:, None]
-        return np.nan_to_num(np.stack([(rotation * axis).sum(axis=1) for axis in (node, np.cross(found, node))], 1))
+        turns = np.stack([(rotation * axis).sum(axis=1) for axis in (node, np.cross(found, node))], 1)
+        return np.cumsum(np.vstack([np.zeros(2), np.nan_to_num(turns)]), axis=0)
 
     def natural_rise(self, jump: Series, drift: Series, days: Series) -> Series:
         """Drag can all but stop, or grow several times in a storm. SGP4 lacks part of the Moon's effect."""
-        drag = self.has_drag * np.maximum(-drift, 0.0) * np.where(jump > 0, 1.0, _STORM)
+        drag = self.has_drag * np.maximum(-drift, 0.0) * np.maximum(days, 1.0) * np.where(jump > 0, 1.0, _STORM)
         return _SMALLEST_RISE + drag + _TIDE_SHARE * self.tide * np.median(self.axis)
 
     def natural_turn(self, jump: Series, drift: Series, days: Series) -> Series:
@@ -138,5 +158,9 @@ class _History:
         """The day on which the two orbits were together, from how far one has since fallen behind the other."""
         old = self.sets[first].teme_states(np.array([self.days[last] - self.days[first]]) * DAY)[0][0]
         new = self.sets[last].teme_states(np.zeros(1))[0][0]
-        lead = (new[:3] - old[:3]) @ old[3:] / (old[3:] @ old[3:])
-        return float(self.days[last] + lead / (1.5 * rise / self.axis[first]) / DAY)
+        return float(self.days[last] + _lead(old, new) / (1.5 * rise / self.axis[first]) / DAY)
+
+
+def _lead(old: Float[np.ndarray, "... 6"], new: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "..."]:
+    """The seconds by which one state is ahead of another along the track."""
+    return ((new - old)[..., :3] * old[..., 3:]).sum(axis=-1) / (old[..., 3:] ** 2).sum(axis=-1)
