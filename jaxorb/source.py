@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from jaxorb.errors import FileFormatError
 
@@ -26,6 +26,15 @@ _LOOK_ALIKES = {
 }
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _MOST_TITLE_LINES = 30
+_OTHER_PACKING = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet's own file",
+    b"\x1f\x9d": "compressed in the old .Z form",
+    b"BZh9": "compressed with bzip2",
+    b"\xfd7zXZ": "compressed with xz",
+}
+
+MOST_BYTES = 2**30
+MOST_LINES = 20_000_000
 
 
 class Table(NamedTuple):
@@ -48,14 +57,20 @@ class Source:
         """Read a file, or standard input for "-"."""
         name = "standard input" if path == "-" else os.fspath(path)
         try:
-            content = sys.stdin.buffer.read() if path == "-" else Path(path).expanduser().read_bytes()
+            with (
+                contextlib.nullcontext(sys.stdin.buffer) if path == "-" else Path(path).expanduser().open("rb") as file
+            ):
+                content = _read_limited(name, file)
         except OSError as error:
             raise FileFormatError(name, None, f"it cannot be opened: {error.strerror}.") from None
         if content.startswith(b"\x1f\x8b"):
             try:
-                content = gzip.decompress(content)
+                content = _read_limited(name, gzip.GzipFile(fileobj=io.BytesIO(content)))
             except (OSError, EOFError, zlib.error):
                 raise FileFormatError(name, None, "the gzip data is cut off or damaged.") from None
+        for mark, kind in _OTHER_PACKING.items():
+            if content.startswith(mark):
+                raise FileFormatError(name, None, f"this is {kind}. Unpack it first: only gzip is read as it is.")
         return Source(name, content)
 
     @cached_property
@@ -68,9 +83,12 @@ class Source:
         if "\0" in text.rstrip("\0"):
             raise self.error(None, "this is not text, or it is cut off in the middle of a character.")
         text = text.rstrip("\0")
-        return re.sub(
-            r"\r+\n|\r", "\n", text if text.isascii() and "\x1a" not in text else text.translate(_LOOK_ALIKES)
-        )
+        text = text if text.isascii() and "\x1a" not in text else text.translate(_LOOK_ALIKES)
+        # Line ends that were converted twice come as CR CR LF.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if text.count("\n") > MOST_LINES:
+            raise self.error(None, f"it has more than {MOST_LINES:,} lines. Split it.")
+        return text
 
     @cached_property
     def lines(self) -> list[tuple[int, str]]:
@@ -80,12 +98,15 @@ class Source:
 
     def table(self, is_header: Callable[[list[str]], bool]) -> Table | None:
         """The delimited table whose header passes a test, after any title lines. Decimal commas become points."""
-        for (number, _), delimiter in itertools.product(self.lines[:_MOST_TITLE_LINES], ",;\t|"):
-            rest = self.text.split("\n", number - 1)[-1]
+        head = self.lines[:_MOST_TITLE_LINES]
+        # Stripping a line would lose an empty first cell before a tab.
+        unstripped = self.text.split("\n", head[-1][0] if head else 0)
+        for (number, _), delimiter in itertools.product(head, ",;\t|"):
             with contextlib.suppress(csv.Error):
-                line = rest.split("\n", 1)[0].lstrip("# ")
+                line = unstripped[number - 1].lstrip("# ")
                 header = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
                 if len(header) > 1 and is_header(header):
+                    rest = self.text.split("\n", number - 1)[-1]
                     return Table(header, list(self._rows(rest, number, header, delimiter)), number)
         return None
 
@@ -106,6 +127,15 @@ class Source:
 
     def error(self, line: int | None, cause: str) -> FileFormatError:
         return FileFormatError(self.name, line, cause)
+
+
+def _read_limited(name: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
+    pieces, size = [], 0
+    while piece := file.read(2**22):
+        pieces.append(piece)
+        if (size := size + len(piece)) > MOST_BYTES:
+            raise FileFormatError(name, None, f"it holds more than {MOST_BYTES:,} bytes. Split it.")
+    return b"".join(pieces)
 
 
 def _encoding(content: bytes) -> str:

@@ -23,6 +23,7 @@ _FIRST_DAY, _LAST_DAY = 15020, 124592  # 1900-01-01 and 2199-12-31
 _SCALE_ALIASES = {"TDT": "TT", "GPST": "GPS", "GMT": "UTC", "UTCG": "UTC", "Z": "UTC"}
 # The realisations of the ITRF differ by centimetres.
 _REALISATION = re.compile(r"(ITRF|IGS|IGB)[-_ ]?\d{2,4}|WGS[-_ ]?84|ECF")
+_FRACTION = re.compile(r"[+-]?\d*\.\d+([eE][+-]?\d+)?")
 _NEAREST, _FARTHEST, _FASTEST = 6.2e6, 5e9, 1e5
 
 
@@ -141,8 +142,10 @@ def check_states(source: Source, lines: Sequence[int | None], states: Float[np.n
 
 def check_ending(source: Source, column: Sequence[str]) -> None:
     """Refuse a file that stops inside its last number, as far as the numbers above that one can show."""
-    *above, last = column[-20:]
-    if not above or not source.text[-len(last) :].replace(",", ".").endswith(last):
+    *above, last = (text.partition("[")[0].strip() for text in column[-20:])
+    if not above or not all(map(_FRACTION.fullmatch, above)):
+        return
+    if not last or not source.text[-len(last) :].replace(",", ".").endswith(last):
         return
 
     def decimals(text: str) -> int:

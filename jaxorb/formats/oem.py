@@ -158,7 +158,7 @@ def _segment_nodes(table: Ephemeris) -> tuple[Node, list[Node], list[Node]]:
 
 
 def _kvn_lines(segments: list[Any]) -> Iterator[str]:
-    yield from kvn.lines(ccsds.header()[1])
+    yield from kvn.lines([ccsds.header()])
     for metadata, vectors, covariances in segments:
         yield from ("", "META_START", *kvn.lines(metadata[1]), "META_STOP", "")
         yield from (" ".join(value for _, value in nodes) for _, nodes in vectors)

@@ -26,8 +26,8 @@ def record(source: Source, content: list[Field]) -> Ephemeris:
     epochs = Epoch([block.epoch("EPOCH", scale)])
     axes = ccsds.Axes(block, epochs)
     states = fields.KILOMETRE * np.array([[block.number(*entry) for entry in STATE.items()]])
-    if content[-1].key == "Z_DOT":
-        fields.check_ending(source, [block.text(key) for key in list(STATE)[3:]])
+    if content[-1].key in ("Z_DOT", "CZ_DOT_Z_DOT", "MAN_DV_3"):
+        fields.check_ending(source, [entry.value for entry in content[-3:]])
     fields.check_states(source, [block.fields["X"].line], states)
     states = states @ axes.turn.T
     has_covariance = any(key in block for key in ("COV_REF_FRAME", *COVARIANCE))

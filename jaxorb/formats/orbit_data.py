@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -64,13 +65,15 @@ class OrbitData:
         """One object from `start` to `end`, by its id, its designator or a part of its name.
 
         Element sets come in time order, and of several with one epoch only the last is kept.
+        Tables stay apart, in the order of their first epochs.
         """
         key = self._find(object)
         sets = {elements.epoch: elements for elements in self.element_sets if _key(elements) == key}
-        tables = [table for table in self.ephemerides if _key(table) == key]
+        tables = [table for table in self.ephemerides if _key(table) == key and len(table)]
+        tables.sort(key=lambda table: float(table.epochs[0].mjd("TAI")))
         listed, epochs = list(sets.values()), Epoch(list(sets))
         inside = _within(epochs, start, end)
-        order = np.argsort(epochs - epochs[0]) if listed else []
+        order = np.argsort(epochs - epochs[0]).tolist() if listed else []
         chosen = OrbitData(
             tuple(listed[index] for index in order if inside[index]),
             tuple(filter(len, (table[_within(table.epochs, start, end)] for table in tables))),
@@ -82,6 +85,15 @@ class OrbitData:
                 f"The data for {self.objects[key] or key} run from {ends[0]} to {ends[-1]} UTC."
             )
         return replace(chosen, skipped=self.skipped)
+
+    def between(self, start: EpochLike | None = None, end: EpochLike | None = None) -> "OrbitData":
+        """What lies from `start` to `end`, of every object, in the files' order."""
+        inside = _within(Epoch([elements.epoch for elements in self.element_sets]), start, end)
+        tables = (table[_within(table.epochs, start, end)] for table in self.ephemerides)
+        chosen = OrbitData(tuple(compress(self.element_sets, inside)), tuple(filter(len, tables)), self.skipped)
+        if not chosen:
+            raise InputError(f"Nothing lies between {start or 'the start'} and {end or 'the end'}.")
+        return chosen
 
     def _find(self, wanted: str | int | None) -> str:
         objects = self.objects

@@ -73,7 +73,7 @@ def _records(source: Source, checksum: bool) -> Iterable[Record]:
     if _XML.match(source.text):
         return _messages(source, ndm_xml.content(source))
     if kvn.recognises(source):
-        return _messages(source, kvn.content(source))
+        return _kvn_messages(source)
     if sp3.recognises(source):
         return sp3.records(source)
     if horizons.recognises(source):
@@ -92,14 +92,21 @@ def _messages(source: Source, content: Iterable[ccsds.Field]) -> Iterator[Record
             yield from oem.records(source, found)
         elif kind == "OPM":
             yield opm.record(source, found)
-        elif (
-            found[-1].key == "BSTAR" and source.text.endswith(found[-1].value) and found[-1].line == source.lines[-1][0]
-        ):
-            raise source.error(found[-1].line, "the file seems cut off in BSTAR. If it is whole, add a line end.")
         else:
             yield omm.record(source, found)
     if kind is None:
         raise _not_an_orbit(source)
+
+
+def _kvn_messages(source: Source) -> list[Record]:
+    """Nothing marks the end of an OMM in KVN, so a cut shows only as a last record that stops short."""
+    content = list(kvn.content(source))
+    records, last = list(_messages(source, content)), content[-1]
+    if isinstance(records[-1], FileFormatError) and "cut off" in records[-1].cause:
+        raise records[-1]
+    if last.key == "BSTAR" and source.text.endswith(source.lines[-1][1]) and last.line == source.lines[-1][0]:
+        raise source.error(last.line, "the file seems cut off in BSTAR. If it is whole, add a line end.")
+    return records
 
 
 def _json_records(source: Source) -> Iterable[Record]:

@@ -116,9 +116,9 @@ def _epochs(
     source: Source, lines: list[int | None], rows: list[Sequence[str]], time: state_header.Time, scale: str
 ) -> Epoch:
     texts = [" ".join(row[column] for column in time.columns) for row in rows]
-    if time.count is None:
+    if time.julian is None:
         return fields.epochs(source, lines, texts, scale)
-    return fields.julian_epochs(source, lines, texts, scale, MJD_ZERO if time.count == "jd" else 0.0)
+    return fields.julian_epochs(source, lines, texts, scale, MJD_ZERO if time.julian == "jd" else 0.0)
 
 
 def _covariance(

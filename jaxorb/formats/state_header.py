@@ -36,10 +36,10 @@ class Component(NamedTuple):
 
 
 class Time(NamedTuple):
-    """A date and a time of day may have a column each. `count` is "jd" or "mjd" for Julian dates."""
+    """A date and a time of day may have a column each. `julian` is "jd" or "mjd" for Julian dates."""
 
     columns: list[int]
-    count: str | None
+    julian: str | None
     scale: str | None
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from sgp4.alpha5 import from_alpha5, to_alpha5
-from sgp4.io import compute_checksum
 
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats.element_set import ElementSet
+from jaxorb.formats.fields import one_line
 from jaxorb.source import Source
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import date_text, day_number
@@ -23,7 +23,9 @@ _FIRST_YEAR = 1957
 _LINE = re.compile(r"[12] +[0-9A-Z]?\d{1,4}[A-Z]?( +[\d+.-]|$)", re.IGNORECASE)
 _ID = re.compile(r"\d{1,5}|[A-HJ-NP-Z]\d{4}", re.ASCII)
 _EXPONENTIAL = re.compile(r"([+-]?) *(\d{1,5})([ +-]\d)", re.ASCII)
-_DECIMAL = re.compile(r"[+-]?(\d+\.\d*|\.\d+)", re.ASCII)
+_DESIGNATOR = re.compile(r"(\d\d)([\d ]{3}) *([A-Z]*)")
+# What each character adds to the checksum: a digit its value, and a minus sign one.
+_WORTH = bytes(int(letter) if letter in "0123456789" else letter == "-" for letter in map(chr, range(256)))
 
 
 def recognises(source: Source) -> bool:
@@ -67,7 +69,7 @@ class _Line:
             raise self.error(f"the line is cut off: it has {len(text)} of a TLE's {_LENGTH} characters.{hint}")
         if not text[:_LENGTH].isascii():
             raise self.error("the line holds a character that a TLE cannot.")
-        if checksum and text[_LENGTH - 1] != str(total := compute_checksum(text)):
+        if checksum and text[_LENGTH - 1] != str(total := _checksum(text)):
             raise self.error(
                 f"the checksum is {text[_LENGTH - 1]} but the line sums to {total}. "
                 "The line may have been edited; pass --no-checksum to read it anyway."
@@ -85,11 +87,15 @@ class _Line:
             raise self.error(f"the {name} in columns {first} to {last}, {text!r}, cannot be read.") from None
 
 
+def _checksum(line: str) -> int:
+    return sum(line[: _LENGTH - 1].encode().translate(_WORTH)) % 10
+
+
 def _respaced(line: str) -> str:
     """Put back the columns of a line whose runs of spaces were collapsed, as by a web page."""
-    words = line.split()
     if len(line) >= _LENGTH and "\t" not in line:
         return line
+    words = line.split()
     if line[0] == "1" and len(words) in (8, 9):
         designator = words.pop(2) if len(words) == 9 else ""
         return "1 {1:>6} {designator:<8} {2:>14} {3:>10} {4:>8} {5:>8} {6} {7:>5}".format(*words, designator=designator)
@@ -145,7 +151,7 @@ def _count(text: str) -> int:
 
 
 def _decimal(text: str) -> float:
-    if not _DECIMAL.fullmatch(text.strip()):
+    if "." not in text or text.strip(" +-.0123456789"):
         raise ValueError(text)
     return float(text)
 
@@ -173,7 +179,7 @@ def _epoch(text: str) -> Epoch:
 
 def _long_designator(text: str) -> str:
     """ "98067A" is 1998-067A."""
-    match = re.fullmatch(r"(\d\d)([\d ]{3}) *([A-Z]*)", text)
+    match = _DESIGNATOR.fullmatch(text)
     return f"{_full_year(match[1])}-{match[2].replace(' ', '0')}{match[3]}" if match else text
 
 
@@ -185,14 +191,16 @@ def _lines(elements: ElementSet) -> list[str]:
     if not 0 <= elements.id <= _LARGEST_ID:
         raise InputError(f"A TLE holds ids up to {_LARGEST_ID}, so object {elements.id} has none. Write an OMM.")
     number = to_alpha5(elements.id)
-    designator = re.sub(r"^\d\d(\d\d)-", r"\1", elements.designator) if elements.designator[:2].isdigit() else ""
+    launch = re.fullmatch(r"(?:\d\d(?=\d\d-))?(\d\d)-?(\d{3})-?([A-Z]*)", elements.designator, re.ASCII)
+    designator = "".join(launch.groups()) if launch else ""
+    classification = elements.classification if re.fullmatch("[A-Z]", elements.classification) else "U"
     rate = f"{elements.mean_motion_dot: .8f}".replace("0.", ".", 1)
     angles = [
         f"{round(angle, 4) % 360:8.4f}"
         for angle in (elements.raan, elements.argument_of_perigee, elements.mean_anomaly)
     ]
     first = (
-        f"1 {number}{elements.classification[:1] or 'U'} {designator:<8.8} {_epoch_text(elements.epoch)} {rate} "
+        f"1 {number}{classification} {designator:<8.8} {_epoch_text(elements.epoch)} {rate} "
         f"{_exponential_text(elements.mean_motion_ddot)} {_exponential_text(elements.bstar)} "
         f"{elements.ephemeris_type} {elements.element_set_number % 10000:4d}"
     )
@@ -202,10 +210,10 @@ def _lines(elements: ElementSet) -> list[str]:
     )
     if len(first) != _LENGTH - 1 or len(second) != _LENGTH - 1:
         raise InputError(f"A value of object {elements.id} is too large for its field in a TLE. Write an OMM.")
-    name = " ".join(elements.name.split())
-    # The "0 " prefix keeps a name from being read as a comment or as a line of elements.
-    title = [f"0 {name}" if name[0] in "#012" else name] if name else []
-    return [*title, *(line + str(compute_checksum(line)) for line in (first, second))]
+    name = one_line(elements.name)
+    # The "0 " prefix keeps a name from being read as a comment, a line of elements or the start of another format.
+    title = [name if name[0].isalpha() else f"0 {name}"] if name else []
+    return [*title, *(line + str(_checksum(line)) for line in (first, second))]
 
 
 def _epoch_text(epoch: Epoch) -> str:

@@ -1,0 +1,99 @@
+import gzip
+import io
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxorb as jo
+from jaxorb import source
+from jaxorb.formats.writer import to_text
+
+# A sample, and the format that it is first written in.
+FILES = [
+    *((name, None) for name in ("circle.sp3", "two-segments.oem", "burn.opm", "iss.omm", "horizons.txt", "users.csv")),
+    *(("iss.omm", format) for format in ("tle", "csv", "json", "xml")),
+    *(("two-segments.oem", format) for format in ("csv", "json", "xml")),
+    ("burn.opm", "opm.xml"),
+]
+
+
+@pytest.fixture(params=FILES, ids=str)
+def text(request, samples):
+    name, format = request.param
+    return to_text(jo.read(samples / name), format) if format else (samples / name).read_text()
+
+
+def test_files_as_people_save_them(read, text):
+    expected = to_text(read(text), "json")
+    for content in (
+        text.encode("utf-8-sig"),
+        text.replace("\n", "\r\n").encode("utf-16"),
+        text.replace(" ", "\u00a0"),
+        "\n" + text.replace("\n", "  \n\n"),
+        text.rstrip(),
+        gzip.compress(text.encode()),
+        text if text[0] in "<[{" else "Saved on Tuesday\n" + text,
+    ):
+        assert to_text(read(content), "json") == expected
+
+
+@given(
+    where=st.integers(0, 10**6),
+    removed=st.sampled_from([0, 1, 2, 10, 80, 10**6]),
+    inserted=st.sampled_from(
+        ["", "9", "-", ".", "e999", "e300", "nan", " ", "\n", ",", '"', "=", "[", "<", "null", "²"]
+    ),
+)
+def test_a_damaged_file_gives_finite_states_or_our_own_error(read, text, where, removed, inserted):
+    start = where % len(text)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            data = read(text[:start] + inserted + text[start + removed :])
+        except jo.FileFormatError as error:
+            assert error.file.endswith("orbit.txt") and error.cause
+        else:
+            assert len(data) and all(np.isfinite(table.states).all() for table in data.ephemerides)
+
+
+@pytest.mark.parametrize("kept", [4, 100, -1])
+def test_a_cut_off_parquet_file(read, samples, kept):
+    with pytest.raises(jo.FileFormatError, match="cut off or damaged"):
+        read((samples / "states-1.parquet").read_bytes()[:kept])
+
+
+def test_standard_input(monkeypatch, sample):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(sample("circle.sp3").encode()))))
+    assert len(jo.read("-")) == 12
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('{"format": "jaxorb-fit", "version": 1}', r"saved fit.*jo\.Fit\.load.*jaxorb propagate"),
+        ('[{"error": "Too many requests"}]', "line 1: this is not an orbit file.*Too many requests"),
+        ('[\n{"MEAN_MOTION": 1', "line 2: the JSON is cut off"),
+        ("[]", "holds no element sets"),
+        ("[" * 100_000, "nested too deeply"),
+        ("<!DOCTYPE html>\n<html><p>Not found", "line 1: this is a web page"),
+        ('<?xml version="1.0"?>\n<!DOCTYPE ndm [<!ENTITY a "b">]><ndm>&a;</ndm>', "line 2: the XML has a DOCTYPE"),
+        ("<ndm>" + "<a>" * 100, "nested more than 32 deep"),
+        ("<ndm>\n<oem>", "line 2: the XML is cut off"),
+        (b"PK\x03\x04\x14\x00", "zip archive"),
+    ],
+    ids=range(10),
+)
+def test_what_is_not_an_orbit(read, content, message):
+    with pytest.raises(jo.FileFormatError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(("limit", "message"), [("MOST_BYTES", "1,000 bytes"), ("MOST_LINES", "1,000 lines")])
+def test_limits_hold_after_decompression(read, monkeypatch, limit, message):
+    monkeypatch.setattr(source, limit, 1000)
+    with pytest.raises(jo.FileFormatError, match=message):
+        read(gzip.compress(b"\n" * 2000))
