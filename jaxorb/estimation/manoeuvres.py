@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from jaxtyping import Float
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
 from jaxorb.estimation.inputs import as_orbit_data
-from jaxorb.estimation.steps import FEWEST_SAMPLES, Series, Step, add_kinks, find_steps
+from jaxorb.estimation.steps import FEWEST_SAMPLES, Series, Step, add_kinks, find_steps, without_spikes
 from jaxorb.formats.element_set import ElementSet
 from jaxorb.time import Epoch, EpochLike
 
@@ -70,7 +71,17 @@ def _usable(sets: Sequence[ElementSet]) -> list[ElementSet]:
         is_reissued = kept and kept[-1].epoch - elements.epoch < _REISSUE * DAY
         if not is_reissued and np.isfinite(elements.teme_states(np.zeros(1))[0]).all():
             kept.append(elements)
-    return kept[::-1]
+    kept.reverse()
+    if len(kept) < FEWEST_SAMPLES:
+        return kept
+    # A stray inclination has the wrong rate of precession, which would leave a lasting step in the node.
+    days, tilt = _days(kept), np.radians([elements.inclination for elements in kept])
+    speed = np.cbrt(GM_EARTH * 2 * math.pi / kept[0].period)
+    return list(compress(kept, speed * abs(tilt - without_spikes(days, tilt)) < _SMALLEST_TURN))
+
+
+def _days(sets: Sequence[ElementSet]) -> Series:
+    return (Epoch([elements.epoch for elements in sets]) - sets[0].epoch) / DAY
 
 
 def _grouped(changes: list[tuple[Step, int]], days: Series) -> list[list[tuple[Step, int]]]:
@@ -90,7 +101,7 @@ class _History:
 
     def __init__(self, sets: Sequence[ElementSet]) -> None:
         self.sets = sets
-        self.days = (Epoch([elements.epoch for elements in sets]) - sets[0].epoch) / DAY
+        self.days = _days(sets)
         self.motion = np.array([2 * math.pi / elements.period for elements in sets])
         self.axis = np.cbrt(GM_EARTH / self.motion**2)
         self.has_drag = np.median(self.axis * [1 - elements.eccentricity for elements in sets]) < _DRAG_CEILING

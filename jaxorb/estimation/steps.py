@@ -33,7 +33,7 @@ class Step(NamedTuple):
 
 def find_steps(days: Series, values: Series, allowance: Allowance) -> list[Step]:
     """Try sharp steps first and then those smeared over a few samples, taking each one found out of the series."""
-    values = _without_spikes(days, values)
+    values = without_spikes(days, values)
     steps: list[Step] = []
     taken = np.zeros(len(days) - 1, bool)
     for width in _WIDTHS:
@@ -54,7 +54,7 @@ def find_steps(days: Series, values: Series, allowance: Allowance) -> list[Step]
 
 def add_kinks(steps: list[Step], days: Series, values: Series, integral: Series, allowance: Allowance) -> list[Step]:
     """Add the steps that show at once in a separate measure of the integral, but slowly or faintly in the series."""
-    level = _without_spikes(days, values) - _trend(days, values, _FAR)
+    level = without_spikes(days, values) - _trend(days, values, _FAR)
     for index, size in _kinks(days, integral, allowance):
         near = [step for step in steps if step.last > index - _NEAR and step.first < index + _NEAR]
         # A kink beside a step is that step or its echo, unless the step is only the tail of a slow ramp.
@@ -89,7 +89,7 @@ def _kinks(days: Series, integral: Series, allowance: Allowance) -> list[tuple[i
     return [(int(index), float(size[index])) for index in np.flatnonzero(is_peak & is_clear)]
 
 
-def _without_spikes(days: Series, values: Series) -> Series:
+def without_spikes(days: Series, values: Series) -> Series:
     """A running median of five about the drift. It keeps steps and ramps, and removes one or two stray samples."""
     trend = _trend(days, values, _NEAR)
     level = values - trend
