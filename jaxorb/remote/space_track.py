@@ -1,0 +1,154 @@
+"""Histories of element sets from Space-Track, within its limits on requests."""
+
+import html
+import json
+import math
+import os
+import re
+import time
+from pathlib import Path
+from urllib.parse import quote, quote_plus
+
+from jaxorb.constants import DAY
+from jaxorb.errors import InputError
+from jaxorb.formats import OrbitData
+from jaxorb.formats.reader import parse
+from jaxorb.remote import store
+from jaxorb.remote.celestrak import catalogue_number
+from jaxorb.remote.connection import Reply, ServiceError, base_url, connect, excerpt, is_loopback
+from jaxorb.source import Source
+from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.calendar import date_text
+
+_MINUTE, _HOUR = 60.0, 3600.0
+# The limits are "under 30" and "under 300". Logins count.
+_MOST_A_MINUTE, _MOST_AN_HOUR = 29, 299
+_REQUESTS_A_FETCH = 2
+_PAUSE_WHEN_THROTTLED = 15 * _MINUTE
+# Element sets are published some time after their epochs, so a range is not final until this long after its end.
+_SETTLING = 2 * DAY
+_UNIX_EPOCH_MJD = 40587
+
+
+def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: str | os.PathLike[str]) -> OrbitData:
+    """An object's element sets from `start` to `end`, or to the present.
+
+    The account is in the environment variables SPACETRACK_IDENTITY and SPACETRACK_PASSWORD.
+    """
+    number = catalogue_number(str(object).strip().upper())
+    if number is None:
+        raise InputError(f"A history needs a catalogue number, such as 25544, not {object!r}.")
+    # Whole days are asked for, so that nearly equal ranges share one reply.
+    first = int(Epoch(start).day_and_second()[0])
+    last = math.ceil(time.time() / DAY + _UNIX_EPOCH_MJD if end is None else Epoch(end).mjd())
+    if last <= first or (end is not None and Epoch(end) <= Epoch(start)):
+        raise InputError(f"The range must start before it ends, not run from {start} to {end or 'the present'}.")
+    url = base_url("JAXORB_SPACETRACK_URL", "https://www.space-track.org")
+    with store.locked(cache, "space-track", url) as folder:
+        kept = _covering(folder, number, first, last)
+        content = kept.read_bytes() if kept else _ask(url, folder, number, first, last)
+        data = _elements(content)
+        if not kept:
+            store.keep(folder / f"{number}_{first}_{last}.json", content)
+    if not data:
+        raise InputError(f"Space-Track has no element sets of {number} from {date_text(first)} to {date_text(last)}.")
+    return data.select(number, start, end)
+
+
+def _covering(folder: Path, number: int, first: int, last: int) -> Path | None:
+    """A kept reply that holds these days, and was fetched after they were final or within the hour."""
+    settled = (last - _UNIX_EPOCH_MJD) * DAY + _SETTLING
+    for path in folder.glob(f"{number}_*.json"):
+        days = re.fullmatch(r"\d+_(\d+)_(\d+)", path.stem)
+        is_good = path.stat().st_mtime > settled or store.age(path) < _HOUR
+        if days and int(days[1]) <= first and last <= int(days[2]) and is_good:
+            return path
+    return None
+
+
+def _ask(url: str, folder: Path, number: int, first: int, last: int) -> bytes:
+    account = _account(url)
+    days = f"{date_text(first)}--{date_text(last)}"
+    query = f"/basicspacedata/query/class/gp_history/NORAD_CAT_ID/{number}/EPOCH/{days}/orderby/EPOCH%20asc/format/json"
+    _wait_for_turn(folder)
+    try:
+        with connect("Space-Track", url) as connection:
+            login = connection.send("/ajaxauth/login", account)
+            if login.status in (401, 403) or re.search(r'"Login"\s*:\s*"Failed"', login.text):
+                raise ServiceError("Space-Track refused the login. Check SPACETRACK_IDENTITY and SPACETRACK_PASSWORD.")
+            _check(login, folder, account)
+            reply = connection.send(query)
+    finally:
+        # The service counts each request from some moment before its reply, so the later time is the safe one.
+        _note(folder, _requests(folder)[:-_REQUESTS_A_FETCH])
+    _check(reply, folder, account)
+    if not reply.content.lstrip().startswith(b"["):
+        raise ServiceError(f"Space-Track sent a message in place of elements: {_shown(reply, account)}.")
+    return reply.content
+
+
+def _account(url: str) -> dict[str, str]:
+    if not url.startswith("https://") and not is_loopback(url):
+        raise InputError("JAXORB_SPACETRACK_URL must begin with https://, or the password would travel in the clear.")
+    account = {field: os.environ.get(f"SPACETRACK_{field.upper()}", "") for field in ("identity", "password")}
+    if not all(value and value.isprintable() for value in account.values()):
+        raise InputError(
+            "Histories come from Space-Track, which needs a free account. "
+            "Put its e-mail address in SPACETRACK_IDENTITY and its password in SPACETRACK_PASSWORD."
+        )
+    return account
+
+
+def _check(reply: Reply, folder: Path, account: dict[str, str]) -> None:
+    is_error = re.match(r'\s*\[?\s*\{\s*"error"', reply.text)
+    if is_error or reply.status in (429, 500):
+        store.keep(folder / "throttled", b"")
+        raise ServiceError(
+            f"Space-Track is throttling requests or has a fault (status {reply.status}): {_shown(reply, account)}. "
+            f"It will not be asked again for {_PAUSE_WHEN_THROTTLED / _MINUTE:.0f} minutes."
+        )
+    if reply.status != 200:
+        raise ServiceError(f"Space-Track answered with status {reply.status}: {_shown(reply, account)}.")
+
+
+def _shown(reply: Reply, account: dict[str, str]) -> str:
+    """The start of a reply, unless it echoes the account in any of the ways that an error page might."""
+    spellings = (str, quote, quote_plus, html.escape, lambda text: json.dumps(text)[1:-1])
+    if any(spell(secret).casefold() in reply.text.casefold() for secret in account.values() for spell in spellings):
+        return "(withheld, as it repeats the account)"
+    return excerpt(reply.text)
+
+
+def _wait_for_turn(folder: Path) -> None:
+    """Wait out the minute's limit, refuse past the hour's, and note the requests about to be made."""
+    pause = _PAUSE_WHEN_THROTTLED - store.age(folder / "throttled")
+    times = _requests(folder)
+    if len(times) + _REQUESTS_A_FETCH > _MOST_AN_HOUR:
+        pause = max(pause, times[_REQUESTS_A_FETCH - _MOST_AN_HOUR - 1] + _HOUR - time.time())
+    if pause > 0:
+        raise ServiceError(f"Space-Track's limits allow no request now. Try in {math.ceil(pause / _MINUTE)} minutes.")
+    if len(times) + _REQUESTS_A_FETCH > _MOST_A_MINUTE:
+        wait = times[_REQUESTS_A_FETCH - _MOST_A_MINUTE - 1] + _MINUTE - time.time()
+        time.sleep(min(max(wait, 0.0), _MINUTE))
+    _note(folder, times)
+
+
+def _note(folder: Path, earlier: list[float]) -> None:
+    times = [*earlier, *[time.time()] * _REQUESTS_A_FETCH]
+    store.keep(folder / "requests", "\n".join(map(repr, times)).encode())
+
+
+def _requests(folder: Path) -> list[float]:
+    """The times of the last hour's requests."""
+    path = folder / "requests"
+    times = map(float, re.findall(rb"\d+\.\d+", path.read_bytes() if path.exists() else b""))
+    return sorted(moment for moment in times if moment > time.time() - _HOUR)
+
+
+def _elements(content: bytes) -> OrbitData:
+    if re.fullmatch(rb"\s*\[\s*\]\s*", content):
+        return OrbitData()
+    try:
+        return OrbitData.of(parse(Source("Space-Track's reply", content)))
+    except InputError as error:
+        raise ServiceError(str(error)) from None
