@@ -9,6 +9,7 @@ import itertools
 import os
 import re
 import sys
+import unicodedata
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,7 +24,11 @@ _LOOK_ALIKES = {
     **dict.fromkeys(map(ord, "\u00a0\u2002\u2003\u2007\u2009\u202f"), " "),
     **dict.fromkeys(map(ord, "\u2010\u2011\u2013\u2212"), "-"),
     **dict.fromkeys(map(ord, "\ufeff\u200b\x1a"), None),
+    **{full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F) if chr(full_width).isalnum()},
+    0xFF0E: ".",
 }
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
+_DECLARED = re.compile(rb"""<\?xml[^>]{0,40}encoding=["']([\w-]{1,20})""")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _MOST_TITLE_LINES = 30
 _OTHER_PACKING = {
@@ -75,17 +80,15 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        try:
-            text = self.content.decode(_encoding(self.content))
-        except UnicodeDecodeError:
-            # Numbers are ASCII in every code page, so a wrong guess can touch only names and comments.
-            text = self.content.decode("cp1252", errors="replace")
+        text = _decoded(self.content)
         if "\0" in text.rstrip("\0"):
             raise self.error(None, "this is not text, or it is cut off in the middle of a character.")
         text = text.rstrip("\0")
-        text = text if text.isascii() and "\x1a" not in text else text.translate(_LOOK_ALIKES)
+        if not text.isascii() or "\x1a" in text:
+            text = unicodedata.normalize("NFC", text.translate(_LOOK_ALIKES))
         # Line ends that were converted twice come as CR CR LF.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = _CODE_FENCE.sub("", text) if "```" in text else text
         if text.count("\n") > MOST_LINES:
             raise self.error(None, f"it has more than {MOST_LINES:,} lines. Split it.")
         return text
@@ -136,6 +139,17 @@ def _read_limited(name: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
         if (size := size + len(piece)) > MOST_BYTES:
             raise FileFormatError(name, None, f"it holds more than {MOST_BYTES:,} bytes. Split it.")
     return b"".join(pieces)
+
+
+def _decoded(content: bytes) -> str:
+    with contextlib.suppress(UnicodeDecodeError):
+        return content.decode(_encoding(content))
+    if declared := _DECLARED.match(content):
+        with contextlib.suppress(LookupError, ValueError):
+            return content.decode(declared[1].decode())
+    # Numbers are ASCII in every code page, so a wrong guess can touch only names and comments.
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return content.decode("utf-8", errors="surrogateescape").translate(strays)
 
 
 def _encoding(content: bytes) -> str:

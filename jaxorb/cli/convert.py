@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxorb.frames.rotations import frame_name
 from jaxorb.time import Epoch
 
 _MOST_STATES = 5_000_000
+_TURNED_AT_ONCE = 100_000
 
 
 def convert(
@@ -44,7 +46,7 @@ def convert(
     Example: jaxorb convert iss.tle --for 1d --step 60s --frame EME2000 -o iss.oem
     """
     format = choose("format", format, writer.FORMATS) if format else writer.format_of(output) if output else "csv"
-    frame = frame and frame_name(frame)
+    frame = frame_name(frame) if frame else None
     if step and not span:
         raise InputError("--step spaces the states of --for. Give both.")
     t = options.output_times(span, step or "60s") if span else None
@@ -55,9 +57,9 @@ def convert(
     if span and not data.element_sets:
         raise InputError("--for runs SGP4 on element sets, and these are states. Use jaxorb propagate.")
     if format in writer.ONLY_STATES or span or frame:
-        tables = [*_through_sgp4(data.element_sets, t, frame or "GCRF"), *data.ephemerides]
+        tables = [*_in_frame(_through_sgp4(data.element_sets, t), frame or "GCRF"), *data.ephemerides]
         tables = _last_states(tables) if format.startswith("opm") else tables
-        data = OrbitData.of(table.to_frame(frame) if frame else table for table in tables)
+        data = OrbitData.of(table.to_frame(frame) if frame and frame != table.frame else table for table in tables)
     if output:
         write(output, data, format=format)
         count = f"{len(data):,} {'element set' if data.element_sets else 'state'}{'' if len(data) == 1 else 's'}"
@@ -74,9 +76,7 @@ def _chosen(data: OrbitData, object: str | None, start: str | None, end: str | N
     return data.between(start, end) if start or end else data
 
 
-def _through_sgp4(
-    element_sets: Sequence[ElementSet], t: Float[np.ndarray, "times"] | None, frame: str
-) -> list[Ephemeris]:
+def _through_sgp4(element_sets: Sequence[ElementSet], t: Float[np.ndarray, "times"] | None) -> list[Ephemeris]:
     """A table for each object: from its last element set at the times `t`, or else from each set at its epoch."""
     histories: dict[int, list[ElementSet]] = {}
     for elements in element_sets:
@@ -95,10 +95,24 @@ def _through_sgp4(
         reached = np.isfinite(states).all(axis=1)
         lost += int(np.sum(~reached))
         if reached.any():
-            tables.append(Ephemeris(epochs[reached], states[reached], "TEME", last.name, str(id)).to_frame(frame))
+            tables.append(Ephemeris(epochs[reached], states[reached], "TEME", last.name, str(id)))
     if lost:
         console.tell(f"warning: {lost:,} states are left out, because SGP4 fails or has the object decayed by then.")
     return tables
+
+
+def _in_frame(tables: list[Ephemeris], frame: str) -> list[Ephemeris]:
+    """Turn TEME tables together: one at a time, a catalogue would take over a minute."""
+    if not tables:
+        return []
+    days, seconds = zip(*(table.epochs.day_and_second("TAI") for table in tables), strict=True)
+    epochs = Epoch.from_day(np.concatenate(days), np.concatenate(seconds), "TAI")
+    states = np.concatenate([table.states for table in tables])
+    for start in range(0, len(states), _TURNED_AT_ONCE):
+        rows = slice(start, start + _TURNED_AT_ONCE)
+        states[rows] = Ephemeris(epochs[rows], states[rows], "TEME").to_frame(frame).states
+    parts = np.split(states, np.cumsum([len(table) for table in tables[:-1]], dtype=int))
+    return [replace(table, states=part, frame=frame) for table, part in zip(tables, parts, strict=True)]
 
 
 def _last_states(tables: list[Ephemeris]) -> list[Ephemeris]:

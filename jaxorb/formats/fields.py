@@ -151,7 +151,10 @@ def check_ending(source: Source, column: Sequence[str]) -> None:
     def decimals(text: str) -> int:
         return len(text.partition(".")[2])
 
-    lost_digits = decimals(last) + 3 <= min(map(decimals, above))
+    # Numbers that are printed in full vary in length by a digit or two. Those in a short fixed format do not.
+    lengths = set(map(decimals, above))
+    is_fixed = len(above) >= 5 and len(lengths) == 1 and max(lengths) < 10
+    lost_digits = decimals(last) + (1 if is_fixed else 3) <= min(lengths)
     exponents = {len(text.lower().partition("e")[2]) for text in above}
     if lost_digits or len(last.lower().partition("e")[2]) < min(exponents):
         raise source.error(

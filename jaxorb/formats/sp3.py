@@ -133,7 +133,7 @@ def _vector(line: str) -> tuple[str, float, float, float]:
     cells = [line[4:18], line[18:32], line[32:46]]
     if len(line) < 46 or not cells[0].find(".") == cells[1].find(".") == cells[2].find(".") > 0:
         cells = line[satellite.end() :].replace("-", " -").split()[:3]
-        if len(cells) < 3 or any(len(cell.partition(".")[2]) < 5 for cell in cells):
+        if len(cells) < 3 or any(len(cell.partition(".")[2]) < 6 and cell.strip("0.") for cell in cells):
             raise InputError("the line is cut off or damaged: it does not hold three whole coordinates.")
     x, y, z = (fields.number(cell, "a coordinate") for cell in cells)
     return f"{satellite[1] or 'G'}{satellite[2]:0>2}", x, y, z

@@ -31,7 +31,7 @@ def _entry(table: Ephemeris, stm: Any) -> dict[str, Any]:
 
 
 def require_version(version: Any, known: int) -> None:
-    if str(version) != str(known):
+    if str(version).removesuffix(".0") != str(known):
         raise InputError(f"its format version is {str(version)[:20]}, and this jaxorb reads {known}. Upgrade jaxorb.")
 
 

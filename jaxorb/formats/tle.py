@@ -2,13 +2,14 @@
 
 import datetime as dt
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from sgp4.alpha5 import from_alpha5, to_alpha5
 
 from jaxorb.constants import DAY
-from jaxorb.errors import FileFormatError, InputError
+from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats.element_set import ElementSet
 from jaxorb.formats.fields import one_line
 from jaxorb.source import Source
@@ -22,7 +23,7 @@ _LARGEST_ID = 339999
 _FIRST_YEAR = 1957
 _LINE = re.compile(r"[12] +[0-9A-Z]?\d{1,4}[A-Z]?( +[\d+.-]|$)", re.IGNORECASE)
 _ID = re.compile(r"\d{1,5}|[A-HJ-NP-Z]\d{4}", re.ASCII)
-_EXPONENTIAL = re.compile(r"([+-]?) *(\d{1,5})([ +-]\d)", re.ASCII)
+_EXPONENTIAL = re.compile(r"([+-]?) *(\d{1,5})([ +-]\d\d?|(?<=\d{5})0\d)", re.ASCII)
 _DESIGNATOR = re.compile(r"(\d\d)([\d ]{3}) *([A-Z]*)")
 # What each character adds to the checksum: a digit its value, and a minus sign one.
 _WORTH = bytes(int(letter) if letter in "0123456789" else letter == "-" for letter in map(chr, range(256)))
@@ -51,6 +52,8 @@ def records(source: Source, checksum: bool = True) -> Iterator[ElementSet | File
             yield source.error(number, "this is a TLE's line 1, with no line 2 after it.")
         else:
             index += 1
+            if index == len(lines) > 3 and checksum and not is_strict():
+                lines[-1] = lines[-1][0], _with_last_checksum(source, following)
             try:
                 yield _parse(_Line(source, number, line, checksum), _Line(source, *lines[index - 1], checksum), name)
             except FileFormatError as error:
@@ -58,6 +61,15 @@ def records(source: Source, checksum: bool = True) -> Iterator[ElementSet | File
                     raise
                 yield error
         name = ""
+
+
+def _with_last_checksum(source: Source, line: str) -> str:
+    """A history whose download lost only its last character still has all its elements."""
+    if len(_respaced(line)) != _LENGTH - 1:
+        return line
+    message = f"The last line of {source.name} has no checksum, so it is read unchecked. The file may be cut off."
+    warnings.warn(message, JaxorbWarning, stacklevel=2)
+    return line + str(_checksum(line))
 
 
 class _Line:
@@ -93,7 +105,7 @@ def _checksum(line: str) -> int:
 
 def _respaced(line: str) -> str:
     """Put back the columns of a line whose runs of spaces were collapsed, as by a web page."""
-    if len(line) >= _LENGTH and "\t" not in line:
+    if (len(line) >= _LENGTH or "  " in line) and "\t" not in line:
         return line
     words = line.split()
     if line[0] == "1" and len(words) in (8, 9):
@@ -157,7 +169,7 @@ def _decimal(text: str) -> float:
 
 
 def _exponential(text: str) -> float:
-    """ "-12345-3" is −0.12345e−3."""
+    """ "-12345-3" is −0.12345e−3. Some sets have a zero for the exponent's plus sign, or an exponent of two digits."""
     if not text.strip().strip("0"):
         return 0.0
     if not (match := _EXPONENTIAL.fullmatch(text.lstrip())):

@@ -35,6 +35,7 @@ def test_files_as_people_save_them(read, text):
         text.replace(" ", "\u00a0"),
         "\n" + text.replace("\n", "  \n\n"),
         text.rstrip(),
+        f"```text\n{text}```\n",
         gzip.compress(text.encode()),
         text if text[0] in "<[{" else "Saved on Tuesday\n" + text,
     ):
@@ -64,6 +65,14 @@ def test_a_damaged_file_gives_finite_states_or_our_own_error(read, text, where, 
 def test_a_cut_off_parquet_file(read, samples, kept):
     with pytest.raises(jo.FileFormatError, match="cut off or damaged"):
         read((samples / "states-1.parquet").read_bytes()[:kept])
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "declared"), [("Ørsted", "cp1252", "UTF-8"), ("Метеор", "cp1251", "windows-1251")]
+)
+def test_names_in_a_code_page(read, sample, name, encoding, declared):
+    text = to_text(read(sample("iss.omm").replace("ISS", name)), "xml").replace("UTF-8", declared)
+    assert read(text.encode(encoding))[0].name == name
 
 
 def test_standard_input(monkeypatch, sample):

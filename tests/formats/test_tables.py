@@ -65,6 +65,13 @@ def test_a_csv_that_could_be_misread(read, sample, old, new, message):
         read(sample("users.csv").replace(old, new))
 
 
+def test_one_lost_digit_shows_in_a_fixed_format(read, sample):
+    text = sample("users.csv") + 3 * sample("users.csv").split("\n", 1)[1]
+    assert len(read(text[:-1])) == 8
+    with pytest.raises(jo.FileFormatError, match="line 9: the file seems cut off"):
+        read(text[:-2])
+
+
 @pytest.mark.parametrize("ending", ["csv", "json", "parquet"])
 def test_stored_states_of_version_1(samples, ending):
     (table,) = jo.read(samples / f"states-1.{ending}").ephemerides

@@ -12,15 +12,6 @@ from jaxorb.formats import tle
 from tests.support import DAY, DECAYING_TLE, ISS_TLE, distance, with_checksums
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **options):
-        (tmp_path / "iss.tle").write_bytes(content.encode() if isinstance(content, str) else content)
-        return jo.read(tmp_path / "iss.tle", **options)
-
-    return from_content
-
-
 @pytest.mark.parametrize("name", jo.data.SAMPLES)
 def test_states_against_the_sgp4_package(name):
     lines = jo.data.sample(name).read_text().splitlines()
@@ -61,6 +52,11 @@ def test_ids(read, text, number):
     assert tle.to_text([elements]).startswith(f"1 {text.replace(' ', '0')}U")
 
 
+@pytest.mark.parametrize(("text", "bstar"), [("+0153801", 0.1538), ("87000-10", 0.87e-10), ("-12345 1", -1.2345)])
+def test_rare_forms_of_the_drag_term(read, text, bstar):
+    assert read(with_checksums(ISS_TLE.replace(" 35044-3", text)))[0].bstar == bstar
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -93,7 +89,7 @@ def test_names(read, title):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (ISS_TLE.replace("51.6418", "51.6419"), r"iss.tle, line 2: the checksum is \d but the line sums to \d"),
+        (ISS_TLE.replace("51.6418", "51.6419"), r"orbit.txt, line 2: the checksum is \d but the line sums to \d"),
         (ISS_TLE[:-20], "line 2: the line is cut off"),
         (ISS_TLE + ISS_TLE[:70], "line 3: the file is cut off"),
         (ISS_TLE[70:], "line 1: .* no line 1"),
@@ -114,6 +110,13 @@ def test_bad_files(read, content, message):
 
 def test_a_wrong_checksum_can_be_overridden(read):
     assert read(ISS_TLE.replace("51.6418", "51.6419"), checksum=False)[0].inclination == 51.6419
+
+
+def test_a_history_that_lacks_only_its_last_checksum(read):
+    with pytest.warns(jo.JaxorbWarning, match="no checksum"):
+        assert read((2 * ISS_TLE)[:-2]).element_sets == 2 * read(ISS_TLE).element_sets
+    with jo.strict(), pytest.raises(jo.FileFormatError, match="line 4: the line is cut off"):
+        read((2 * ISS_TLE)[:-2])
 
 
 def test_a_catalogue_skips_its_bad_records(read):
