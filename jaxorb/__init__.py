@@ -14,7 +14,7 @@ from jaxorb.errors import (
     PropagationError,
     strict,
 )
-from jaxorb.estimation import Fit, Parameter, Prediction, Prior, fit
+from jaxorb.estimation import Backtest, Fit, Manoeuvre, Parameter, Prediction, Prior, backtest, detect_manoeuvres, fit
 from jaxorb.forces import (
     Drag,
     EarthRadiation,
@@ -33,7 +33,7 @@ from jaxorb.forces import (
     ThermalDrag,
     ThirdBody,
 )
-from jaxorb.formats import ElementSet, Ephemeris, OrbitData, read
+from jaxorb.formats import ElementSet, Ephemeris, OrbitData, read, write
 from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
 from jaxorb.propagation import Partials, Propagator, Trajectory, events
@@ -46,6 +46,7 @@ jax.config.update("jax_enable_x64", True)
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "DataRangeError",
     "DataRangeWarning",
     "Drag",
@@ -67,6 +68,7 @@ __all__ = [
     "JaxorbError",
     "JaxorbWarning",
     "Kink",
+    "Manoeuvre",
     "OrbitData",
     "Parameter",
     "Partials",
@@ -84,8 +86,10 @@ __all__ = [
     "ThirdBody",
     "Trajectory",
     "Vector",
+    "backtest",
     "constants",
     "data",
+    "detect_manoeuvres",
     "elements",
     "environment",
     "events",
@@ -95,4 +99,5 @@ __all__ = [
     "strict",
     "time",
     "transform",
+    "write",
 ]

@@ -11,16 +11,21 @@ import typer
 import jaxorb
 from jaxorb.cli import console
 from jaxorb.cli.cache import keep_compiled_programs
+from jaxorb.cli.convert import convert
+from jaxorb.cli.data import tables
 from jaxorb.cli.demo import demo
+from jaxorb.cli.fetch import fetch
 from jaxorb.cli.fit import fit
+from jaxorb.cli.manoeuvres import manoeuvres
 from jaxorb.cli.propagate import propagate
 from jaxorb.errors import InputError, JaxorbError, strict
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, propagate, fit):
+for command in (demo, propagate, fit, manoeuvres, convert, fetch):
     app.command()(command)
+app.add_typer(tables, name="data")
 
 
 def _print_version(wanted: bool) -> None:
@@ -31,7 +36,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def options(
-    strict: Annotated[bool, typer.Option("--strict", help="Refuse times outside the data tables, and bad records.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse times outside the data tables, and bad records.")
+    ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
     version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
 ) -> None:

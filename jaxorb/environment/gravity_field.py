@@ -75,15 +75,18 @@ def read_icgem(path: str | os.PathLike[str], epoch: EpochLike | None = None) -> 
     if terms.varies and epoch is None:
         message = f"{source.name} varies in time, and only its mean is used. Give read_icgem an epoch."
         warnings.warn(message, JaxorbWarning, stacklevel=2)
-    # Files run by degree or by order; either way a whole one ends with its highest order at its highest degree.
-    if not terms.given[degree, np.flatnonzero(terms.given.any(axis=0))[-1:]].any():
-        raise source.error(rows[-1][0], f"the file is cut off before degree {degree}.")
+    # An excerpt may keep its parent's header. A file that was cut off ends part-way through a degree or an order.
+    degree, order = (int(np.flatnonzero(terms.given.any(axis=axis)).max(initial=0)) for axis in (1, 0))
+    if not terms.given[degree, order]:
+        raise source.error(rows[-1][0], "the file is cut off.")
     if header.get("norm", "").lower() == "unnormalized":
         for n, m in zip(*np.nonzero(terms.given), strict=True):
             log_ratio = math.lgamma(n + m + 1) - math.lgamma(n - m + 1)
             terms.values[:, n, m] *= math.exp(log_ratio / 2) / math.sqrt((2 if m else 1) * (2 * n + 1))
     zero_tide = header.get("tide_system", "").lower() == "zero_tide"
-    return GravityField(header.get("modelname", Path(path).stem), gm, radius, *terms.values, zero_tide)
+    return GravityField(
+        header.get("modelname", Path(path).stem), gm, radius, *terms.values[:, : degree + 1, : degree + 1], zero_tide
+    )
 
 
 class _Terms:

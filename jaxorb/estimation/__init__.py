@@ -1,7 +1,10 @@
 """Orbit determination."""
 
-from jaxorb.estimation.defaults import Prior
+from jaxorb.estimation.backtesting import Backtest, backtest
 from jaxorb.estimation.fitting import fit
-from jaxorb.estimation.result import Fit, Parameter, Prediction
+from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
+from jaxorb.estimation.priors import Prior
+from jaxorb.estimation.records import Parameter
+from jaxorb.estimation.result import Fit, Prediction
 
-__all__ = ["Fit", "Parameter", "Prediction", "Prior", "fit"]
+__all__ = ["Backtest", "Fit", "Manoeuvre", "Parameter", "Prediction", "Prior", "backtest", "detect_manoeuvres", "fit"]

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY
+from jaxorb.estimation.observations import rtn_rotation
 from jaxorb.estimation.result import Fit
 from jaxorb.formats import ElementSet
 from jaxorb.time import Epoch
@@ -15,7 +16,8 @@ from jaxorb.time import Epoch
 class Comparison(NamedTuple):
     """Distances in metres from later sets, each at its own epoch, `days` after the fit's.
 
-    `mahalanobis` is the fit's distance in units of its predicted covariance.
+    `mahalanobis` is the fit's distance in units of its predicted covariance, to which a set's own error,
+    as the residuals show it, is added.
     """
 
     days: Float[np.ndarray, "n"]
@@ -27,10 +29,12 @@ class Comparison(NamedTuple):
 def compare(fit: Fit, last: ElementSet, later: Sequence[ElementSet]) -> Comparison:
     """`last` is the newest set that the fit used, from which SGP4 predicts."""
     epochs = Epoch([elements.epoch for elements in later])
-    truth = np.array([elements.teme_states(np.zeros(1))[0][0, :3] for elements in later]).reshape(-1, 3)
+    truth = np.array([elements.teme_states(np.zeros(1))[0][0] for elements in later]).reshape(-1, 6)
     prediction = fit.predict(epochs, "TEME")
-    miss = np.asarray(prediction.states)[:, :3] - truth
-    rival = last.teme_states(epochs - last.epoch)[0][:, :3] - truth
-    scaled = np.linalg.solve(prediction.covariance[:, :3, :3], miss[..., None])[..., 0]
+    miss = np.asarray(prediction.states)[:, :3] - truth[:, :3]
+    rival = last.teme_states(epochs - last.epoch)[0][:, :3] - truth[:, :3]
+    axes = rtn_rotation(truth)
+    scatter = axes.mT @ ((fit.residuals.rtn**2).mean(axis=0)[:, None] * axes)
+    scaled = np.linalg.solve(prediction.covariance[:, :3, :3] + scatter, miss[..., None])[..., 0]
     distances = (np.linalg.norm(error, axis=1) for error in (miss, rival))
     return Comparison((epochs - fit.epoch) / DAY, *distances, np.sqrt((miss * scaled).sum(axis=1)))

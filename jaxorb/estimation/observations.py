@@ -14,6 +14,8 @@ from jaxorb.time import Epoch
 
 # Samples spread evenly round one orbit see all six elements, and average out SGP4's short-period errors.
 SAMPLES_PER_SET = 8
+# A longer table is thinned evenly: its rows are far from independent.
+_MOST_STATES = 2048
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,16 @@ class Observations:
 
     @staticmethod
     def of_element_sets(history: Sequence[ElementSet]) -> "Observations":
-        """Sample each set over the orbit that is centred on its epoch, leaving out what has decayed."""
-        epoch, phases = history[-1].epoch, np.arange(SAMPLES_PER_SET) / SAMPLES_PER_SET - 0.5
-        t = np.concatenate([elements.epoch - epoch + phases * elements.period for elements in history])
-        teme = np.concatenate([elements.teme_states(phases * elements.period)[0] for elements in history])
-        record, alive = np.repeat(np.arange(len(history)), SAMPLES_PER_SET), np.isfinite(teme[:, 0])
-        start = history[-1].state()
-        states = Ephemeris(epoch + t[alive], teme[alive], "TEME").to_frame("GCRF").states
-        return Observations(epoch, t[alive], states, record[alive], start)
+        """Sample each set over the orbit that is centred on its epoch. A set that decays within it is left out."""
+        phases = np.arange(SAMPLES_PER_SET) / SAMPLES_PER_SET - 0.5
+        samples = np.array([elements.teme_states(phases * elements.period)[0] for elements in history])
+        alive = np.flatnonzero(np.isfinite(samples).all(axis=(1, 2)))
+        if not len(alive):
+            raise InputError("SGP4 has the object decayed in every one of these element sets.")
+        last = history[alive[-1]]
+        t = np.concatenate([history[i].epoch - last.epoch + phases * history[i].period for i in alive])
+        states = Ephemeris(last.epoch + t, samples[alive].reshape(-1, 6), "TEME").to_frame("GCRF").states
+        return Observations(last.epoch, t, states, np.repeat(alive, SAMPLES_PER_SET), last.state())
 
     @staticmethod
     def of_ephemerides(tables: Sequence[Ephemeris]) -> "Observations":
@@ -48,6 +52,8 @@ class Observations:
         states = np.concatenate([table.to_frame("GCRF").states for table in tables])[rows]
         if len(t) < 3:
             raise InputError(f"A fit needs states at three times or more, and there are {len(t)}.")
+        every = slice((len(t) - 1) % (stride := -(-len(t) // _MOST_STATES)), None, stride)
+        t, states = t[every], states[every]
         return Observations(origin + t[-1], t - t[-1], states, np.arange(len(t)), states[-1])
 
     def __len__(self) -> int:

@@ -1,37 +1,28 @@
 """A fitted orbit."""
 
+import os
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb.errors import InputError
+from jaxorb.estimation import storage
+from jaxorb.estimation.mean_elements import fit_element_set
 from jaxorb.estimation.model import OrbitModel
+from jaxorb.estimation.records import Parameter, Residuals
 from jaxorb.forces import Force, Spacecraft
+from jaxorb.formats import ElementSet, Ephemeris
+from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Propagator, Trajectory
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.source import Source
+from jaxorb.time import Epoch, EpochLike, duration
 
-FIT_RTOL = 1e-12
-
-
-class Parameter(NamedTuple):
-    """One that is not `estimated` was held, or the data could not see it: it has its prior's value and sigma."""
-
-    value: float
-    sigma: float
-    prior: float
-    prior_sigma: float
-    estimated: bool
-
-
-class Residuals(NamedTuple):
-    """Observed less fitted positions in metres: radial, along-track and cross-track."""
-
-    epochs: Epoch
-    rtn: Float[np.ndarray, "n 3"]
+_STATES_FOR_AN_ELEMENT_SET = 997
 
 
 @jax.tree_util.register_dataclass
@@ -47,7 +38,8 @@ class Fit:
     """The GCRF `state` at `epoch`, the last of the data, with the fitted `forces` and `craft`.
 
     `covariance` is of the state and then the parameters, in the order of `labels`. `records` counts the
-    element sets or states used, and `notes` say what was assumed or left out.
+    element sets or states used, `manoeuvres` has the time and size in m/s of those that cut the window
+    short, and `notes` say what was assumed or left out.
     """
 
     object: str
@@ -59,9 +51,11 @@ class Fit:
     covariance: Float[np.ndarray, "n n"] = field(repr=False)
     forces: tuple[Force, ...] = field(repr=False)
     craft: Spacecraft = field(repr=False)
+    rtol: float = field(repr=False)
     residuals: Residuals = field(repr=False)
     records: int
     iterations: int
+    manoeuvres: tuple[tuple[Epoch, float], ...]
     notes: tuple[str, ...]
 
     @property
@@ -91,10 +85,33 @@ class Fit:
     def predict(self, times: EpochLike, frame: str = "GCRF") -> Prediction:
         """The states at any times, with their covariance. After a re-entry they are NaN: see `status`."""
         t = np.atleast_1d(Epoch(times) - self.epoch)
-        propagator = Propagator(self.forces, self.epoch, (t.min(initial=0.0), t.max(initial=0.0)), FIT_RTOL)
+        propagator = Propagator(self.forces, self.epoch, (t.min(initial=0.0), t.max(initial=0.0)), self.rtol)
         unknowns = np.array([*self.state, *(parameter.value for parameter in self.parameters.values())])
         run, jacobian = OrbitModel(propagator, self.craft, tuple(self.parameters)).linearised(unknowns, t)
         turn = transform_matrix(self.epoch + t, "GCRF", frame)
         states, jacobian = (turn @ np.asarray(run.states)[..., None])[..., 0], turn @ jacobian
         trajectory = Trajectory.of(self.epoch, t, states, frame_name(frame), run.status, float(run.end_time))
         return Prediction(**vars(trajectory), covariance=jacobian @ self.covariance @ jacobian.mT)
+
+    def ephemeris(self, times: EpochLike, frame: str = "GCRF") -> Ephemeris:
+        """The prediction as a table that `write` takes, up to any re-entry."""
+        prediction = self.predict(times, frame)
+        reached = np.isfinite(prediction.states[:, 0])
+        states, covariance = np.asarray(prediction.states)[reached], prediction.covariance[reached]
+        return Ephemeris(prediction.epochs[reached], states, frame, self.name, self.object, covariance)
+
+    def element_set(self, span: Any = "3d", designator: str = "") -> tuple[ElementSet, float]:
+        """SGP4 elements fitted to the prediction over a span, and the RMS in metres by which they miss it."""
+        if not duration(span):
+            raise InputError("An element set is fitted over a span, which cannot be zero.")
+        times = self.epoch + np.linspace(0, duration(span), _STATES_FOR_AN_ELEMENT_SET)
+        return fit_element_set(
+            self.ephemeris(times), int(self.object) if self.object.isdecimal() else 99999, designator
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, storage.to_text(self))
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Fit":
+        return Fit(**storage.fields(Source.load(path)))

@@ -19,7 +19,8 @@ FORCES = {
     "solid_tides_step1_only": jo.SolidTides(frequency_dependent=False),
     "albedo_knocke_exact": jo.EarthRadiation(),
 }
-LIMITS = {"albedo_knocke_exact": 0.01}
+# On Orekit's own inputs, NRL's Fortran differs from Orekit's NRLMSISE-00 by up to 0.32%. Ours follows the Fortran.
+LIMITS = {"albedo_knocke_exact": 0.01, "drag_nrlmsise00": 0.005}
 
 
 @jax.jit
