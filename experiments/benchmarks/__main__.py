@@ -64,6 +64,14 @@ def commands(folder: Path) -> str:
     return report.markdown(["whole process", "first run", "later runs"], rows)
 
 
+def fits() -> str:
+    result = last_line(python("experiments.benchmarks.fitting"))
+    if "failed" in result:
+        return f"The fits did not run: {result['failed']}\n"
+    rows = [[name, f"{first:.1f} s", f"{warm:.1f} s", f"{rms:.0f} m"] for name, (first, warm, rms) in result.items()]
+    return report.markdown(["ten days of ISS TLEs", "first fit", "warm fit", "RMS"], rows)
+
+
 def scaling() -> str:
     rows = []
     for title, jobs in SCALING.items():
@@ -76,10 +84,10 @@ def scaling() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", nargs="*", choices=TOOLS[1:], default=TOOLS[1:])
-    parser.add_argument("--cases", nargs="*", choices=[*CASES, "commands", "scaling"])
+    parser.add_argument("--cases", nargs="*", choices=[*CASES, "fit", "commands", "scaling"])
     parser.add_argument("--output", type=Path, default=Path("out/bench"))
     options = parser.parse_args()
-    wanted, folder = options.cases or [*CASES, "commands", "scaling"], options.output
+    wanted, folder = options.cases or [*CASES, "fit", "commands", "scaling"], options.output
     folder.mkdir(parents=True, exist_ok=True)
     states, origin = low_orbits()
     np.save(folder / "states.npy", states)
@@ -99,6 +107,7 @@ def main() -> None:
     if results:
         parts.append(report.comparison(results))
         report.plot(results, folder / "work-precision.png")
+    parts += [fits()] if "fit" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []
     (folder / "results.json").write_text(json.dumps(results, indent=1))

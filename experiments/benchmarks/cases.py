@@ -19,12 +19,14 @@ class Case(NamedTuple):
     stm: bool = False
     batch: bool = False
     cores: int = 1
+    surface_forces: bool = False
 
 
 CASES = {
     "8x8": Case("ISS, 8x8", 8),
     "stm": Case("ISS, 8x8, with the STM", 8, stm=True),
     "70x70": Case("ISS, 70x70", 70),
+    "full": Case("ISS, 20x20, NRLMSISE-00 and pressure", 20, surface_forces=True),
     "batch": Case("1,024 low orbits, 8x8, per satellite", 8, batch=True),
     "cores": Case("the same on 2 cores", 8, batch=True, cores=2),
 }

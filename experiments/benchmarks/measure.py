@@ -51,8 +51,10 @@ def measure(name: str, key: str, catalogue: np.ndarray) -> dict[str, Any]:
             streak = streak + 1 if error <= GOOD_ENOUGH else 0
             if streak == _ENOUGH_IN_A_ROW:
                 break
+    if (closest := min(point["error"] for point in points)) > GOOD_ENOUGH:
+        return {"failed": f"no setting came closer than {closest:.3g} m", "points": points}
     best = min((point for point in points if point["error"] <= GOOD_ENOUGH), key=lambda point: point["seconds"])
-    again, work = timed(lambda: tool.prepare(best["setting"]))
+    again, work = best_time(lambda: tool.prepare(best["setting"]), 0.2, 1), tool.prepare(best["setting"])
     warm = best_time(work, 1.5, 3) / members
     return {
         "setting": best["setting"],

@@ -26,14 +26,25 @@ def comparison(results: dict[str, dict[str, Any]]) -> str:
         ours = tools["jaxorb"]
         for name, result in tools.items():
             if "failed" in result:
-                rows.append([CASES[key].title, name, f"did not run: {result['failed']}", *[""] * 6])
+                rows.append([CASES[key].title, name, f"{result['failed']}", *[""] * 7])
             elif result:
                 setting = " ".join(map(str, np.atleast_1d(result["setting"])))
-                times = [_time(result[part]) for part in ("set_up", "first_call", "warm")]
+                times = [_time(result[part]) for part in ("set_up", "first_call", "set_up_again", "warm")]
                 apart = np.linalg.norm(np.subtract(result["end"], ours["end"]))
                 figures = [f"{result['warm'] / ours['warm']:.1f}", f"{result['error']:.2f} m", f"{apart:.3g} m"]
                 rows.append([CASES[key].title, name, setting, *times, *figures])
-    header = ["case", "tool", "setting", "set-up", "first call", "warm call", "over jaxorb", "error", "from jaxorb"]
+    header = [
+        "case",
+        "tool",
+        "setting",
+        "set-up",
+        "first call",
+        "new tables",
+        "warm call",
+        "over jaxorb",
+        "error",
+        "from jaxorb",
+    ]
     return markdown(header, rows)
 
 

@@ -1,7 +1,20 @@
 """jaxorb fit"""
 
-from jaxorb.cli import console, options
-from jaxorb.estimation import Fit, summary
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxorb import estimation
+from jaxorb.cli import console, model, options
+from jaxorb.errors import InputError
+from jaxorb.estimation import Fit, Prior, storage, summary
+from jaxorb.forces import Spacecraft
+from jaxorb.formats import OrbitData, read, write, writer
+from jaxorb.formats.output import write_text
+from jaxorb.frames.rotations import frame_name
+from jaxorb.time import duration
 
 
 def fit(
@@ -9,9 +22,83 @@ def fit(
     object: options.Object = None,
     start: options.From = None,
     end: options.To = None,
+    predict: Annotated[str | None, typer.Option("--predict", metavar="DURATION", help="How far ahead to go.")] = None,
+    step: options.Step = "10min",
+    frame: options.Frame = "GCRF",
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The prediction as states, a TLE or an OMM; .json saves the fit."
+        ),
+    ] = None,
+    report: Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Write an HTML page.")] = None,
     as_json: options.Json = False,
+    estimate: Annotated[
+        list[str] | None,
+        typer.Option("--estimate", metavar="NAME[=VALUE[,SIGMA]]", help="Fit a parameter; a SIGMA of 0 holds it."),
+    ] = None,
+    srp: Annotated[
+        str | None, typer.Option("--srp", metavar="MODEL", help="cannonball, ecom5, ecom9 or ecom2.")
+    ] = None,
+    empirical: Annotated[bool | None, typer.Option("--empirical/--no-empirical", help="Fit RTN accelerations.")] = None,
+    solver: Annotated[str, typer.Option("--solver", metavar="NAME", help="lm or optax.")] = "lm",
+    model_file: model.File = None,
+    gravity: model.Gravity = None,
+    drag: model.Drag = None,
+    bodies: model.Bodies = None,
+    lines: model.Set = None,
+    mass: options.Mass = None,
+    area: options.Area = None,
+    cd: options.Cd = None,
+    cr: options.Cr = None,
+    no_checksum: options.NoChecksum = False,
 ) -> None:
-    """x"""
+    """Fit the state, B* and C_R to a history of element sets or to a precise orbit.
+
+    Example: jaxorb fit iss.tle --to 2023-01-10 --predict 7d -o iss.oem --report iss.html
+    """
+    span = predict or "3d"
+    t, frame = options.output_times(span, step), frame_name(frame)
+    options.check_outputs([output, report], [*files, *([str(model_file)] if model_file else [])])
+    kind = writer.format_of(output) if output else ""
+    changes = model.Model.of(model_file, gravity, drag, bodies, lines)
+    changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
+    if changes.propagator_options:
+        raise InputError(f"A fit chooses its own {' and '.join(changes.propagator_options)}.")
+    data = read(files, checksum=not no_checksum).select(object)
+    with console.working("Fitting") as progress:
+        result = estimation.fit(
+            data,
+            start=start,
+            end=end,
+            forces=changes.forces,
+            craft=changes.craft(Spacecraft(), keep_bstar=False) if "craft" in changes.changes else None,
+            srp=srp,
+            empirical=empirical,
+            estimate=dict(map(_prior, estimate or ())),
+            solver=solver,
+            progress=progress,
+        )
+    sys.stdout.write(storage.to_text(result)) if as_json else show(result)
+
+    if predict or (output and kind != "json"):
+        ends = result.predict(result.epoch + t[-1:], frame)
+        if not ends.ok:
+            console.tell(f"warning: near {(result.epoch + ends.end_time).iso(digits=0)} UTC {ends.status.reason}.")
+        elif predict and not as_json:
+            sigma = summary.distance(ends.covariance[0, :3, :3].trace() ** 0.5)
+            position = " ".join(f"{value:.1f}" for value in ends.states[0, :3])
+            console.say(f"At {ends.epochs[0].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).")
+    if output and kind == "json":
+        result.save(output)
+    elif output and kind.startswith(("tle", "omm")):
+        _write_elements(output, result, data, span)
+    elif output:
+        write(output, result.ephemeris(result.epoch + (t[:1] if kind.startswith("opm") else t), frame))
+    if report:
+        from jaxorb.plot import fit_report
+
+        write_text(report, fit_report(result, data.element_sets, duration(predict or "7d")))
 
 
 def show(result: Fit) -> None:
@@ -20,3 +107,17 @@ def show(result: Fit) -> None:
     console.table(("parameter", "value", "± 1σ", ""), summary.parameter_rows(result), numbers=(1, 2))
     for note in result.notes:
         console.say(note)
+
+
+def _prior(text: str) -> tuple[str, Prior]:
+    name, _, numbers = text.partition("=")
+    try:
+        return name.strip(), Prior(*(map(float, numbers.split(",")) if numbers else ()))
+    except (ValueError, TypeError):
+        raise InputError(f"--estimate takes NAME, NAME=VALUE or NAME=VALUE,SIGMA, not {text!r}.") from None
+
+
+def _write_elements(output: Path, result: Fit, data: OrbitData, span: str) -> None:
+    elements, miss = result.element_set(span, data[-1].designator if data.element_sets else "")
+    write(output, elements)
+    console.tell(f"SGP4 follows the prediction to {summary.distance(miss)} RMS over {span}.")

@@ -100,11 +100,7 @@ class Model:
     def propagator_options(self) -> dict[str, Any]:
         return {key: value for key, value in self.changes.items() if key in _PROPAGATOR}
 
-    @property
-    def has_forces(self) -> bool:
-        return bool(set(self.changes) - {"craft", *_PROPAGATOR})
-
-    def craft(self, default: Spacecraft) -> Spacecraft:
+    def craft(self, default: Spacecraft, keep_bstar: bool = True) -> Spacecraft:
         """Unless C_D is given, the default's B* is kept through a change of mass or area."""
         given = self.changes.get("craft", {})
         try:
@@ -113,7 +109,9 @@ class Model:
             craft = settings.construct("craft", Spacecraft, settings.plain(default) | given)
         except InputError as error:
             raise _located(error, self.origins.get("craft"), "craft") from None
-        return craft if "cd" in given or not given or not craft.area else craft.with_bstar(default.bstar)
+        return (
+            craft if "cd" in given or not keep_bstar or not given or not craft.area else craft.with_bstar(default.bstar)
+        )
 
     def forces(self, defaults: Sequence[Force]) -> list[Force]:
         forces = list(defaults)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -10,7 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb import data
-from jaxorb.errors import InputError, report_out_of_range
+from jaxorb.errors import InputError, JaxorbWarning, report_out_of_range
 from jaxorb.source import Source
 from jaxorb.time import Epoch, EpochLike
 from jaxorb.time.calendar import date_text, day_number, parse_time
@@ -97,7 +98,11 @@ def current() -> SpaceWeather:
     with np.load(data.FOLDER / "space_weather.npz") as table:
         bundled = SpaceWeather(int(table["first_day"]), int(table["last_observed"]), table["tenths"] / 10)
     path = data.updated(FILE_NAME)
-    newer = SpaceWeather.read(path) if path else bundled
+    try:
+        newer = SpaceWeather.read(path) if path else bundled
+    except InputError as error:
+        warnings.warn(f"{error} The bundled space weather is used instead.", JaxorbWarning, stacklevel=2)
+        return bundled
     if newer.last_observed <= bundled.last_observed:
         return bundled
     before, after = max(newer.first_day - bundled.first_day, 0), newer.last_day + 1 - bundled.first_day

@@ -49,13 +49,13 @@ def window_for(elements: ElementSet) -> float:
 def forces_for(state: Float[np.ndarray, "6"], precise: bool = False) -> list[Force]:
     """A model whose errors are well below those of a TLE or, if `precise`, the fullest that is of use."""
     height = perigee_height(state)
-    degree = int(__import__("os").environ.get("DEG", 30)) if height < _LOW_ORBIT else 8
+    degree = 22 if height < _LOW_ORBIT else 8
     if precise:
         degree = 120 if height < _STRONG_DRAG else 78 if height < _LOW_ORBIT else 30 if height < 12e6 else 10
     forces: list[Force] = [Gravity(degree), ThirdBody("sun"), ThirdBody("moon"), SolarPressure()]
     forces += [Drag()] if height < _LOW_ORBIT else []
     if precise:
-        forces += [ThirdBody("venus"), ThirdBody("jupiter"), Relativity(), SolidTides(pole_tide=True)]
+        forces += [ThirdBody("venus"), ThirdBody("jupiter"), Relativity(True, True), SolidTides(pole_tide=True)]
         forces += [EarthRadiation()] if height < 12e6 else []
     return forces
 
@@ -69,6 +69,11 @@ def with_options(forces: Sequence[Force], srp: str | None, empirical: bool) -> l
     if empirical and not any(isinstance(force, Empirical) for force in forces):
         forces.append(Empirical())
     return forces
+
+
+def wants_empirical(state: Float[np.ndarray, "6"], precise: bool) -> bool:
+    """In low orbit, a sphere's surface forces and the missing ocean tides leave decimetres."""
+    return precise and perigee_height(state) < _ANY_DRAG
 
 
 def srp_for(key: str) -> str | None:
@@ -95,11 +100,14 @@ def craft_for(history: Sequence[ElementSet], state: Float[np.ndarray, "6"]) -> S
     return Spacecraft().with_bstar(bstar) if bstar > 0 and perigee_height(state) < _LOW_ORBIT else Spacecraft()
 
 
-def priors_for(forces: Sequence[Force], craft: Spacecraft, craft_is_known: bool) -> dict[str, Prior]:
+def priors_for(
+    forces: Sequence[Force], craft: Spacecraft, craft_is_known: bool, state: Float[np.ndarray, "6"]
+) -> dict[str, Prior]:
     """Wide, since B* also absorbs the atmosphere's error, and C_R that of an assumed area and mass."""
     priors = {
-        "bstar": Prior(sigma=max(3 * abs(craft.bstar), 0.0 if craft_is_known else 1e-3)),
-        "cr": Prior(sigma=0.5 if craft_is_known else 3.0),
+        "bstar": Prior(sigma=max(3 * abs(craft.bstar), 1e-5 if craft_is_known else 1e-3)),
+        # Under strong drag, a free C_R would only soak up the errors of the daytime bulge.
+        "cr": Prior(sigma=0.5 if craft_is_known or perigee_height(state) < _STRONG_DRAG else 3.0),
     }
     for force in forces:
         if isinstance(force, Ecom):

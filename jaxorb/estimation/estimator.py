@@ -11,7 +11,7 @@ from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import FitError
 from jaxorb.estimation import noise
 from jaxorb.estimation.least_squares import LeastSquares, Point
-from jaxorb.estimation.model import OrbitModel
+from jaxorb.estimation.model import OrbitModel, moved
 from jaxorb.estimation.noise import ElementSetNoise
 from jaxorb.estimation.observations import SAMPLES_PER_SET, Observations
 from jaxorb.estimation.priors import Priors
@@ -24,6 +24,9 @@ _LINEAR = 0.05
 _OUTLIER, _FEWEST_TO_JUDGE = 6.0, 8
 # A minimum that misses the data by this share of the orbit's radius is no orbit of theirs.
 _ABSURD = 0.02
+# Errors of element sets that last as long as the window are absorbed by the fit, and leave no residual.
+# They are taken as this many times those that show. The figure comes from backtests: see docs/accuracy.md.
+_HIDDEN_ERRORS = 3.0
 
 
 @dataclass
@@ -40,7 +43,15 @@ class Estimator:
 
     def run(self, observations: Observations) -> tuple[LeastSquares, Point]:
         problem = self._problem(observations)
-        point = self._solve(problem, self._approach(problem))
+        point = self._approach(problem)
+        if self.priors.in_process.any() and "bstar" in self.priors.names:
+            # A TLE's B* can be many times off, so the size of the drag is found before its changes are.
+            axes, step = self._steady(problem).basis(point)
+            guess = moved(point.unknowns, axes @ step)
+            self.model = replace(self.model, reference=float(guess[self.model.bstar]) or None)
+            problem = replace(problem, model=self.model)
+            point = problem.at(guess)
+        point = self._solve(problem, point)
         for _ in range(3):
             keep = self._inliers(problem, point)
             if keep.all():
@@ -62,18 +73,24 @@ class Estimator:
         return problem, point
 
     def covariance(self, problem: LeastSquares, point: Point) -> Float[np.ndarray, "unknowns unknowns"]:
-        """The formal covariance, widened for errors that the residuals cannot show."""
+        """Of the state and the parameters' own values."""
+        jacobian = self.model.physical_jacobian(point.unknowns)
+        return jacobian @ self._widened_covariance(problem, point) @ jacobian.T
+
+    def _widened_covariance(self, problem: LeastSquares, point: Point) -> Float[np.ndarray, "unknowns unknowns"]:
+        """The formal covariance, with errors that the residuals cannot show."""
         if isinstance(problem.noise, ElementSetNoise):
             # All of an object's sets can be early or late together, by about as much as they scatter.
             position, velocity = point.unknowns[:3], point.unknowns[3:6]
             lead = np.zeros(len(point.unknowns))
             lead[:6] = np.concatenate([velocity, -GM_EARTH * position / np.linalg.norm(position) ** 3])
             lead *= problem.noise.along_track_sigma / np.linalg.norm(velocity)
-            return problem.covariance(point) + np.outer(lead, lead)
+            wider = replace(problem.noise, variances=problem.noise.variances * _HIDDEN_ERRORS**2)
+            return replace(problem, noise=wider).covariance(point) + np.outer(lead, lead)
         if self.sigma is None:
             # What is left of a precise orbit is the model's error, which changes slowly from row to row.
             residuals = point.residuals
-            lag = np.clip((residuals[1:] * residuals[:-1]).sum(axis=0) / (residuals**2).sum(axis=0).clip(1e-30), 0, 1)
+            lag = np.clip((residuals[1:] * residuals[:-1]).sum() / (residuals**2).sum().clip(1e-30), 0, 1)
             length = np.minimum((1 + lag) / (1 - lag).clip(1e-9), max(len(residuals) / 10, 1))
             problem = replace(problem, noise=replace(problem.noise, variances=problem.noise.variances * length))
         return problem.covariance(point)
@@ -82,6 +99,9 @@ class Estimator:
         by_set = self.sampled and self.sigma is None
         errors = ElementSetNoise.of(observations) if by_set else noise.independent(len(observations), self.sigma)
         return LeastSquares(self.model, observations, errors, self.priors, self.priors.sigma > 0)
+
+    def _steady(self, problem: LeastSquares) -> LeastSquares:
+        return replace(problem, free=problem.free & ~self.priors.in_process)
 
     def _solve(self, problem: LeastSquares, point: Point) -> Point:
         def report(point: Point) -> None:
@@ -105,7 +125,7 @@ class Estimator:
             near = age <= reach
             if not np.isfinite(point.part(near).rms):
                 break
-            point = problem.at(self._solve(self._problem(observations[near]), point.part(near)).unknowns)
+            point = problem.at(self._solve(self._steady(self._problem(observations[near])), point.part(near)).unknowns)
         if not np.isfinite(point.rms):
             raise FitError("The first guess of the orbit meets the ground before it reaches every observation.")
         return point

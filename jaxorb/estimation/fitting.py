@@ -24,7 +24,7 @@ from jaxorb.formats import ElementSet, OrbitData
 from jaxorb.propagation import Propagator
 from jaxorb.time import Epoch, EpochLike
 
-_TLE_RTOL, _PRECISE_RTOL = float(__import__("os").environ.get("RT", 1e-11)), 1e-12
+_TLE_RTOL, _PRECISE_RTOL = 1e-10, 1e-12
 # How much history before the window helps to tell a manoeuvre from noise.
 _CONTEXT = 60 * DAY
 
@@ -38,7 +38,7 @@ def fit(
     forces: Sequence[Force] | Callable[[list[Force]], Sequence[Force]] | None = None,
     craft: Spacecraft | None = None,
     srp: str | None = None,
-    empirical: bool = False,
+    empirical: bool | None = None,
     estimate: str | Sequence[str] | Mapping[str, Prior] = (),
     sigma: float | Sequence[float] | None = None,
     solver: str = "lm",
@@ -51,7 +51,7 @@ def fit(
 
     `forces` replaces the model that suits the data, or is a function that changes it; their times count
     from the fit's epoch. `srp` is "cannonball", "ecom5", "ecom9" or "ecom2", and `empirical` adds RTN
-    accelerations. `estimate` names further parameters, or gives any a `Prior`. `sigma` fixes the errors of
+    accelerations, as is the default for a precise low orbit. `estimate` names further parameters, or gives any a `Prior`. `sigma` fixes the errors of
     the positions, in metres, as one value or for R, T and N; otherwise they are learned. `solver` is "lm"
     (Levenberg-Marquardt) or "optax" (L-BFGS on the reverse-mode gradient).
     """
@@ -67,12 +67,13 @@ def fit(
     state, span = observations.start, (observations.t.min(), observations.t.max())
 
     if forces is None or callable(forces):
+        empirical = defaults.wants_empirical(state, precise=not history) if empirical is None else empirical
         suited = defaults.with_options(defaults.forces_for(state, precise=not history), defaults.srp_for(key), False)
         forces = defaults.with_piecewise_drag(forces(suited) if forces else suited, state, -span[0])
-    forces = defaults.with_options(forces, srp, empirical)
+    forces = defaults.with_options(forces, srp, bool(empirical))
     given_craft = craft or next((table.craft for table in chosen.ephemerides if table.craft), None)
     craft = given_craft or defaults.craft_for(history, state)
-    wanted = defaults.priors_for(forces, craft, given_craft is not None)
+    wanted = defaults.priors_for(forces, craft, given_craft is not None, state)
     for parameter in [estimate] if isinstance(estimate, str) else estimate:
         wanted.pop("bstar" if parameter == "cd" else parameter, None)
         wanted[parameter] = Prior(*estimate[parameter]) if isinstance(estimate, Mapping) else Prior()
@@ -84,7 +85,13 @@ def fit(
     problem, point = estimator.run(observations)
     covariance, used = estimator.covariance(problem, point), np.unique(problem.observations.record)
 
-    columns = (point.unknowns, np.sqrt(np.diag(covariance)), priors.mean, priors.sigma, problem.free)
+    columns = (
+        problem.model.physical(point.unknowns),
+        np.sqrt(np.diag(covariance)),
+        priors.mean,
+        priors.sigma,
+        problem.free,
+    )
     found = {name: Parameter(*(column[6 + i].item() for column in columns)) for i, name in enumerate(priors.names)}
     if rejected := [str(elements.epoch.iso(digits=0)) for i, elements in enumerate(history) if i not in used]:
         notes.append(f"Left out {len(rejected)} outlying or decayed element sets: {', '.join(rejected)} UTC.")
@@ -97,7 +104,7 @@ def fit(
         f"Only C_R·A/m and C_D·A/m are observable. An area of {craft.area:g} m² and a mass of {craft.mass:g} kg "
         f"were {'given' if given_craft else 'assumed'}."
     )
-    propagator, craft = model.configured(point.unknowns)
+    propagator, craft = problem.model.configured(point.unknowns)
     return Fit(
         object=key,
         name=name,

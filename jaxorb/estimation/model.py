@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxorb.compiler import is_traced
 from jaxorb.constants import GM_EARTH
@@ -16,12 +16,39 @@ from jaxorb.propagation import Partials, Propagator, parameters
 
 @dataclass(frozen=True)
 class OrbitModel:
+    """B* times a piecewise scale is a curved valley for a solver. With a `reference` B*, the unknown of each
+    piece is instead a departure in units of that, so that drag is linear in the unknowns.
+    """
+
     propagator: Propagator
     craft: Spacecraft
     names: tuple[str, ...]
+    reference: float | None = None
+
+    @property
+    def pieces(self) -> Bool[np.ndarray, "unknowns"]:
+        return np.array([False] * 6 + [name.startswith("drag.scale[") for name in self.names])
+
+    @property
+    def bstar(self) -> int:
+        return 6 + self.names.index("bstar")
+
+    def physical(self, unknowns: Any) -> Any:
+        """The state and the parameters' own values."""
+        if self.reference is None:
+            return unknowns
+        return unknowns + self.pieces * (unknowns - 1) * (self.reference / unknowns[self.bstar] - 1)
+
+    def physical_jacobian(self, unknowns: Float[np.ndarray, "unknowns"]) -> Float[np.ndarray, "unknowns unknowns"]:
+        if self.reference is None:
+            return np.eye(len(unknowns))
+        ratio = self.reference / unknowns[self.bstar]
+        jacobian = np.diag(np.where(self.pieces, ratio, 1.0))
+        jacobian[:, self.bstar] -= self.pieces * (unknowns - 1) * ratio / unknowns[self.bstar]
+        return jacobian
 
     def configured(self, unknowns: Any) -> tuple[Propagator, Spacecraft]:
-        values = {name: unknowns[6 + index] for index, name in enumerate(self.names)}
+        values = dict(zip(self.names, self.physical(unknowns)[6:], strict=True))
         forces, craft = parameters.assign(self.propagator.forces, self.craft, values)
         return eqx.tree_at(lambda propagator: propagator.forces, self.propagator, forces), craft
 
@@ -35,7 +62,9 @@ class OrbitModel:
         propagator, craft = self.configured(unknowns)
         partials = propagator.partials(unknowns[:6], t, craft, self.names)
         columns = [np.asarray(partials.sensitivity[name])[..., None] for name in self.names]
-        return partials, np.concatenate([np.asarray(partials.stm), *columns], axis=-1)
+        return partials, np.concatenate([np.asarray(partials.stm), *columns], axis=-1) @ self.physical_jacobian(
+            unknowns
+        )
 
 
 def moved(unknowns: Float[np.ndarray, "unknowns"], step: Any) -> Any:

@@ -15,8 +15,8 @@ _AXES = np.array([0, 1, 1, 1, 1, 2, 2])
 _USUAL = 1e-5 * np.array([1.0, 3.0, 3.0, 2.0, 2.0, 1.0, 1.0])
 # The guesses weigh as much as this many residuals.
 _GUESS_WEIGHT = 1.0
-# Consecutive sets share most of their tracking data, over about this long in low orbit and in high.
-_MEMORY = (3 * DAY, 10 * DAY)
+# Consecutive sets share most of their tracking data, over about this long.
+_MEMORY = 2 * DAY
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,10 @@ class Noise:
 
 
 def independent(count: int, sigma: Any = None) -> Noise:
-    """One variance for each of R, T and N: given, or else learned."""
-    shares = np.tile(np.eye(3), count)
+    """With a `sigma` for all three axes or for each, or else one that is learned."""
     if sigma is None:
-        return Noise(shares, np.ones(3), np.full(3, 1e-4))
-    return Noise(shares, np.broadcast_to(np.square(sigma), 3).astype(float), None)
+        return Noise(np.ones((1, 3 * count)), np.ones(1), np.full(1, 1e-4))
+    return Noise(np.tile(np.eye(3), count), np.broadcast_to(np.square(sigma), 3).astype(float), None)
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class ElementSetNoise(Noise):
 
         radius = np.linalg.norm(states[..., :3], axis=-1).mean()
         middles = t[:, SAMPLES_PER_SET // 2]
-        correlation = np.exp(-np.abs(middles[:, None] - middles) / _MEMORY[int(radius > 12e6)])
+        correlation = np.exp(-np.abs(middles[:, None] - middles) / _MEMORY)
         strengths, modes = np.linalg.eigh(correlation)
         shares = np.vstack([np.tile(np.eye(7), len(t)), np.kron(strengths.clip(0), np.eye(7))])
         guesses = np.tile((radius * _USUAL) ** 2 / 2, 2)

@@ -14,10 +14,7 @@ from jaxorb.forces import Drag, Force, Spacecraft
 from jaxorb.propagation import parameters
 
 # The atmosphere departs from its model by about this fraction, and stays so for about this long.
-_DRAG_SIGMA, _DRAG_MEMORY = (
-    float(__import__("os").environ.get("DS", 0.15)),
-    float(__import__("os").environ.get("DM", 3)) * DAY,
-)
+_DRAG_SIGMA, _DRAG_MEMORY = 0.2, 3 * DAY
 # A forecast of space weather adds an error that takes about a week to reach this size.
 _FORECAST_SIGMA, _FORECAST_MEMORY = 0.3, 7 * DAY
 
@@ -31,12 +28,16 @@ class Prior(NamedTuple):
 
 @dataclass(frozen=True)
 class Priors:
-    """For the six of the state, which have none, and then the named parameters."""
+    """For the six of the state, which have none, and then the named parameters.
+
+    `guess` is `sigma` as it was before the size of a process was learned.
+    """
 
     names: tuple[str, ...]
     mean: Float[np.ndarray, "unknowns"]
     sigma: Float[np.ndarray, "unknowns"]
     correlation: Float[np.ndarray, "unknowns unknowns"]
+    guess: Float[np.ndarray, "unknowns"]
 
     @staticmethod
     def of(
@@ -67,7 +68,7 @@ class Priors:
         correlation = np.eye(len(mean))
         if process is not None:
             correlation[-len(process) :, -len(process) :] = process / np.outer(*[sigma[-len(process) :]] * 2)
-        return Priors(tuple(names), np.array(mean, float), np.array(sigma, float), correlation)
+        return Priors(tuple(names), np.array(mean, float), np.array(sigma, float), correlation, np.array(sigma, float))
 
     @cached_property
     def root(self) -> Float[np.ndarray, "unknowns unknowns"]:

@@ -17,6 +17,7 @@ _MAX_ITERATIONS = 40
 _MAX_GRADIENT_STEPS = 100
 # The minimum is reached when the step to it, in standard deviations, is shorter than this.
 _CONVERGED = 0.02
+_STRAIGHT = 1e-4
 
 
 def levenberg_marquardt(problem: LeastSquares, point: Point, report: Report) -> Point:
@@ -26,6 +27,12 @@ def levenberg_marquardt(problem: LeastSquares, point: Point, report: Report) -> 
         cost = problem.cost(point.unknowns, point.residuals)
         if _has_converged(newton, cost):
             return point
+        shift = point.jacobian @ (step := axes @ newton)
+        linear = Point(moved(point.unknowns, step), point.residuals - shift, point.jacobian)
+        # The last step needs no propagation, once the orbit's curvature over it is lost in the residuals.
+        if (shift**2).sum(axis=1).max() < _STRAIGHT * np.linalg.norm(point.unknowns[:3]) * min(linear.rms, 100.0):
+            report(linear)
+            return linear
         # Marquardt's damping, which is diagonal along these axes, shortens the least certain of them first.
         weakness = ((np.linalg.norm(problem.system(point)[0], axis=0)[:, None] * axes) ** 2).sum(axis=0)
         while True:
@@ -54,12 +61,13 @@ def lbfgs(problem: LeastSquares, point: Point, report: Report) -> Point:
         return problem.cost(unknowns, problem.observations.residuals(states)) / 2
 
     evaluate, optimiser = jax.value_and_grad(half_cost), optax.scale_by_lbfgs(scale_init_precond=False)
+    update = jax.jit(optimiser.update)
     offset: Any = np.zeros(axes.shape[1])
     (value, gradient), memory = evaluate(offset), optimiser.init(offset)
     for _ in range(_MAX_GRADIENT_STEPS):
         if _has_converged(gradient, 2 * value):
             break
-        direction, memory = jax.jit(optimiser.update)(gradient, memory, offset)
+        direction, memory = update(gradient, memory, offset)
         for length in 0.25 ** np.arange(10):
             trial_value, trial_gradient = evaluate(offset - length * direction)
             if trial_value < value:

@@ -26,13 +26,21 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
     """The name, the value, one sigma, and where the value came from."""
     rows = []
     for name, parameter in fit.parameters.items():
-        source = "estimated" if parameter.estimated else "prior kept"
+        if is_piece(name):
+            continue
+        source = "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
         rows.append((_TITLES.get(name, name), *_to_its_precision(parameter.value, parameter.sigma), source))
         if name in ("bstar", "cr") and parameter.value:
             label, value = ("C_R", fit.cr_area_over_mass) if name == "cr" else ("C_D", fit.cd_area_over_mass)
             sigma = abs(value / parameter.value) * parameter.sigma
             rows.append((f"  as {label}·A/m (m²/kg)", *_to_its_precision(value, sigma), ""))
+    if pieces := [parameter.value for name, parameter in fit.parameters.items() if is_piece(name)]:
+        rows.append(("drag over its mean", f"{min(pieces):.2f} to {max(pieces):.2f}", "", f"in {len(pieces)} pieces"))
     return rows
+
+
+def is_piece(name: str) -> bool:
+    return name.startswith("drag.scale[")
 
 
 def distance(metres: float) -> str:

@@ -53,6 +53,7 @@ class Gravity(BuiltIn):
         self.gm = as_float(field.gm if gm is None else gm)
         self.radius = as_float(field.radius if radius is None else radius)
         self.c, self.s = (np.array(table[: degree + 1, : order + 1], float) for table in (field.c, field.s))
+        self.c.flags.writeable = self.s.flags.writeable = False  # type: ignore[union-attr]
         self.model, self.zero_tide = field.name, field.zero_tide
 
     def with_terms(self, **values: float) -> "Gravity":

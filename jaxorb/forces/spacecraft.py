@@ -16,9 +16,10 @@ def as_float(value: Any) -> Any:
     if is_traced(value):
         return jnp.asarray(value, dtype=float)
     try:
-        array = np.asarray(value, dtype=float)
+        array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{value!r} is not a number or an array of numbers.") from None
+    array.flags.writeable = False
     return array if array.ndim else float(array)
 
 

@@ -8,6 +8,7 @@ from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
 from jaxorb.estimation.observations import rtn_rotation
+from jaxorb.estimation.summary import is_piece
 from jaxorb.formats import ElementSet
 
 _AXES = ("radial", "along-track", "cross-track")
@@ -28,8 +29,11 @@ def residuals(fit: Fit) -> go.Figure:
 
 
 def correlations(fit: Fit) -> go.Figure:
-    labels = [label.replace("<", "&lt;") for label in fit.labels]
-    cells = go.Heatmap(z=fit.correlation, x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r")
+    shown = [index for index, label in enumerate(fit.labels) if not is_piece(label)]
+    labels = [fit.labels[index].replace("<", "&lt;") for index in shown]
+    cells = go.Heatmap(
+        z=fit.correlation[np.ix_(shown, shown)], x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r"
+    )
     if len(labels) <= 14:
         cells.texttemplate = "%{z:.2f}"
     return _styled(go.Figure(cells), 420).update_yaxes(autorange="reversed")

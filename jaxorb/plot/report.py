@@ -28,6 +28,9 @@ def fit_report(fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * D
         "Model and result": _table((), summary.overview(fit)),
         "Parameters": _table(("parameter", "value", "1σ", ""), summary.parameter_rows(fit)) + _list(fit.notes),
     }
+    if history:
+        burns = [(str(epoch.iso(digits=0)), f"{size:.2g}") for epoch, size in fit.manoeuvres]
+        sections["Manoeuvres"] = _table(("UTC", "Δv (m/s)"), burns) if burns else "<p>None was found in the window.</p>"
     if last is not None and later:
         sections["Against later TLEs"] = _figure(figures.against_later_sets(compare(fit, last, later)))
     sections |= {

@@ -1,6 +1,7 @@
 """The equations of motion and their variational equations, in the form that the integrators take."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxorb.compiler import fold
@@ -18,10 +20,11 @@ from jaxorb.integrate.step import Motion, Path
 from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.tables import Tables
 from jaxorb.time.pieces import PIECE, piece_argument, piece_index
-from jaxorb.vector import Vector
+from jaxorb.vector import Vector, split_state
 
 # A time this close to the end of a piece, in seconds, belongs to the next.
 _BOUNDARY_WIDTH = 1e-5
+_FEW_COLUMNS = 12
 
 
 def ground_clearance(position: Vector, pole: Vector) -> Array:
@@ -61,15 +64,43 @@ class Dynamics(NamedTuple):
         """A function of the position, the velocity and the unpacked parts, with its partials if they are wanted."""
 
         def of_varied(position: Vector, velocity: Vector, varied: tuple[Packed | None, ...]) -> Any:
-            parts = tuple((new or old).unpack() for new, old in zip(varied, self.parts, strict=True))
-            return function(position, velocity, parts)
+            return function(position, velocity, tuple(map(_overlaid, varied, self.parts)))
 
-        varied = tuple(tangent and part for tangent, part in zip(self.tangents, self.parts, strict=True))
-        point = (motion.position.value, motion.velocity.value, varied)
-        if motion.position.partials is None:
-            return of_varied(*point), None
-        along = jax.vmap(lambda *shifts: jax.jvp(of_varied, point, shifts), out_axes=(None, 0))
-        return along(motion.position.partials, motion.velocity.partials, self.tangents)
+        state, columns = (motion.position.value, motion.velocity.value), motion.position.partials
+        varied = tuple(
+            tangent and _masked(part, tangent) for tangent, part in zip(self.tangents, self.parts, strict=True)
+        )
+        if columns is None:
+            return of_varied(*state, varied), None
+        shifts = (columns, motion.velocity.partials)
+        if len(columns.x) <= _FEW_COLUMNS:
+            return _along(of_varied, (*state, varied), (*shifts, self.tangents))
+
+        # With many columns it is cheaper to find the derivative by the state once, and multiply.
+        lanes = jnp.shape(state[0].x)
+        unit = jnp.broadcast_to(np.eye(6).reshape(6, *(1,) * len(lanes), 6), (6, *lanes, 6))
+        value, by_state = _along(lambda *state: of_varied(*state, varied), state, split_state(unit))
+        by_parts = _along(lambda varied: of_varied(*state, varied), (varied,), (self.tangents,))[1]
+        components = jax.tree.leaves(shifts)
+        return value, jax.tree.map(
+            lambda rows, direct: direct + sum(rows[i] * component for i, component in enumerate(components)),
+            by_state,
+            by_parts,
+        )
+
+
+def _along(function: Callable[..., Any], point: tuple[Any, ...], shifts: tuple[Any, ...]) -> tuple[Any, Any]:
+    return jax.vmap(lambda *shift: jax.jvp(function, point, shift), out_axes=(None, 0))(*shifts)
+
+
+def _masked(part: Packed, tangent: Packed) -> Packed:
+    pairs = zip(part.numbers, tangent.numbers, strict=True)
+    return replace(part, numbers=tuple(None if shift is None else number for number, shift in pairs))
+
+
+def _overlaid(varied: Packed | None, part: Packed) -> Any:
+    pairs = zip((varied or part).numbers, part.numbers, strict=True)
+    return replace(part, numbers=tuple(old if new is None else new for new, old in pairs)).unpack()
 
 
 class Piece(NamedTuple):

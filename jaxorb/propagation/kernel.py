@@ -1,6 +1,7 @@
 """The compiled program: states, and their partials where asked, in one direction of time."""
 
 import math
+from dataclasses import replace
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxorb import compiler
-from jaxorb.forces import FiniteBurn, Impulse
+from jaxorb.forces import FiniteBurn, Force, Impulse
 from jaxorb.integrate.block import solve_block
 from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
 from jaxorb.integrate.status import Status
@@ -157,7 +158,14 @@ def _tangents(parts: tuple[Packed, ...], slots: tuple[Slot, ...]) -> tuple[Packe
 
     def varied(offsets: Array) -> tuple[Packed | None, ...]:
         prepared = _prepared(shifted(parts, slots, offsets))
-        return tuple(part if index in touched else None for index, part in enumerate(prepared))
+        return tuple(only_varied(index, part) if index in touched else None for index, part in enumerate(prepared))
+
+    def only_varied(index: int, part: Packed) -> Packed:
+        """Where preparing changes nothing, the numbers that no slot touches need no derivative."""
+        if part.structure != parts[index].structure or (index and type(part.unpack()).prepared is not Force.prepared):
+            return part
+        leaves = {slot.leaf for slot in slots if slot.part == index}
+        return replace(part, numbers=tuple(x if leaf in leaves else None for leaf, x in enumerate(part.numbers)))
 
     columns = np.eye(6 + size)[:, 6:]
     return jax.vmap(lambda column: jax.jvp(varied, (jnp.zeros(size),), (column,))[1])(columns)

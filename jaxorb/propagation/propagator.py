@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb.compiler import is_traced
+from jaxorb.compiler import inside_jit, is_traced
 from jaxorb.constants import BALLISTIC_PER_BSTAR
 from jaxorb.environment.ephemeris import ephemeris_name
 from jaxorb.environment.quantities import MOON, SUN, Models
@@ -32,6 +32,7 @@ from jaxorb.time.pieces import read_span
 from jaxorb.time.sidereal import EARTH_MODELS
 
 _DEFAULT_CRAFT = Spacecraft()
+_LAST_PACKED: list[tuple[Any, tuple[Packed, ...]]] = [(None, ())]
 
 
 class Propagator(eqx.Module):
@@ -195,8 +196,14 @@ class Propagator(eqx.Module):
 def _parts(propagator: Propagator, craft: Spacecraft | None) -> tuple[Packed, ...]:
     if not isinstance(craft, Spacecraft | None):
         raise InputError(f"craft must be a Spacecraft, not {type(craft).__name__}.")
-    forces = (type(force).without_sources(force) for force in propagator.forces)
-    return tuple(Packed.of(part) for part in (craft or _DEFAULT_CRAFT, *forces))
+    forces = propagator.forces
+    packed = _LAST_PACKED[0]
+    if packed[0] is not forces:
+        packed = forces, tuple(Packed.of(force.without_sources()) for force in forces)
+        # Forces never change, so those of the last call can stay on the device for the next.
+        if not is_traced(packed[1]) and not inside_jit():
+            _LAST_PACKED[0] = packed = forces, jax.device_put(packed[1])
+    return Packed.of(craft or _DEFAULT_CRAFT), *packed[1]
 
 
 def _solve(

@@ -78,8 +78,10 @@ def parse_time(text: str) -> ClockReading:
     tidy = " ".join(text.casefold().split())
     match = next(filter(None, (pattern.fullmatch(tidy) for pattern in _PATTERNS)), None)
     if match is None:
-        if re.match(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}", tidy):
-            raise InputError(f"{text!r} is ambiguous: the day or the month may come first. Write it as year-month-day.")
+        if year_last := re.match(r"(\d{1,2})[-/.](\d{1,2})[-/.]\d{2,4}", tidy):
+            either = max(map(int, year_last.groups())) <= 12
+            cause = "is ambiguous: the day or the month may come first" if either else "has its year last"
+            raise InputError(f"{text!r} {cause}. Write it as year-month-day.")
         raise InputError(f"{text!r} is not a time. Write it like 2023-03-15 or 2023-03-15T06:30:00.")
     try:
         return _reading(match.groupdict())

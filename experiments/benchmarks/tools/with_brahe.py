@@ -23,7 +23,7 @@ def tool(case: Case, states: np.ndarray) -> Tool:
     def prepare(setting: tuple[str, float]) -> Callable[[], np.ndarray]:
         method, tolerance = setting
         config = bh.NumericalPropagationConfig.with_method(getattr(bh.IntegrationMethod, method))
-        config = config.with_rel_tol(tolerance).with_abs_tol(1000 * tolerance)
+        config = config.with_rel_tol(tolerance).with_abs_tol(1000 * tolerance).with_max_step(3000.0)
         config = config.with_stm() if case.stm else config
 
         def run() -> np.ndarray:
@@ -33,5 +33,5 @@ def tool(case: Case, states: np.ndarray) -> Tool:
 
         return run
 
-    ladders = [[(method, value) for value in TOLERANCES] for method in ("RKN1210", "RKF78")]
+    ladders = [[(method, value) for value in (1e-3, 1e-4, 1e-5, *TOLERANCES)] for method in ("RKN1210", "RKF78")]
     return Tool(prepare, ("RKN1210", 1e-16), ladders)

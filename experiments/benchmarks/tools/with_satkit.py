@@ -9,7 +9,7 @@ import satkit_data
 
 from experiments.benchmarks.cases import DAY, TOLERANCES, Case, Tool
 
-CASES = ("8x8", "stm", "70x70")
+CASES = ("8x8", "stm", "70x70", "full")
 
 _folder = tempfile.TemporaryDirectory()
 for _file in (*(Path(satkit_data.__path__[0]) / "data").iterdir(), Path(astropy_iers_data.IERS_A_FILE)):
@@ -35,7 +35,9 @@ def tool(case: Case, states: np.ndarray) -> Tool:
         start = satkit.time(2023, 1, 1)
         end = start + satkit.duration(seconds=DAY)
         settings.precompute_terms(start, end)
-        return lambda: satkit.propagate(states, start, end, output_phi=case.stm, propsettings=settings).pos
+        craft = satkit.satproperties(cdaoverm=0.022, craoverm=0.013) if case.surface_forces else None
+        options = {"output_phi": case.stm, "propsettings": settings, "satproperties": craft}
+        return lambda: satkit.propagate(states, start, end, **options).pos
 
     ladders = [[(method, value) for value in TOLERANCES] for method in ("rkv98_nointerp", "rkv87")]
     if not case.stm:

@@ -1,0 +1,15 @@
+"""The tables of docs/accuracy.md: python -m experiments.accuracy [backtests] [precise] [manoeuvres]"""
+
+import os
+import sys
+from pathlib import Path
+
+from experiments.accuracy import backtests, manoeuvres, precise
+
+STUDIES = {"backtests": backtests, "precise": precise, "manoeuvres": manoeuvres}
+
+folder = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
+if not folder.is_dir():
+    sys.exit("These studies need the real orbit files: set JAXORB_TEST_DATA to their folder.")
+for name in sys.argv[1:] or STUDIES:
+    print(STUDIES[name].table(folder), flush=True)
