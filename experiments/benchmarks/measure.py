@@ -55,7 +55,7 @@ def measure(name: str, key: str, catalogue: np.ndarray) -> dict[str, Any]:
         return {"failed": f"no setting came closer than {closest:.3g} m", "points": points}
     best = min((point for point in points if point["error"] <= GOOD_ENOUGH), key=lambda point: point["seconds"])
     again, work = best_time(lambda: tool.prepare(best["setting"]), 0.2, 1), tool.prepare(best["setting"])
-    warm = best_time(work, 1.5, 3) / members
+    warm = best_time(work, 4.0, 3) / members
     return {
         "setting": best["setting"],
         "error": best["error"],
