@@ -56,8 +56,8 @@ class Model:
             try:
                 model.update(_beside(tomllib.loads(source.text), file.parent), source)
             except tomllib.TOMLDecodeError as error:
-                line = re.search(r"line (\d+)", str(error))
-                raise source.error(int(line[1]) if line else None, f"this is not TOML: {error}.") from None
+                place = re.search(r"line (\d+)", str(error))
+                raise source.error(int(place[1]) if place else None, f"this is not TOML: {error}.") from None
         if gravity:
             if not (size := re.fullmatch(r"(\d+)(?:[x×,](\d+))?", gravity.lower())):
                 raise InputError(f"--gravity takes a degree and an order, like 20x20, not {gravity!r}.")

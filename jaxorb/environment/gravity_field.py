@@ -84,9 +84,8 @@ def read_icgem(path: str | os.PathLike[str], epoch: EpochLike | None = None) -> 
             log_ratio = math.lgamma(n + m + 1) - math.lgamma(n - m + 1)
             terms.values[:, n, m] *= math.exp(log_ratio / 2) / math.sqrt((2 if m else 1) * (2 * n + 1))
     zero_tide = header.get("tide_system", "").lower() == "zero_tide"
-    return GravityField(
-        header.get("modelname", Path(path).stem), gm, radius, *terms.values[:, : degree + 1, : degree + 1], zero_tide
-    )
+    c, s = terms.values[:, : degree + 1, : degree + 1]
+    return GravityField(header.get("modelname", Path(path).stem), gm, radius, c, s, zero_tide)
 
 
 class _Terms:

@@ -120,7 +120,8 @@ def _unrolled(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: 
     """Straight-line code over the triangle of terms: the fastest at low degree, and slow to compile above."""
     degrees, _, count, orders = coefficients.shape
     columns = coefficients.reshape(degrees, 2, count, orders, *(1,) * jnp.ndim(rho))
-    real = imaginary = 0.0
+    real: Any = 0.0
+    imaginary: Any = 0.0
     for m in reversed(range(orders)):
         q = [1.0, inverse.z]
         for k in range(2, degrees - m):

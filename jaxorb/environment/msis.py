@@ -8,6 +8,7 @@ Arrays have a leading axis of species or of heights, and then a block's lanes.
 
 import math
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -106,7 +107,7 @@ class _Profile(NamedTuple):
         weight = self.gravity_at(_BASE) * rise / (_GAS_CONSTANT * self.exospheric)
 
         depth = -self.geopotential(jnp.minimum(z, top), top)
-        inverse, integral = self.cubics[0][0], 0.0
+        inverse, integral = self.cubics[0][0], 0 * depth
         for start, end, (a, b, c, d) in zip(self.depths, self.depths[1:], self.cubics, strict=False):
             x = jnp.clip(depth, start, end) - start
             inverse += x * (b + x * (c + x * d))
@@ -135,7 +136,7 @@ def _profile(z: Array, now: Conditions, varied: Array, low: Array) -> _Profile:
 
 def _clamped_spline(x: list[Array], y: list[Array], first: Array, last: Array) -> tuple[tuple[Array, ...], ...]:
     """Each interval's cubic, from the slopes that make the second derivative continuous."""
-    inverse = [1 / (b - a) for a, b in zip(x, x[1:], strict=False)]
+    inverse = [1 / (b - a) for a, b in pairwise(x)]
     chords = [(b - a) * scale for a, b, scale in zip(y, y[1:], inverse, strict=False)]
     # Thomas' algorithm: slope[i] = offset[i] − factor[i] × slope[i + 1].
     offsets, factors = [first], [0 * first]
@@ -192,7 +193,7 @@ def _species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Arr
     return diffusive + jnp.where(mixing, blend / sharpness + ground, 0.0) + chemistry
 
 
-def _fade(z: Array, middle: np.ndarray, first_width: np.ndarray, second_width: np.ndarray) -> Array:
+def _fade(z: Array, middle: np.ndarray, first_width: np.ndarray, second_width: np.ndarray) -> Any:
     """The share of a correction that is left at a height. A width of zero marks a species that has none."""
     rates = (_column(1 / np.where(width == 0, np.inf, width), z) for width in (first_width, second_width))
     return 1 / (1 + sum(jnp.exp(jnp.minimum((z - _column(middle, z)) * rate, 70.0)) for rate in rates) / 2)

@@ -115,7 +115,7 @@ def backtest(
             )
     if not windows:
         raise InputError(
-            f"No window of {length / DAY:g} days with a horizon of {ahead / DAY:g} fits in these {t[-1] / DAY:.0f} days: "
+            f"No window of {length / DAY:g} days and horizon of {ahead / DAY:g} fit in {t[-1] / DAY:.0f} days: "
             f"{manoeuvres} had manoeuvres and {gaps} too few element sets. Try a shorter --window or --horizon."
         )
     has_drag = any(isinstance(force, Drag) for force in defaults.forces_for(sets[-1].state()))

@@ -36,5 +36,5 @@ def compare(fit: Fit, last: ElementSet, later: Sequence[ElementSet]) -> Comparis
     axes = rtn_rotation(truth)
     scatter = axes.mT @ ((fit.residuals.rtn**2).mean(axis=0)[:, None] * axes)
     scaled = np.linalg.solve(prediction.covariance[:, :3, :3] + scatter, miss[..., None])[..., 0]
-    distances = (np.linalg.norm(error, axis=1) for error in (miss, rival))
-    return Comparison((epochs - fit.epoch) / DAY, *distances, np.sqrt((miss * scaled).sum(axis=1)))
+    ours, theirs = (np.linalg.norm(error, axis=1) for error in (miss, rival))
+    return Comparison((epochs - fit.epoch) / DAY, ours, theirs, np.sqrt((miss * scaled).sum(axis=1)))

@@ -50,10 +50,11 @@ def fit(
     element sets is cut to a window that suits the orbit. The window always begins after the last manoeuvre.
 
     `forces` replaces the model that suits the data, or is a function that changes it; their times count
-    from the fit's epoch. `srp` is "cannonball", "ecom5", "ecom9" or "ecom2", and `empirical` adds RTN
-    accelerations, as is the default for a precise low orbit. `estimate` names further parameters, or gives any a `Prior`. `sigma` fixes the errors of
-    the positions, in metres, as one value or for R, T and N; otherwise they are learned. `solver` is "lm"
-    (Levenberg-Marquardt) or "optax" (L-BFGS on the reverse-mode gradient).
+    from the fit's epoch. `srp` is "cannonball", "ecom5", "ecom9" or "ecom2". `empirical` adds RTN
+    accelerations, as is the default for a precise low orbit. `estimate` names further parameters, or gives
+    any a `Prior`. `sigma` fixes the errors of the positions, in metres, as one value or for R, T and N;
+    otherwise they are learned. `solver` is "lm" (Levenberg-Marquardt) or "optax" (L-BFGS on the
+    reverse-mode gradient).
     """
     data, solve = as_orbit_data(data), SOLVERS[choose("solver", solver, SOLVERS)]
     if sigma is not None and (np.shape(sigma) not in ((), (3,)) or not np.all(np.greater(sigma, 0))):

@@ -39,7 +39,7 @@ class Observations:
         alive = np.flatnonzero(np.isfinite(samples).all(axis=(1, 2)))
         if not len(alive):
             raise InputError("SGP4 has the object decayed in every one of these element sets.")
-        last = history[alive[-1]]
+        last = history[int(alive[-1])]
         t = np.concatenate([history[i].epoch - last.epoch + phases * history[i].period for i in alive])
         states = Ephemeris(last.epoch + t, samples[alive].reshape(-1, 6), "TEME").to_frame("GCRF").states
         return Observations(last.epoch, t, states, np.repeat(alive, SAMPLES_PER_SET), last.state())

@@ -67,7 +67,8 @@ class Priors:
                 sigma.append(spread)
         correlation = np.eye(len(mean))
         if process is not None:
-            correlation[-len(process) :, -len(process) :] = process / np.outer(*[sigma[-len(process) :]] * 2)
+            own = np.sqrt(np.diag(process))
+            correlation[-len(own) :, -len(own) :] = process / np.outer(own, own)
         return Priors(tuple(names), np.array(mean, float), np.array(sigma, float), correlation, np.array(sigma, float))
 
     @cached_property

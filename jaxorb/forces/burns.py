@@ -1,7 +1,7 @@
 """Impulses and finite burns, and the mass that they leave."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -138,7 +138,7 @@ def mass_at(forces: Sequence[Force], mass: Any, t: Any, after: Callable[[Any], A
             for burn in burns
             if isinstance(burn, Impulse)
         )
-        return reduce(jnp.multiply, factors, 1.0)
+        return math.prod(factors)
 
     for burn in burns:
         if isinstance(burn, FiniteBurn):

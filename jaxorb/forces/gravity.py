@@ -8,7 +8,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
 
 from jaxorb.environment import harmonics
 from jaxorb.environment.gravity_field import GravityField, gravity_field
@@ -30,8 +30,8 @@ class Gravity(BuiltIn):
 
     gm: Any
     radius: Any
-    c: Float[ArrayLike, "degree+1 order+1"]
-    s: Float[ArrayLike, "degree+1 order+1"]
+    c: Float[Any, "degree+1 order+1"]
+    s: Float[Any, "degree+1 order+1"]
     model: str = eqx.field(static=True)
     zero_tide: bool = eqx.field(static=True)
 
@@ -53,7 +53,7 @@ class Gravity(BuiltIn):
         self.gm = as_float(field.gm if gm is None else gm)
         self.radius = as_float(field.radius if radius is None else radius)
         self.c, self.s = (np.array(table[: degree + 1, : order + 1], float) for table in (field.c, field.s))
-        self.c.flags.writeable = self.s.flags.writeable = False  # type: ignore[union-attr]
+        self.c.flags.writeable = self.s.flags.writeable = False
         self.model, self.zero_tide = field.name, field.zero_tide
 
     def with_terms(self, **values: float) -> "Gravity":

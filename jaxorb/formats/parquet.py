@@ -21,7 +21,7 @@ def require_pyarrow() -> Any:
         import pyarrow
         import pyarrow.parquet
     except ImportError:
-        raise InputError("Parquet needs pyarrow. Install it with: pip install 'jaxorb[parquet]'") from None
+        raise InputError("Parquet needs pyarrow. Install it with: pip install pyarrow") from None
     return pyarrow
 
 

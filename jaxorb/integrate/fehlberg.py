@@ -17,8 +17,8 @@ __all__ = ["Fehlberg78"]
 class _NodeInterpolation(diffrax.AbstractLocalInterpolation):
     """The integral of the polynomial through the seven evenly spaced stages."""
 
-    t0: Any
-    t1: Any
+    t0: Any  # type: ignore[misc]
+    t1: Any  # type: ignore[misc]
     y0: Any
     y1: Any
     k: Any

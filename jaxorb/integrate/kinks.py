@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -41,7 +41,7 @@ def first_crossing(kinks: Sequence[tuple[list[Array], tuple[float, ...]]], step:
     return Crossing(ground * step, first * step)
 
 
-def _polynomial(values: list[Array]) -> list[Array]:
+def _polynomial(values: list[Array]) -> list[Any]:
     return [sum(weight * value for weight, value in zip(row, values, strict=True)) for row in tableau.BASIS]
 
 

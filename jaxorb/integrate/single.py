@@ -35,8 +35,8 @@ def solve_single(problem: Problem) -> Solution:
 
 
 class _Interpolation(diffrax.AbstractLocalInterpolation):
-    t0: Any
-    t1: Any
+    t0: Any  # type: ignore[misc]
+    t1: Any  # type: ignore[misc]
     interpolant: Interpolant
 
     def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Motion:

@@ -45,7 +45,7 @@ def _states_jvp(primals: tuple[Run], tangents: tuple[Run]) -> tuple[Outcome, Out
     (run,), (shift,) = primals, tangents
     varied, columns = _columns(shift)
     outcome = _linearised(run, varied)
-    change = outcome.jacobian @ columns
+    change = jnp.asarray(outcome.jacobian) @ columns
     if not isinstance(shift.leg.times, SymbolicZero):
         change += rates(run, outcome.states) * shift.leg.times[:, None]
     return outcome._replace(jacobian=None), _tangent(change, None)

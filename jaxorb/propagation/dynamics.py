@@ -79,7 +79,9 @@ class Dynamics(NamedTuple):
         # With many columns it is cheaper to find the derivative by the state once, and multiply.
         lanes = jnp.shape(state[0].x)
         unit = jnp.broadcast_to(np.eye(6).reshape(6, *(1,) * len(lanes), 6), (6, *lanes, 6))
-        value, by_state = _along(lambda *state: of_varied(*state, varied), state, split_state(unit))
+        value, by_state = _along(
+            lambda position, velocity: of_varied(position, velocity, varied), state, split_state(unit)
+        )
         by_parts = _along(lambda varied: of_varied(*state, varied), (varied,), (self.tangents,))[1]
         components = jax.tree.leaves(shifts)
         return value, jax.tree.map(
@@ -146,7 +148,7 @@ class Piece(NamedTuple):
 
     def _kinks(self, t: Array, position: Vector, velocity: Vector) -> tuple[Kink, ...]:
         craft, *forces = (part.unpack() for part in self.dynamics.parts)
-        edges = [(0.0,)]
+        edges: list[tuple[float, ...]] = [(0.0,)]
 
         def values(force: Force, t: Array, position: Vector, velocity: Vector, craft: Spacecraft) -> list[Array]:
             kinks = force.kinks(position, velocity * self.dynamics.direction, self.surroundings(t, craft, forces))

@@ -94,13 +94,10 @@ def crossings(
     for event in events:
         values = values_of(event.function, grid, states)
         rows = np.flatnonzero(((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:]))
-        ends, levels, index = (
-            grid[rows[:, None] + [0, 1]],
-            values[rows[:, None] + [0, 1]],
-            np.arange(len(rows))[:, None],
-        )
+        pair, index = np.stack([rows, rows + 1], axis=1), np.arange(len(rows))[:, None]
+        ends, levels = grid[pair], values[pair]
         while np.any(ends[:, 1] - ends[:, 0] > _SHORT):
-            t = np.linspace(*ends.T, _PARTS + 1, axis=1)
+            t = np.linspace(ends[:, 0], ends[:, 1], _PARTS + 1, axis=1)
             inner = values_of(event.function, t.ravel(), states_at(t.ravel())).reshape(t.shape)
             inner[:, [0, -1]] = levels
             pair = np.argmax((inner > 0) != (inner[:, :1] > 0), axis=1)[:, None] + [-1, 0]

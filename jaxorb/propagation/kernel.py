@@ -39,14 +39,14 @@ class Leg(NamedTuple):
     """Seconds elapsed in one direction, rising and padded with infinity."""
 
     direction: Any
-    times: Float[Array, "times"]
+    times: Float[Any, "times"]
 
 
 class Run(NamedTuple):
     """A kernel's input. `parts` are the craft and then the forces; `state` is (6,), or (B, 6) for a block."""
 
     parts: tuple[Packed, ...]
-    state: Float[Array, "... 6"]
+    state: Float[Any, "... 6"]
     leg: Leg
     tables: Tables
     rtol: Any

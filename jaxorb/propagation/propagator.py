@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -30,6 +30,8 @@ from jaxorb.propagation.trajectory import Partials, Trajectory
 from jaxorb.time import Epoch, EpochLike, duration
 from jaxorb.time.pieces import read_span
 from jaxorb.time.sidereal import EARTH_MODELS
+
+Times: TypeAlias = Float[ArrayLike, "times"] | Sequence[float]
 
 _DEFAULT_CRAFT = Spacecraft()
 _LAST_PACKED: list[tuple[Any, tuple[Packed, ...]]] = [(None, ())]
@@ -70,7 +72,8 @@ class Propagator(eqx.Module):
 
     @property
     def epoch(self) -> Epoch:
-        return Epoch.from_day(*np.asarray(self._origin), "TAI")
+        day, second = np.asarray(self._origin)
+        return Epoch.from_day(day, second, "TAI")
 
     @property
     def span(self) -> tuple[float, float]:
@@ -82,22 +85,18 @@ class Propagator(eqx.Module):
         """The names that `partials` takes. Add an index, as in "gravity.c[2,0]", for one element."""
         return list(parameters.available(_parts(self, None)))
 
-    def __call__(
-        self, y0: Float[ArrayLike, "6"], t: Float[ArrayLike, "times"], craft: Spacecraft | None = None
-    ) -> Trajectory:
+    def __call__(self, y0: Float[ArrayLike, "6"], t: Times, craft: Spacecraft | None = None) -> Trajectory:
         """The states at `t`, seconds from the epoch in any order within the span."""
         return Trajectory(*_solve(self, checked_states(y0, (1,)), t, _parts(self, craft), None)[0])
 
-    def batch(
-        self, y0: Float[ArrayLike, "members 6"], t: Float[ArrayLike, "times"], craft: Spacecraft | None = None
-    ) -> Trajectory:
+    def batch(self, y0: Float[ArrayLike, "members 6"], t: Times, craft: Spacecraft | None = None) -> Trajectory:
         """Many satellites on all cores. Each has its own status, and may have its own craft."""
         return Trajectory(*_solve(self, checked_states(y0, (2,)), t, _parts(self, craft), None)[0])
 
     def partials(
         self,
         y0: Float[ArrayLike, "... 6"],
-        t: Float[ArrayLike, "times"],
+        t: Times,
         craft: Spacecraft | None = None,
         wrt: str | Sequence[str] = (),
     ) -> Partials:

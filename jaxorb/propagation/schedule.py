@@ -42,7 +42,8 @@ def merge(shares: list[Share], outcomes: list[Outcome], xp: ModuleType) -> Outco
     """`ended` becomes seconds from the epoch, or NaN. Where both legs fail, the forward one is reported."""
     merged: Any = None
     for share, outcome in zip(shares[::-1], outcomes[::-1], strict=True):
-        states, jacobian, status, ended, attempts = (x if x is None else xp.asarray(x) for x in outcome)
+        arrays: list[Any] = [part if part is None else xp.asarray(part) for part in outcome]
+        states, jacobian, status, ended, attempts = arrays
         states = states[..., share.rows, :]
         jacobian = None if jacobian is None else jacobian[..., share.rows, :, :]
         ended = xp.where(xp.isfinite(ended), share.leg.direction * ended, np.nan)

@@ -23,7 +23,7 @@ class Tables(NamedTuple):
     def build(quantities: Iterable[Quantity], epoch: Epoch, span: tuple[float, float], models: Models) -> "Tables":
         pieces = Pieces.covering(epoch, *span)
         distinct = {quantity.name: quantity for quantity in (EARTH_ROTATION, *quantities)}
-        coefficients = {
+        coefficients: Any = {
             name: pieces.tabulate(lambda at, quantity=quantity: quantity.compute(at, models), quantity.degree)  # type: ignore[misc]
             for name, quantity in distinct.items()
         }

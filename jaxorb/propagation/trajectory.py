@@ -9,8 +9,8 @@ from jaxtyping import Array, Float
 
 from jaxorb.compiler import is_traced
 from jaxorb.errors import PropagationError
-from jaxorb.frames import transform
 from jaxorb.frames.rotations import frame_name
+from jaxorb.frames.transform import transform
 from jaxorb.integrate.status import Status
 from jaxorb.time import Epoch
 
@@ -40,7 +40,7 @@ class Trajectory:
         """Wrap states that came from somewhere else."""
         origin = np.array(epoch.day_and_second("TAI"), float)
         fields: Any = (t, states, np.float64(end_time), np.int32(0), np.int32(status), origin)
-        return Trajectory(*fields, frame_name(frame), "IAU2006")
+        return Trajectory(*fields, frame=frame_name(frame), _earth_model="IAU2006")  # type: ignore[misc]
 
     @property
     def status(self) -> Any:

@@ -43,7 +43,7 @@ class Epoch:
         scale = choose("time scale", scale, SCALES)
         if isinstance(value, Epoch):
             whole = value
-        elif isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1):
+        elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
             parts = [Epoch(item, scale) for item in value]
             whole = self._of_tai([part._day for part in parts], [part._second for part in parts])
         else:

@@ -1,0 +1,84 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxorb as jo
+from tests.support import DECAYING_TLE, ISS_TLE, distance, kepler, relative
+
+TWO_BODY = ("--gravity", "0", "--drag", "none", "--bodies", "none", "--set", "solar_pressure=false")
+
+
+@pytest.fixture
+def propagate(jaxorb_command):
+    Path("iss.tle").write_text(ISS_TLE)
+    return lambda *words: jaxorb_command("propagate", "iss.tle", *words)
+
+
+def numbers(text):
+    return np.genfromtxt(io.StringIO(text), delimiter=",", skip_header=1)[:, 1:]
+
+
+def test_csv_names_its_frame_scale_and_units_and_ends_on_time(propagate):
+    code, out, _ = propagate("--for", "-150s", *TWO_BODY)
+    assert code == 0
+    assert out.startswith("time_utc,x_gcrf_m,y_gcrf_m,z_gcrf_m,vx_gcrf_m_s,")
+    assert distance(numbers(out), kepler(jo.read("iss.tle")[0].state(), [0, -60, -120, -150])) < 1e-5
+
+
+def test_the_stm_is_in_the_output_frame(propagate):
+    table = numbers(propagate("--for", "10min", "--step", "10min", "--stm", "--frame", "itrf", *TWO_BODY)[1])
+    epoch, change = jo.read("iss.tle")[0].epoch, np.array([1.0, 2, 3, 0.01, 0, 0])
+    moved = kepler(jo.transform(table[0, :6] + change, epoch, "ITRF", "GCRF"), 600)
+    assert (
+        relative(table[1, 6:].reshape(6, 6) @ change, jo.transform(moved, epoch + 600, "GCRF", "ITRF") - table[1, :6])
+        < 1e-5
+    )
+
+
+def test_a_model_file_and_options_say_the_same(propagate):
+    Path("burn.toml").write_text('craft.mass = 500\n[[impulse]]\ntime = "1min"\ndelta_v = [0, 10, 0]\nisp = 300\n')
+    by_file = propagate("--for", "5min", "--model", "burn.toml", *TWO_BODY)
+    assert by_file == propagate("--for", "5min", "--mass", "500", "--impulse", "1min,0,10,0,300", *TWO_BODY)
+    assert f"{500 * -np.expm1(-10 / 300 / 9.80665):.6g} kg" in by_file[2]
+    assert 2000 < distance(numbers(by_file[1]), numbers(propagate("--for", "5min", *TWO_BODY)[1])) < 2600
+
+
+def test_events(propagate):
+    rows = propagate("--for", "3h", "--events", "nodes,extremes", *TWO_BODY)[1].splitlines()
+    assert {row.split(",")[1] for row in rows} == {"event", "ascending node", "descending node", "lowest", "highest"}
+
+
+def test_a_re_entry_keeps_its_states_and_fails(propagate):
+    Path("iss.tle").write_text(DECAYING_TLE)
+    code, _, messages = propagate("--for", "22d", "--step", "1h", "-o", "fall.csv")
+    assert (code, "re-entered" in messages) == (1, True)
+    assert 1 < len(jo.read("fall.csv")) < 120
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--for", "7"], "not a duration"),
+        (["--step", "0s"], "longer --step"),
+        (["--frame", "mars"], "not a known frame"),
+        (["--object", "hubble"], "No object matches"),
+        (["-o", "iss.tle"], "already an input"),
+        (["-o", "missing/out.csv"], "cannot be written"),
+        (["-o", "new.tle"], "jaxorb fit"),
+        (["--set", "drag.f10=150"], "Did you mean f107"),
+        (["--set", "relativity.de_sitter=no"], "true or false"),
+        (["--impulse", "1h,2"], "--impulse takes"),
+        (["--model", "bad.toml"], "bad.toml, line 2: 'degre' is not a known setting"),
+        (["--for", "30y", "--step", "1y", "--strict"], "covers"),
+    ],
+    ids=str,
+)
+def test_bad_input_exits_2_and_writes_nothing(propagate, words, cause):
+    Path("bad.toml").write_text("relativity = true\n[gravity]\ndegre = 4\n")
+    code, out, messages = propagate(*words)
+    assert (code, out) == (2, "")
+    assert cause in messages and "Traceback" not in messages
+    assert sorted(path.name for path in Path().iterdir()) == ["bad.toml", "iss.tle"]
+    assert Path("iss.tle").read_text() == ISS_TLE

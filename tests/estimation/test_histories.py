@@ -1,0 +1,139 @@
+"""Fits to element sets, through the library and the commands."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sgp4.api import Satrec
+
+import jaxorb as jo
+from jaxorb.estimation import backtesting, solvers
+from jaxorb.forces import settings
+from tests.support import DAY, distance
+
+ISS = jo.read(jo.data.sample("iss")).select()
+SAVED = Path(__file__).with_name("fit_version_1.json")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return jo.fit(ISS, end="2023-01-04")
+
+
+def test_three_days_of_the_bundled_iss(fit):
+    assert fit.rms < 1000
+    assert fit.parameters["bstar"].estimated and not fit.parameters["cr"].estimated
+    # The station's C_D·A/m is about 0.007 m²/kg.
+    assert 0.003 < fit.cd_area_over_mass < 0.012
+
+
+def test_an_outlying_set_is_left_out(fit):
+    sets = list(ISS.select(end="2023-01-04"))
+    sets[6] = replace(sets[6], mean_anomaly=sets[6].mean_anomaly + 0.5)
+    spoilt = jo.fit(sets)
+    assert any(sets[6].epoch.iso(digits=0) in note for note in spoilt.notes)
+    assert distance(spoilt.state, fit.state) < 300
+
+
+def test_a_fit_starts_after_a_reboost():
+    after = jo.fit(ISS, start="2023-01-14", end="2023-01-22")
+    assert jo.Epoch("2023-01-18T12:00") < after.start < jo.Epoch("2023-01-20T12:00")
+    assert any("manoeuvre" in note for note in after.notes)
+    assert after.rms < 1000
+
+
+def test_a_single_set_keeps_its_priors():
+    alone = jo.fit(ISS[0])
+    assert not alone.parameters["cr"].estimated
+    assert distance(alone.state, ISS[0].state()) < 1000
+
+
+def test_a_fit_that_does_not_converge_gives_no_answer(monkeypatch):
+    monkeypatch.setattr(solvers, "_MAX_ITERATIONS", 0)
+    with pytest.raises(jo.FitError, match="did not converge"):
+        jo.fit(ISS, end="2023-01-04")
+
+
+def test_a_saved_fit_predicts_the_same(fit, tmp_path):
+    fit.save(tmp_path / "fit.json")
+    loaded, times = jo.Fit.load(tmp_path / "fit.json"), fit.epoch + np.array([-DAY, 5 * DAY])
+    assert (loaded.parameters, loaded.rms, loaded.notes) == (fit.parameters, fit.rms, fit.notes)
+    np.testing.assert_array_equal(loaded.predict(times).states, fit.predict(times).states)
+    np.testing.assert_array_equal(loaded.predict(times).covariance, fit.predict(times).covariance)
+
+
+def test_a_fit_of_version_1_still_opens():
+    loaded = jo.Fit.load(SAVED)
+    first = ISS[0]
+    assert distance(loaded.predict([first.epoch]).states, first.state()) < 1500
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda text: text[:900], "cut off"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer jaxorb"),
+        (lambda text: text.replace('"state"', '"sate"'), "'state'"),
+    ],
+)
+def test_a_damaged_saved_fit(tmp_path, damage, cause):
+    (tmp_path / "fit.json").write_text(damage(SAVED.read_text()))
+    with pytest.raises(jo.FileFormatError, match=cause):
+        jo.Fit.load(tmp_path / "fit.json")
+
+
+def test_every_force_survives_being_saved():
+    table = jo.environment.SpaceWeather(59000, 59001, np.array([[100.0, 110, 5]] * 3))
+    forces = [
+        *(jo.Gravity(3, 1, model="jgm3"), jo.Gravity(4, gm=4e14).without("J3"), jo.ThirdBody("mars")),
+        *(jo.Drag(space_weather=table, ap=7), jo.Drag("harris-priester", exponent=6, scale=[1, 2], breaks=[5])),
+        *(jo.SolarPressure("on-off"), jo.Relativity(True), jo.SolidTides(True), jo.EarthRadiation(0.5)),
+        *(jo.Ecom("ecom2", d2c=1e-9), jo.ThermalDrag((0, 0, 1)), jo.Empirical(sine=(1, 2, 3))),
+        *(jo.Impulse(5, (1, 2, 3), "VNB", 300), jo.FiniteBurn(1, 2, 3)),
+    ]
+    assert {type(force) for force in forces} == set(settings.KINDS.values())
+    for force in forces:
+        again = settings.build(*json.loads(json.dumps(settings.describe(force))))
+        assert (repr(again), settings.describe(again)) == (repr(force), settings.describe(force))
+
+
+def test_the_command_exports_a_tle_an_oem_and_a_report(fit, jaxorb_command):
+    name = "<script>alert(1)</script>"
+    Path("iss.tle").write_text(jo.data.sample("iss").read_text().replace("ISS (ZARYA)", name))
+    window = ("fit", "iss.tle", "--to", "2023-01-04", "--predict", "2d")
+    code, out, _ = jaxorb_command(*window, "--json", "-o", "new.tle", "--report", "fit.html")
+    assert (code, json.loads(out)["rms"]) == (0, pytest.approx(fit.rms))
+    assert name not in Path("fit.html").read_text() and "&lt;script&gt;alert" in Path("fit.html").read_text()
+    position = Satrec.twoline2rv(*Path("new.tle").read_text().splitlines()[1:]).sgp4_tsince(1440)[1]
+    assert distance(1000 * np.array(position), fit.predict([fit.epoch + DAY], "TEME").states[:, :3]) < 1500
+
+    assert jaxorb_command(*window, "--step", "1d", "-o", "fit.oem")[0] == 0
+    (table,) = jo.read("fit.oem").ephemerides
+    np.testing.assert_allclose(table.covariance, fit.predict(table.epochs).covariance, rtol=1e-4)
+
+    Path("fit.json").write_text(out)
+    assert jaxorb_command("propagate", "fit.json", "--for", "2d", "--step", "1d", "-o", "again.csv")[0] == 0
+    assert distance(jo.read("again.csv").ephemerides[0].states, table.states) < 20
+
+
+def test_no_later_set_reaches_a_backtests_fit(monkeypatch):
+    seen = []
+
+    def spy(data, **options):
+        seen.append(data[-1].epoch)
+        return jo.fit(data, **options)
+
+    monkeypatch.setattr(backtesting, "fit", spy)
+    result = jo.backtest(ISS.select(end="2023-01-26"), "4d", "3d", stride="6d", forecast_weather=True)
+    assert seen == [window.end for window in result.windows]
+    assert (len(seen), result.skipped_for_manoeuvres, result.weather) == (2, 1, "forecast")
+    assert all(0 < window.error < 50e3 for window in result.windows)
+
+
+def test_the_backtest_command(real_data, jaxorb_command):
+    path = real_data / "history/2023/SIRIUS_3.tle"
+    result = json.loads(jaxorb_command("backtest", path, "--window", "30d", "--horizon", "14d", "--json")[1])
+    assert result["median_ratio"] > 2.5
+    assert result["observed_space_weather"] is False
