@@ -40,7 +40,7 @@ class Observations:
         if not len(alive):
             raise InputError("SGP4 has the object decayed in every one of these element sets.")
         last = history[int(alive[-1])]
-        t = np.concatenate([history[i].epoch - last.epoch + phases * history[i].period for i in alive])
+        t = np.concatenate([history[i].epoch - last.epoch + phases * history[i].period for i in alive.tolist()])
         states = Ephemeris(last.epoch + t, samples[alive].reshape(-1, 6), "TEME").to_frame("GCRF").states
         return Observations(last.epoch, t, states, np.repeat(alive, SAMPLES_PER_SET), last.state())
 

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import equinox as eqx
 import numpy as np
 import pytest
 from sgp4.api import Satrec
@@ -96,7 +97,8 @@ def test_every_force_survives_being_saved():
     assert {type(force) for force in forces} == set(settings.KINDS.values())
     for force in forces:
         again = settings.build(*json.loads(json.dumps(settings.describe(force))))
-        assert (repr(again), settings.describe(again)) == (repr(force), settings.describe(force))
+        assert eqx.tree_equal(again.without_sources(), force.without_sources())
+        assert settings.describe(again) == settings.describe(force)
 
 
 def test_the_command_exports_a_tle_an_oem_and_a_report(fit, jaxorb_command):
