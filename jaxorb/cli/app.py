@@ -11,7 +11,7 @@ import typer
 import jaxorb
 from jaxorb.cli import console
 from jaxorb.cli.backtest import backtest
-from jaxorb.cli.cache import keep_compiled_programs
+from jaxorb.cli.cache import keeping_compiled_programs
 from jaxorb.cli.convert import convert
 from jaxorb.cli.data import tables
 from jaxorb.cli.demo import demo
@@ -51,9 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # These two are read here so that they work after the command's name as well as before it.
     flags = {"--debug", "--strict"}.intersection(words)
     try:
-        with strict("--strict" in flags), warnings.catch_warnings():
+        with strict("--strict" in flags), warnings.catch_warnings(), keeping_compiled_programs():
             warnings.showwarning = console.warning_printer()
-            keep_compiled_programs()
             app([word for word in words if word not in flags], prog_name="jaxorb")
     except BrokenPipeError:
         # The reader, such as `head`, has all that it wants.

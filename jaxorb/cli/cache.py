@@ -2,25 +2,35 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import jax
 import platformdirs
+
+from jaxorb.propagation import programs
 
 
 def cache_folder() -> Path:
     return Path(os.environ.get("JAXORB_CACHE") or platformdirs.user_cache_path("jaxorb"))
 
 
-def keep_compiled_programs() -> None:
-    """Turn on JAX's persistent cache, unless the user has set it up or the folder cannot be written."""
-    if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        return
+@contextmanager
+def keeping_compiled_programs() -> Iterator[None]:
+    """Turn on our cache and JAX's, unless the folder cannot be written."""
     folder = cache_folder() / "compiled"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        pass
+    else:
+        programs.folder = folder
+        if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    try:
+        yield
+    finally:
+        programs.folder = None

@@ -33,7 +33,10 @@ _BAND, _ROWS = 16, 4
 
 
 class Series(NamedTuple):
-    """Real and imaginary coefficients of ∂x, ∂y, ∂z and, after them in `both`, of ∂xx, ∂xy, ∂xz, ∂yy, ∂yz."""
+    """Real and imaginary coefficients of ∂x, ∂y, ∂z and, after them in `both`, of ∂xx, ∂xy, ∂xz, ∂yy, ∂yz.
+
+    A short series has its last two axes the other way round.
+    """
 
     first: Float[Array, "k 2 3 m"]
     both: Float[Array, "k 2 8 m"]
@@ -52,8 +55,11 @@ def differentiate(c: Float[Array, "n m"], s: Float[Array, "n m"]) -> Series:
     def arrange(*parts: Complex[Array, "k m"]) -> Float[Array, "k 2 series m"]:
         stacked = jnp.stack(parts, axis=1)
         rows, _, orders = stacked.shape
-        if rows > _MOST_UNROLLED_ROWS:
-            stacked = jnp.pad(stacked, ((0, -rows % _ROWS), (0, 0), (0, -orders % (_BAND if orders > _BAND else 4))))
+        if rows <= _MOST_UNROLLED_ROWS:
+            # One satellite's series then fill whole vector registers, side by side.
+            stacked = jnp.pad(stacked, ((0, 0), (0, -len(parts) % 4), (0, 0)))
+            return jnp.stack([stacked.real, stacked.imag], axis=1).swapaxes(2, 3)
+        stacked = jnp.pad(stacked, ((0, -rows % _ROWS), (0, 0), (0, -orders % (_BAND if orders > _BAND else 4))))
         return jnp.stack([stacked.real, stacked.imag], axis=1)
 
     return Series(arrange(x, y, z), arrange(*padded, *second))
@@ -82,7 +88,7 @@ def _derivatives(series: Complex[Array, "k m"]) -> tuple[Complex[Array, "k+1 m+1
 @jax.custom_jvp
 def gradient(series: Series, position: Vector) -> Vector:
     """The gradient of the potential at a position in reference radii."""
-    return Vector(*_sum(series.first, position))
+    return Vector(*_sum(series.first, position)[:3])
 
 
 def _gradient_jvp(primals: tuple[Series, Vector], tangents: tuple[Series, Vector]) -> tuple[Vector, Vector]:
@@ -92,7 +98,7 @@ def _gradient_jvp(primals: tuple[Series, Vector], tangents: tuple[Series, Vector
     shift = jax.tree.map(lambda part: 0.0 if isinstance(part, SymbolicZero) else part, tangents[1])
     change = Vector(Vector(xx, xy, xz) @ shift, Vector(xy, yy, yz) @ shift, Vector(xz, yz, -xx - yy) @ shift)
     if not isinstance(tangents[0].first, SymbolicZero):
-        change = change + Vector(*_evaluate(tangents[0].first, position))
+        change = change + Vector(*_evaluate(tangents[0].first, position)[:3])
     return Vector(x, y, z), change
 
 
@@ -116,10 +122,12 @@ def _beta(k: Any, m: Any) -> Any:
     return ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
 
 
-def _unrolled(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Array) -> Array:
+def _unrolled(coefficients: Float[Array, "k 2 m series"], inverse: Vector, rho: Array) -> Array:
     """Straight-line code over the triangle of terms: the fastest at low degree, and slow to compile above."""
-    degrees, _, count, orders = coefficients.shape
-    columns = coefficients.reshape(degrees, 2, count, orders, *(1,) * jnp.ndim(rho))
+    degrees, _, orders, count = coefficients.shape
+    # A block fills the registers with its lanes, and has no use for the padding.
+    used = 3 if count == 4 and jnp.ndim(rho) else count
+    columns = coefficients.reshape(*coefficients.shape, *(1,) * jnp.ndim(rho))
     real: Any = 0.0
     imaginary: Any = 0.0
     for m in reversed(range(orders)):
@@ -127,7 +135,7 @@ def _unrolled(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: 
         for k in range(2, degrees - m):
             q.append(inverse.z * q[-1] - _beta(k, m) * rho * q[-2])
         # Each order is summed apart, so that the processor can work on several at once.
-        sums = [sum(columns[k, part, :, m] * q[k] for k in range(degrees - m)) for part in (0, 1)]
+        sums = [sum(columns[k, part, m, :used] * q[k] for k in range(degrees - m)) for part in (0, 1)]
         real, imaginary = _turn(real, imaginary, inverse)
         real, imaginary = real + sums[0], imaginary + sums[1]
     return real

@@ -11,6 +11,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -21,7 +22,7 @@ from jaxorb.environment import msis_variations as variations
 from jaxorb.environment.msis_variations import Conditions, angle
 
 _GAS_CONSTANT, _ATOMIC_MASS = 831.4, 1.66e-21
-_BASE, _MESOPAUSE = 120.0, 72.5
+_BASE, _MESOPAUSE, _LOWER_VARIATIONS_END = 120.0, 72.5, 300.0
 _SEA_LEVEL_DENSITY = 1.225
 
 # He, O, N2, O2, Ar, H and N: mass, thermal diffusion factor, the height above which mixing is left out,
@@ -65,8 +66,12 @@ def density(height: Array, now: Conditions) -> Array:
     lower = np.vstack([tables["ptl"], tables["pma"][8]]).T
     upper, lower = upper.reshape(*upper.shape, *lanes), lower.reshape(*lower.shape, *lanes)
     varied = computed_once(lambda: variations.thermosphere(upper, now), z)
-    low = computed_once(lambda: variations.lower_thermosphere(lower, now, now.activity(upper[:, 8])), z)
-    profile = computed_once(lambda: _profile(z, now, varied[8:11], jnp.where(z < 300, low, 0.0)), z)
+    low = jax.lax.cond(
+        fold(jnp.logical_or, jnp.ravel(z) < _LOWER_VARIATIONS_END),
+        lambda: variations.lower_thermosphere(lower, now, now.activity(upper[:, 8])) * (z < _LOWER_VARIATIONS_END),
+        lambda: jnp.zeros((5, *z.shape)),
+    )
+    profile = computed_once(lambda: _profile(z, now, varied[8:11], low), z)
     species = computed_once(lambda: _species(z, now, profile, varied[:7]), z)
     total = fold(jnp.add, jnp.exp(species) * _column(_MASS, z)) + 16 * _hot_oxygen(z, profile, varied[7])
     aloft = _ATOMIC_MASS * total

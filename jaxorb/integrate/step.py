@@ -8,6 +8,8 @@ Every number is a scalar for one satellite or a (B,) array for a block, each wit
 """
 
 import math
+import operator
+from functools import reduce
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -183,6 +185,8 @@ def _weighted(weights: Any, stages: Any) -> Any:
 
     def add(*leaves: Array) -> Array:
         terms = [weight * leaf for (weight, _), leaf in zip(used, leaves, strict=True)]
-        return sum(terms[1:], terms[0])
+        # Three short chains of additions finish sooner than one long one.
+        chains = [reduce(operator.add, terms[first::3]) for first in range(min(3, len(terms)))]
+        return reduce(operator.add, chains)
 
     return jax.tree.map(add, *(stage for _, stage in used))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +17,7 @@ from jaxorb.integrate.block import solve_block
 from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.step import Motion, Path
+from jaxorb.propagation import programs
 from jaxorb.propagation.dynamics import Dynamics, ground_clearance
 from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.tables import Tables
@@ -98,7 +100,16 @@ def _tuned() -> Any:
 
 def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
     """`integrate` on known values, with the compiler options that only an outermost `jit` may have."""
-    return _tuned()(run, slots=slots)
+    if programs.folder is None:
+        return _tuned()(run, slots=slots)
+    leaves, structure = jax.tree.flatten(run)
+    skeleton = [eqx.tree_pformat(jax.tree.map(np.zeros_like, part).unpack(), width=10**6) for part in run.parts]
+    program = programs.kept(
+        f"{skeleton} {sorted(run.tables.coefficients)} {slots}",
+        lambda *leaves: tuple(_integrate(structure.unflatten(leaves), slots)),
+        leaves,
+    )
+    return Outcome(*program(*leaves))
 
 
 def _is_fusable(dynamics: Dynamics) -> bool:

@@ -55,6 +55,7 @@ def solve(
     shares = schedule.split(t.ravel(), inside, xp, batch=y0.ndim == 2)
     run = Run((_craft_for(parts[0], y0.shape[:-1]), *parts[1:]), y0, shares[0].leg, tables, float64(rtol))
     if is_traced(run) or inside_jit():
+        xp = jnp
         outcome = _solve_traced(run, shares, slots)
         outcome = outcome._replace(status=jnp.where(jnp.all(inside), outcome.status, Status.OUTSIDE_SPAN))
     elif y0.ndim == 2:
@@ -66,7 +67,6 @@ def solve(
                 f"The state is inside the Earth, {np.linalg.norm(y0[:3]):.6g} m from its centre. "
                 "Are its units kilometres? jaxorb takes metres and m/s."
             )
-    xp = jnp if is_traced(outcome) else np
     states, jacobian, shape = outcome.states, outcome.jacobian, (*y0.shape[:-1], *t.shape, 6)
     if jacobian is not None:
         jacobian = xp.where(xp.isnan(states)[..., None], np.nan, jacobian).reshape(*shape, jacobian.shape[-1])
