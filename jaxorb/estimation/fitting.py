@@ -96,6 +96,8 @@ def fit(
     found = {name: Parameter(*(column[6 + i].item() for column in columns)) for i, name in enumerate(priors.names)}
     if rejected := [str(elements.epoch.iso(digits=0)) for i, elements in enumerate(history) if i not in used]:
         notes.append(f"Left out {len(rejected)} outlying or decayed element sets: {', '.join(rejected)} UTC.")
+    if history and len(history) - 1 not in used:
+        notes.append("The newest set is among them. If it follows a manoeuvre, this fit is of the orbit before that.")
     notes += [
         f"The data cannot see {name}, so it keeps its prior."
         for name, p in found.items()

@@ -15,7 +15,6 @@ def test_lageos_with_empirical_accelerations(real_data):
 
 
 def test_gps_in_and_out_of_eclipse(real_data):
-    """A slip of the 18 s between GPS time and UTC would leave tens of metres."""
     errors = precise.gps(real_data, every=3)
     assert np.median(errors) < 0.08
     assert max(errors) < 0.5
