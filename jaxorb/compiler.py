@@ -140,15 +140,15 @@ def one_kernel(function: Callable[[], _Result]) -> _Result:
 def computed_once(function: Callable[[], _Result], witness: Any) -> _Result:
     """Keep XLA from copying a computation into each of its consumers.
 
-    A conditional is the only fence that survives until fusion. `witness` is any traced number, from which
-    comes a condition that is always true but that XLA cannot see through.
+    A conditional is the only fence that survives until fusion. `witness` is any traced number, and must not
+    be −∞. Conditions that cannot be false at all have made the partials of drag three times slower.
     """
     if not on_cpu():
         return function()
     traced, shapes = jax.make_jaxpr(function, return_shape=True)()
     structure, number = jax.tree.structure(shapes), jnp.ravel(jax.lax.stop_gradient(witness))[0]
     return jax.lax.cond(
-        ~((number > 1) & (number < 0)),
+        number != -jnp.inf,
         lambda: jax.tree.unflatten(structure, jax.core.eval_jaxpr(traced.jaxpr, traced.consts)),
         lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes),
     )

@@ -4,7 +4,6 @@ Run it with: python -m experiments.accuracy.manoeuvres DATA_FOLDER
 """
 
 import re
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,9 +67,3 @@ def table(data_folder: Path) -> str:
         lines.append(f"| {satellite} | {s.logged} | {s.detected} | {' | '.join(figures)} |")
     ours, baseline = np.mean([s.f1 for s in scores.values()]), np.mean(list(BASELINE.values()))
     return "\n".join([*lines, f"| mean | | | | | {ours:.2f} | {baseline:.2f} |", "", RULE])
-
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    print(table(Path(sys.argv[1])))

@@ -24,7 +24,7 @@ _LINEAR = 0.05
 _OUTLIER, _FEWEST_TO_JUDGE = 6.0, 8
 # A minimum that misses the data by this share of the orbit's radius is no orbit of theirs.
 _ABSURD = 0.02
-# Errors of element sets that last as long as the window are absorbed by the fit, and leave no residual.
+# Errors of element sets and of drag that last as long as the window are absorbed by the fit, and leave no residual.
 # They are taken as this many times those that show. The figure comes from backtests: see docs/accuracy.md.
 _HIDDEN_ERRORS = 3.0
 
@@ -86,7 +86,8 @@ class Estimator:
             lead[:6] = np.concatenate([velocity, -GM_EARTH * position / np.linalg.norm(position) ** 3])
             lead *= problem.noise.along_track_sigma / np.linalg.norm(velocity)
             wider = replace(problem.noise, variances=problem.noise.variances * _HIDDEN_ERRORS**2)
-            return replace(problem, noise=wider).covariance(point) + np.outer(lead, lead)
+            priors = replace(self.priors, sigma=self.priors.sigma * np.where(self.priors.in_process, _HIDDEN_ERRORS, 1))
+            return replace(problem, noise=wider, priors=priors).covariance(point) + np.outer(lead, lead)
         if self.sigma is None:
             # What is left of a precise orbit is the model's error, which changes slowly from row to row.
             residuals = point.residuals

@@ -76,14 +76,7 @@ class LeastSquares:
             design, target = problem.system(point)
             left = problem._decomposed(design)[1]
             remainder, leverage = target - left @ (left.T @ target), (left**2).sum(axis=1)
-            noise = problem.noise.relearned(remainder[data], leverage[data])
-            # The size of a process, such as drag's, is learned in the same way from its prior's rows.
-            process, sigma = self.priors.in_process, problem.priors.sigma
-            rows = np.flatnonzero(process) - len(process)
-            guess = (self.priors.guess[process] ** 2).sum() / (sigma[process] ** 2).sum().clip(1e-300)
-            growth = (remainder[rows] @ remainder[rows] + guess) / ((1 - leverage[rows]).sum() + 1)
-            priors = replace(problem.priors, sigma=np.where(process, sigma * np.sqrt(growth).clip(0.1), sigma))
-            problem = replace(problem, noise=noise, priors=priors)
+            problem = replace(problem, noise=problem.noise.relearned(remainder[data], leverage[data]))
         return problem
 
     def covariance(self, point: Point) -> Float[np.ndarray, "unknowns unknowns"]:

@@ -14,9 +14,10 @@ from jaxorb.forces import Drag, Force, Spacecraft
 from jaxorb.propagation import parameters
 
 # The atmosphere departs from its model by about this fraction, and stays so for about this long.
-_DRAG_SIGMA, _DRAG_MEMORY = 0.2, 3 * DAY
+# A looser prior, or one learned from the window, chases the last few element sets and predicts worse.
+_DRAG_SIGMA, _DRAG_MEMORY = 0.08, 3 * DAY
 # A forecast of space weather adds an error that takes about a week to reach this size.
-_FORECAST_SIGMA, _FORECAST_MEMORY = 0.3, 7 * DAY
+_FORECAST_SIGMA, _FORECAST_MEMORY = 0.1, 7 * DAY
 
 
 class Prior(NamedTuple):
@@ -28,16 +29,12 @@ class Prior(NamedTuple):
 
 @dataclass(frozen=True)
 class Priors:
-    """For the six of the state, which have none, and then the named parameters.
-
-    `guess` is `sigma` as it was before the size of a process was learned.
-    """
+    """For the six of the state, which have none, and then the named parameters."""
 
     names: tuple[str, ...]
     mean: Float[np.ndarray, "unknowns"]
     sigma: Float[np.ndarray, "unknowns"]
     correlation: Float[np.ndarray, "unknowns unknowns"]
-    guess: Float[np.ndarray, "unknowns"]
 
     @staticmethod
     def of(
@@ -69,7 +66,7 @@ class Priors:
         if process is not None:
             own = np.sqrt(np.diag(process))
             correlation[-len(own) :, -len(own) :] = process / np.outer(own, own)
-        return Priors(tuple(names), np.array(mean, float), np.array(sigma, float), correlation, np.array(sigma, float))
+        return Priors(tuple(names), np.array(mean, float), np.array(sigma, float), correlation)
 
     @cached_property
     def root(self) -> Float[np.ndarray, "unknowns unknowns"]:

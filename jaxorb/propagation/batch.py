@@ -32,7 +32,7 @@ def run_batch(run: Run, shares: list[Share], slots: tuple[Slot, ...] | None) -> 
     def block(members: Int[np.ndarray, "members"]) -> Run:
         # The lanes left over hold NaN, which the kernel refuses at once.
         states = np.full((lanes, 6), np.nan)
-        states[: len(members)] = run.state[members]
+        states[: len(members)] = np.where(np.isfinite(run.state[members]), run.state[members], np.nan)
         return select(np.resize(members, lanes), states)
 
     def solve(part: Run) -> Outcome:

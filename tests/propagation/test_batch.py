@@ -30,7 +30,7 @@ def test_members_match_their_runs_alone(population):
 def test_bad_members_have_their_own_status_and_harm_no_other(population):
     good = population[0][:20]
     clean = PROPAGATOR.batch(good, T)
-    mixed = PROPAGATOR.batch(np.vstack([ISS * [1, 1, 1, 0.98, 0.98, 0.98], ISS * np.nan, ISS / 2, good]), T)
+    mixed = PROPAGATOR.batch(np.vstack([ISS * [1, 1, 1, 0.98, 0.98, 0.98], ISS * np.inf, ISS / 2, good]), T)
     assert mixed.status[:3].tolist() == [jo.Status.REENTRY, jo.Status.NOT_FINITE, jo.Status.UNDERGROUND]
     assert mixed.ok[3:].all()
     assert 1000 < mixed.reentry_time[0] < 3000
