@@ -1,7 +1,4 @@
-"""The manoeuvre detector against the logs of five satellites.
-
-Run it with: python -m experiments.accuracy.manoeuvres DATA_FOLDER
-"""
+"""The manoeuvre detector against the logs of five satellites."""
 
 import re
 from pathlib import Path

@@ -53,9 +53,13 @@ def measure(name: str, key: str, catalogue: np.ndarray) -> dict[str, Any]:
                 break
     if (closest := min(point["error"] for point in points)) > GOOD_ENOUGH:
         return {"failed": f"no setting came closer than {closest:.3g} m", "points": points}
-    best = min((point for point in points if point["error"] <= GOOD_ENOUGH), key=lambda point: point["seconds"])
+    # Shared machines drift, so the settings that qualify are timed again, in turns.
+    good = [(point, tool.prepare(point["setting"])) for point in points if point["error"] <= GOOD_ENOUGH]
+    for point, work in good * 3:
+        point["seconds"] = min(point["seconds"], best_time(work, 0.3, 1) / members)
+    best = min((point for point, _ in good), key=lambda point: point["seconds"])
     again, work = best_time(lambda: tool.prepare(best["setting"]), 0.2, 1), tool.prepare(best["setting"])
-    warm = best_time(work, 4.0, 3) / members
+    warm = min(best["seconds"], best_time(work, 2.0, 2) / members)
     return {
         "setting": best["setting"],
         "error": best["error"],
