@@ -61,5 +61,6 @@ def plot(results: dict[str, dict[str, Any]], path: Path) -> None:
                 axes.plot(*line.T, "o-", color=colour, ms=3, lw=1, label=None if count else name)
         axes.axhline(GOOD_ENOUGH, color="grey", ls=":")
         axes.set(xlabel="warm call (ms)", ylabel="error after a day (m)")
+        axes.tick_params(which="minor", labelbottom=False)
         axes.legend(fontsize=8)
     figure.savefig(path, dpi=90)

@@ -89,7 +89,7 @@ def backtest(
     history = as_orbit_data(data).select(object)
     if not history.element_sets:
         raise InputError("A backtest needs a history of element sets.")
-    sets, suited = history.element_sets, defaults.window_for(history[-1])
+    sets, suited = history.element_sets, defaults.window_for(history[0])
     length = suited if window is None else duration(window)
     ahead = (7 * DAY if suited < 30 * DAY else 21 * DAY) if horizon is None else duration(horizon)
     step = 7 * DAY if stride is None else duration(stride)
