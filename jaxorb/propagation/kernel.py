@@ -106,7 +106,7 @@ def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
     skeleton = [eqx.tree_pformat(jax.tree.map(np.zeros_like, part).unpack(), width=10**6) for part in run.parts]
     program = programs.kept(
         f"{skeleton} {sorted(run.tables.coefficients)} {slots}",
-        lambda *leaves: tuple(_integrate(structure.unflatten(leaves), slots)),
+        lambda *leaves: tuple(_integrate(jax.tree.unflatten(structure, leaves), slots)),
         leaves,
     )
     return Outcome(*program(*leaves))
