@@ -143,5 +143,5 @@ def test_a_refusal_leaves_the_old_file(tmp_path, name, data, stm, message):
 def test_parquet_without_pyarrow_says_what_to_install(monkeypatch, samples):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     for attempt in (lambda: format_of("out.parquet"), lambda: jo.read(samples / "states-1.parquet")):
-        with pytest.raises(jo.InputError, match=r"jaxorb\[parquet\]"):
+        with pytest.raises(jo.InputError, match="pip install pyarrow"):
             attempt()
