@@ -10,6 +10,7 @@ from jaxorb.estimation.comparison import Comparison
 from jaxorb.estimation.observations import rtn_rotation
 from jaxorb.estimation.summary import is_piece
 from jaxorb.formats import ElementSet
+from jaxorb.plot.page import literal, styled
 
 _AXES = ("radial", "along-track", "cross-track")
 _BLUE, _ORANGE, _BAND = "#0072b2", "#d55e00", "rgba(0,114,178,0.2)"
@@ -25,18 +26,18 @@ def residuals(fit: Fit) -> go.Figure:
         figure.add_scatter(x=times, y=values, mode="markers", marker=marker, name=axis, row=row, col=1)
         figure.update_yaxes(title=f"{axis} (m)", row=row)
     figure.update_xaxes(title="UTC", row=3)
-    return _styled(figure, 520).update_layout(showlegend=False)
+    return styled(figure, 520).update_layout(showlegend=False)
 
 
 def correlations(fit: Fit) -> go.Figure:
     shown = [index for index, label in enumerate(fit.labels) if not is_piece(label)]
-    labels = [fit.labels[index].replace("<", "&lt;") for index in shown]
+    labels = [literal(fit.labels[index]) for index in shown]
     cells = go.Heatmap(
         z=fit.correlation[np.ix_(shown, shown)], x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r"
     )
     if len(labels) <= 14:
         cells.texttemplate = "%{z:.2f}"
-    return _styled(go.Figure(cells), 420).update_yaxes(autorange="reversed")
+    return styled(go.Figure(cells), 420).update_yaxes(autorange="reversed")
 
 
 def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
@@ -58,7 +59,7 @@ def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
             figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 less the fit", **place)
         figure.update_yaxes(title=f"{axis} (km)", row=index + 1)
     figure.update_xaxes(title="days after the fit's epoch", row=3)
-    return _styled(figure, 540)
+    return styled(figure, 540)
 
 
 def against_later_sets(comparison: Comparison) -> go.Figure:
@@ -70,13 +71,4 @@ def against_later_sets(comparison: Comparison) -> go.Figure:
         marker = {"color": colour, "symbol": symbol}
         figure.add_scatter(x=comparison.days, y=errors / 1000, name=name, mode="lines+markers", marker=marker)
     figure.update_xaxes(title="days after the fit's epoch", rangemode="tozero")
-    return _styled(figure.update_yaxes(title="distance from the later TLE (km)", rangemode="tozero"), 380)
-
-
-def _styled(figure: go.Figure, height: int) -> go.Figure:
-    return figure.update_layout(
-        template="plotly_white",
-        height=height,
-        margin={"l": 70, "r": 20, "t": 30, "b": 50},
-        legend={"orientation": "h", "y": 1.01, "yanchor": "bottom"},
-    )
+    return styled(figure.update_yaxes(title="distance from the later TLE (km)", rangemode="tozero"), 380)
