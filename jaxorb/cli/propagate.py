@@ -2,16 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 import typer
 
+from jaxorb import data
 from jaxorb.cli import console, model, options
 from jaxorb.errors import InputError, choose
-from jaxorb.estimation import Fit, defaults, storage
-from jaxorb.forces import Force, Spacecraft
-from jaxorb.formats import Ephemeris, OrbitData, reader, write, writer
+from jaxorb.estimation.start import load, start_of
+from jaxorb.forces import Gravity, Spacecraft
+from jaxorb.formats import Ephemeris, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
@@ -27,17 +28,19 @@ _EVENTS = {
 }
 
 
-class _Start(NamedTuple):
-    orbit: Ephemeris
-    forces: list[Force]
-    craft: Spacecraft
-
-
 def propagate(
-    files: options.Files,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="FILE...", help="Orbit files, or - for standard input.")
+    ] = None,
     span: Annotated[str, typer.Option("--for", metavar="DURATION", help="How far; negative for backward.")] = "1d",
     step: options.Step = "60s",
     object: options.Object = None,
+    sample: Annotated[
+        str | None, typer.Option("--sample", metavar="NAME", help=f"In place of a file: {', '.join(data.SAMPLES)}.")
+    ] = None,
+    record: Annotated[
+        str, typer.Option("--record", metavar="WHICH", help="Start from the first, the last, or the nearest to a TIME.")
+    ] = "last",
     frame: options.Frame = "GCRF",
     stm: Annotated[bool, typer.Option("--stm", help="Add the state transition matrix, in the same frame.")] = False,
     output: options.Output = None,
@@ -47,6 +50,9 @@ def propagate(
             "--events", metavar="LIST", help="List these instead of states: eclipse,apsides,nodes,extremes,300km."
         ),
     ] = None,
+    two_body: Annotated[
+        bool, typer.Option("--two-body", help="Begin with a point-mass Earth, not the forces that suit the orbit.")
+    ] = False,
     model_file: model.File = None,
     gravity: model.Gravity = None,
     drag: model.Drag = None,
@@ -65,16 +71,19 @@ def propagate(
 
     Example: jaxorb propagate iss.tle --for 7d --step 60s --frame ITRF -o iss.csv
     """
-    t, frame = options.output_times(span, step), frame_name(frame)
+    files, t, frame = _inputs(files, sample), options.output_times(span, step), frame_name(frame)
     options.check_outputs([output], [*files, *([str(model_file)] if model_file else [])])
     _check_format(output, wanted is not None, stm)
     changes = model.Model.of(model_file, gravity, drag, bodies, lines)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
     changes.update({} if rtol is None else {"rtol": rtol})
-    orbit, forces, craft = _start(files, object, not no_checksum)
-    propagator = Propagator(changes.forces(forces), orbit.epochs[0], t[-1], **changes.propagator_options)
-    state, craft = orbit.states[0], changes.craft(craft)
+    start = start_of(load([Source.load(file) for file in files], not no_checksum), object, record)
+    for caveat in start.caveats:
+        console.tell(f"warning: {caveat}")
+    orbit, forces = start.orbit, changes.forces([Gravity(0, 0)] if two_body else start.forces)
+    propagator = Propagator(forces, orbit.epochs[0], t[-1], **changes.propagator_options)
+    state, craft = orbit.states[0], changes.craft(start.craft, keep_bstar=start.has_bstar)
     _describe(propagator, craft)
 
     if wanted is not None:
@@ -106,22 +115,10 @@ def _check_format(output: Path | None, has_events: bool, stm: bool) -> None:
         raise InputError("A propagation gives states. For an element set, run `jaxorb fit FILE -o new.tle`.")
 
 
-def _start(files: list[str], wanted: str | None, checksum: bool) -> _Start:
-    sources = [Source.load(file) for file in files]
-    if len(sources) == 1 and storage.recognises(sources[0]):
-        fit = Fit(**storage.fields(sources[0]))
-        return _Start(Ephemeris([fit.epoch], [fit.state], "GCRF", fit.name, fit.object), list(fit.forces), fit.craft)
-    chosen = OrbitData.of(record for source in sources for record in reader.parse(source, checksum)).select(wanted)
-    if chosen.element_sets:
-        elements = chosen[-1]
-        orbit = Ephemeris([elements.epoch], [elements.state()], "GCRF", elements.name, str(elements.id))
-        if elements.bstar < 0:
-            console.tell(f"warning: the element set's B* of {elements.bstar:g} is negative, so there is no drag.")
-        craft = Spacecraft().with_bstar(max(elements.bstar, 0.0))
-        return _Start(orbit, defaults.forces_for(orbit.states[0]), craft)
-    table = max(chosen.ephemerides, key=lambda table: table.epochs.mjd().max())
-    orbit = table[[np.argmax(table.epochs.mjd())]].to_frame("GCRF")
-    return _Start(orbit, defaults.forces_for(orbit.states[0]), table.craft or Spacecraft())
+def _inputs(files: list[str] | None, sample: str | None) -> list[str]:
+    if bool(files) == bool(sample):
+        raise InputError(f"Give orbit files or --sample, one of the two. The samples are {', '.join(data.SAMPLES)}.")
+    return files or [str(data.sample(str(sample)))]
 
 
 def _describe(propagator: Propagator, craft: Spacecraft) -> None:

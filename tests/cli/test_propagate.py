@@ -46,6 +46,32 @@ def test_a_model_file_and_options_say_the_same(propagate):
     assert 2000 < distance(numbers(by_file[1]), numbers(propagate("--for", "5min", *TWO_BODY)[1])) < 2600
 
 
+def test_two_body_leaves_only_the_forces_named(propagate):
+    assert propagate("--for", "5min", "--two-body") == propagate("--for", "5min", *TWO_BODY)
+
+
+@pytest.mark.parametrize(("record", "row"), [("last", -1), ("First", 0), ("2025-03-03T12:00", None)])
+def test_a_sample_starts_from_the_record_named(jaxorb_command, record, row):
+    history = jo.read(jo.data.sample("lageos-1")).select()
+    elements = min(history, key=lambda found: abs(found.epoch - jo.Epoch(record))) if row is None else history[row]
+    assert (elements in (history[0], history[-1])) == (row is not None)
+    out = jaxorb_command("propagate", "--sample", "lageos-1", "--record", record, "--for", "1min", "--two-body")[1]
+    assert distance(numbers(out)[0], elements.state()) < 1e-5
+
+
+@pytest.mark.parametrize(("record", "table", "row"), [("first", 0, 0), ("last", -1, -1)])
+def test_a_table_starts_from_either_end_of_its_segments(jaxorb_command, record, table, row):
+    path = Path(__file__).parents[1] / "formats" / "samples" / "two-segments.oem"
+    out = jaxorb_command("propagate", path, "--record", record, "--for", "1min", "--two-body")[1]
+    assert distance(numbers(out)[0], jo.read(path).select().ephemerides[table].to_frame("GCRF").states[row]) < 1e-5
+
+
+def test_a_new_mass_keeps_a_measured_bstar_and_otherwise_the_drag_coefficient(propagate, jaxorb_command):
+    halved = jo.Spacecraft().with_bstar(jo.read("iss.tle")[0].bstar).cd / 2
+    assert f"C_D {halved:.3g}," in propagate("--for", "1min", "--two-body", "--mass", "500", "-o", "states.csv")[2]
+    assert "C_D 2.2," in jaxorb_command("propagate", "states.csv", "--for", "1min", "--two-body", "--mass", "500")[2]
+
+
 def test_events(propagate):
     rows = propagate("--for", "3h", "--events", "nodes,extremes", *TWO_BODY)[1].splitlines()
     assert {row.split(",")[1] for row in rows} == {"event", "ascending node", "descending node", "lowest", "highest"}
@@ -65,6 +91,8 @@ def test_a_re_entry_keeps_its_states_and_fails(propagate):
         (["--step", "0s"], "longer --step"),
         (["--frame", "mars"], "not a known frame"),
         (["--object", "hubble"], "No object matches"),
+        (["--sample", "iss"], "one of the two"),
+        (["--record", "newest"], "first, last or a UTC time"),
         (["-o", "iss.tle"], "already an input"),
         (["-o", "missing/out.csv"], "cannot be written"),
         (["-o", "new.tle"], "jaxorb fit"),

@@ -1,0 +1,73 @@
+"""Where a propagation starts: one record of some orbit files, or a saved fit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxorb.errors import InputError
+from jaxorb.estimation import defaults, storage
+from jaxorb.estimation.result import Fit
+from jaxorb.forces import Force, Spacecraft
+from jaxorb.formats import ElementSet, Ephemeris, OrbitData, reader
+from jaxorb.source import Source
+from jaxorb.time import Epoch
+
+
+class Start(NamedTuple):
+    """One GCRF state, with the forces and the craft that suit it.
+
+    `has_bstar` says that the craft's C_D·A/m was measured, so that a new mass or area should leave it as it is.
+    """
+
+    orbit: Ephemeris
+    forces: list[Force]
+    craft: Spacecraft
+    has_bstar: bool
+    elements: ElementSet | None = None
+
+    @property
+    def caveats(self) -> list[str]:
+        if self.elements is not None and self.elements.bstar < 0:
+            return [f"the element set's B* of {self.elements.bstar:g} is negative, so there is no drag."]
+        return []
+
+
+def load(sources: Sequence[Source], checksum: bool = True) -> Fit | OrbitData:
+    if len(sources) == 1 and storage.recognises(sources[0]):
+        return Fit(**storage.fields(sources[0]))
+    return OrbitData.of(record for source in sources for record in reader.parse(source, checksum))
+
+
+def start_of(loaded: Fit | OrbitData, object: str | None = None, record: str = "last") -> Start:
+    """`record` is "first", "last" or a time, which stands for the record nearest to it. A fit has only one."""
+    if isinstance(loaded, Fit):
+        orbit = Ephemeris([loaded.epoch], [loaded.state], "GCRF", loaded.name, loaded.object)
+        return Start(orbit, list(loaded.forces), loaded.craft, has_bstar=True)
+    chosen = loaded.select(object)
+    if chosen.element_sets:
+        elements = chosen[
+            _pick(Epoch([elements.epoch for elements in chosen]) - chosen[0].epoch, chosen[0].epoch, record)
+        ]
+        orbit = Ephemeris([elements.epoch], [elements.state()], "GCRF", elements.name, str(elements.id))
+        craft = Spacecraft().with_bstar(max(elements.bstar, 0.0))
+        return Start(orbit, defaults.forces_for(orbit.states[0]), craft, True, elements)
+    origin = chosen.ephemerides[0].epochs[0]
+    row = _pick(np.concatenate([table.epochs - origin for table in chosen.ephemerides]), origin, record)
+    for table in chosen.ephemerides:
+        if row < len(table):
+            break
+        row -= len(table)
+    orbit = table[[row]].to_frame("GCRF")
+    return Start(orbit, defaults.forces_for(orbit.states[0]), table.craft or Spacecraft(), has_bstar=False)
+
+
+def _pick(t: np.ndarray, origin: Epoch, record: str) -> int:
+    """The row of a record, among those at `t` seconds from the origin."""
+    if (word := record.strip().lower()) in ("first", "last"):
+        return int(np.argmin(t) if word == "first" else np.argmax(t))
+    try:
+        wanted = Epoch(record)
+    except InputError as error:
+        raise InputError(f"The record to start from is first, last or a UTC time. {error}") from None
+    return int(np.argmin(np.abs(t - (wanted - origin))))
