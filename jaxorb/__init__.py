@@ -39,11 +39,10 @@ from jaxorb.integrate import Status
 from jaxorb.propagation import Partials, Propagator, Trajectory, events
 from jaxorb.time import Epoch
 from jaxorb.vector import Vector
+from jaxorb.version import __version__ as __version__
 
 # No module makes a JAX array while it is imported, so this is in time for all of them.
 jax.config.update("jax_enable_x64", True)
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Backtest",

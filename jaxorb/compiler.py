@@ -1,4 +1,7 @@
-"""Workarounds for XLA's CPU compiler. docs/performance.md says what each is worth and when it can go."""
+"""Workarounds for XLA's CPU compiler. docs/performance.md says what each is worth and when it can go.
+
+They are left out when tracing for another device, and again when a program traced for the CPU is lowered for one.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -6,6 +9,8 @@ from typing import Any, TypeVar
 import jax
 import jax.extend.core
 import jax.numpy as jnp
+
+from jaxorb.hardware import on_cpu
 
 _Result = TypeVar("_Result")
 
@@ -99,10 +104,6 @@ def inside_jit() -> bool:
     return isinstance(_probe(), jax.core.Tracer)
 
 
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
-
-
 def options() -> dict[str, Any] | None:
     """For a top-level `jit`: use 512-bit vectors where the processor has them."""
     return {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
@@ -130,10 +131,13 @@ def one_kernel(function: Callable[[], _Result]) -> _Result:
         receipt = sum(jnp.ravel(value)[0].astype(float) for value in inputs)
         return jax.core.eval_jaxpr(traced.jaxpr, values), receipt
 
-    fused = xla_metadata_call(kernel, xla_cpu_small_call="true", inlineable="false")
-    # The barriers keep XLA from folding a constant input into the kernel, and JAX from dropping the receipt.
-    inputs = jax.lax.optimization_barrier([value for value in traced.consts if jnp.size(value)])
-    outputs, _ = jax.lax.optimization_barrier(fused(*inputs))
+    def fused() -> list[Any]:
+        call = xla_metadata_call(kernel, xla_cpu_small_call="true", inlineable="false")
+        # The barriers keep XLA from folding a constant input into the kernel, and JAX from dropping the receipt.
+        inputs = jax.lax.optimization_barrier([value for value in traced.consts if jnp.size(value)])
+        return jax.lax.optimization_barrier(call(*inputs))[0]
+
+    outputs = jax.lax.platform_dependent(cpu=fused, default=lambda: jax.core.eval_jaxpr(traced.jaxpr, traced.consts))
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 
@@ -148,7 +152,7 @@ def computed_once(function: Callable[[], _Result], witness: Any) -> _Result:
     traced, shapes = jax.make_jaxpr(function, return_shape=True)()
     structure, number = jax.tree.structure(shapes), jnp.ravel(jax.lax.stop_gradient(witness))[0]
     return jax.lax.cond(
-        number != -jnp.inf,
+        jax.lax.platform_dependent(cpu=lambda: number != -jnp.inf, default=lambda: jnp.array(True)),
         lambda: jax.tree.unflatten(structure, jax.core.eval_jaxpr(traced.jaxpr, traced.consts)),
         lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes),
     )

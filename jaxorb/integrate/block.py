@@ -45,9 +45,11 @@ def solve_block(problem: Problem) -> Solution:
         equations, boundary = problem.dynamics.piece_at(earliest(state))
         boundary = jnp.minimum(boundary, problem.end)
         active = running(state) & (state.t < boundary)
-        end = jnp.where(active, control.next_time(state.control, state.t, boundary), state.t + 1)
-        motion, trial, interpolant = take_step(equations, state.t, end - state.t, state.motion)
-        keep, judged = control.judge(state.control, state.t, end, trial, problem.rtol)
+        # A member that has yet to begin idles where the tables hold, since nonsense would start searches for kinks.
+        t = jnp.where(active, state.t, boundary)
+        end = jnp.where(active, control.next_time(state.control, t, boundary), t + 1)
+        motion, trial, interpolant = take_step(equations, t, end - t, state.motion)
+        keep, judged = control.judge(state.control, t, end, trial, problem.rtol)
         keep &= active
 
         few = fold(jnp.add, active.astype(jnp.int32)) <= lanes // 8
@@ -69,9 +71,9 @@ def solve_block(problem: Problem) -> Solution:
         return state._replace(row=row)
 
     start = _State(
-        t=jnp.zeros(lanes),
+        t=problem.begin,
         motion=problem.start,
-        control=control.begin(problem.start, problem.status, problem.rtol),
+        control=control.begin(problem.begin, problem.start, problem.status, problem.rtol),
         waited=jnp.zeros(lanes, jnp.int32),
         row=jnp.int32(0),
         saved=jax.tree.map(lambda leaf: jnp.full((len(problem.times), *leaf.shape), jnp.nan), problem.start),

@@ -23,13 +23,14 @@ class Control(NamedTuple):
     status: Array
     ended: Array
     attempts: Array
+    began: Array
 
 
-def begin(motion: Motion, status: Array, rtol: Array) -> Control:
+def begin(t: Array, motion: Motion, status: Array, rtol: Array) -> Control:
     radius, speed = motion.position.value.norm(), motion.velocity.value.norm()
     step = jnp.where(status == Status.OK, 4 * _eighth_root(rtol) * radius / jnp.maximum(speed, 1000.0), 1.0)
     never = jnp.full_like(step, jnp.inf)
-    return Control(step, never, status, jnp.where(status == Status.OK, never, -never), jnp.zeros_like(status))
+    return Control(step, never, status, jnp.where(status == Status.OK, never, -never), jnp.zeros_like(status), t)
 
 
 def next_time(control: Control, t: Array, boundary: Array) -> Array:
@@ -56,7 +57,7 @@ def judge(control: Control, t: Array, end: Array, trial: Trial, rtol: Array) -> 
     target = jnp.where(keep & (end >= control.target), jnp.inf, control.target)
 
     landed = keep & (trial.crossing.ground <= step)
-    stalled = (allowed < _SHORTEST_STEP) | (control.attempts > _FREE_ATTEMPTS + t)
+    stalled = (allowed < _SHORTEST_STEP) | (control.attempts > _FREE_ATTEMPTS + t - control.began)
     status = jnp.where(stalled, jnp.where(finite, Status.STALLED, Status.NOT_FINITE), Status.OK)
     return keep, Control(
         step=allowed,
@@ -64,6 +65,7 @@ def judge(control: Control, t: Array, end: Array, trial: Trial, rtol: Array) -> 
         status=jnp.where(landed, Status.REENTRY, status).astype(control.status.dtype),
         ended=jnp.where(landed, t + trial.crossing.ground, jnp.where(stalled, t, jnp.inf)),
         attempts=control.attempts + 1,
+        began=control.began,
     )
 
 

@@ -11,7 +11,7 @@ SHORTEST_RUN = 1e-6
 
 
 class Dynamics(Protocol):
-    """Equations of motion in pieces. Time starts at zero and runs forward."""
+    """Equations of motion in pieces. Time runs forward."""
 
     def piece_at(self, t: Array) -> tuple[Equations, Array]:
         """The equations that hold just after t, and the time until which they hold."""
@@ -24,6 +24,7 @@ class Problem(NamedTuple):
     start: Motion
     status: Int[Array, "..."]
     times: Float[Array, "times"]
+    begin: Float[Array, "..."]
     end: Float[Array, ""]
     rtol: Float[Array, ""]
 

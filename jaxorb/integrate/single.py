@@ -19,7 +19,7 @@ def solve_single(problem: Problem) -> Solution:
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, args: y),
         _OrbitSolver(),
-        t0=0.0,
+        t0=problem.begin,
         t1=problem.end,
         dt0=None,
         y0=problem.start,
@@ -76,7 +76,7 @@ class _Controller(diffrax.AbstractStepSizeController):
     def init(
         self, terms: Any, t0: Any, t1: Any, y0: Motion, dt0: Any, args: Problem, func: Any, error_order: Any
     ) -> Any:
-        state = jax.lax.stop_gradient(control.begin(y0, args.status, args.rtol))
+        state = jax.lax.stop_gradient(control.begin(t0, y0, args.status, args.rtol))
         return _next_time(state, t0, args), state
 
     def adapt_step_size(

@@ -1,72 +1,89 @@
-"""Many satellites: sorted into blocks of like orbits, with a thread for each core."""
+"""Many satellites: sorted into blocks of like orbits, which every core and every device takes from one queue."""
 
-import os
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxorb.compiler import on_cpu
-from jaxorb.constants import GM_EARTH
+from jaxorb import hardware
+from jaxorb.forces import FiniteBurn, Impulse
 from jaxorb.integrate.block import DEFERRED
-from jaxorb.propagation.kernel import Leg, Outcome, Run, Slot, integrate_now
-from jaxorb.propagation.packed import Packed
-from jaxorb.propagation.schedule import Share, merge
+from jaxorb.propagation import schedule
+from jaxorb.propagation.kernel import Outcome, Run, Slot, integrate_now
+from jaxorb.propagation.ordering import block_order
+from jaxorb.propagation.parameters import placed
 
-# On a CPU a block's working set should stay in the first-level cache.
+# On a CPU a block's working set should stay in the first-level cache. A GPU needs lanes enough to fill it.
 _CPU_LANES = 64
 _GPU_LANES = 4096
 
 
-def run_batch(run: Run, shares: list[Share], slots: tuple[Slot, ...] | None) -> Outcome:
-    """`run` holds known values: (N, 6) states, and a craft whose fields are (N,)."""
-    count, lanes = len(run.state), _CPU_LANES if on_cpu() else _GPU_LANES
-    run = run._replace(parts=(run.parts[0], *jax.device_put(run.parts[1:])))
+def lanes() -> int:
+    return _CPU_LANES if hardware.on_cpu() else _GPU_LANES
 
-    def select(members: Any, state: np.ndarray) -> Run:
-        craft: Packed = jax.tree.map(lambda values: values[members], run.parts[0])
-        return run._replace(parts=(craft, *run.parts[1:]), state=state)
 
-    def block(members: Int[np.ndarray, "members"]) -> Run:
-        # The lanes left over hold NaN, which the kernel refuses at once.
-        states = np.full((lanes, 6), np.nan)
-        states[: len(members)] = np.where(np.isfinite(run.state[members]), run.state[members], np.nan)
-        return select(np.resize(members, lanes), states)
+def run_batch(
+    run: Run, t: Float[np.ndarray, "times"], own: Mapping[Slot, np.ndarray], slots: tuple[Slot, ...] | None
+) -> Outcome:
+    """`run` holds known (N, 6) states and (N,) start times. `own` has the parameters that differ by member."""
+    count, width, devices = len(run.state), lanes(), hardware.devices()
+    order = block_order(run.state, run.t0, t)
+    together = all(_suits_a_block(run, slot) for slot in own)
+    groups = np.split(order, range(width, count, width)) if together else order[:, None]
+    result = _empty(count, len(t), slots)
 
-    def solve(part: Run) -> Outcome:
-        return merge(shares, [integrate_now(part._replace(leg=share.leg), slots) for share in shares], np)
+    def solve(members: Any, state: np.ndarray, shared: Run) -> list[np.ndarray]:
+        parts = placed(shared.parts, {slot: values[members] for slot, values in own.items()})
+        part = shared._replace(parts=parts, state=state, t0=run.t0[members])
+        shares = schedule.split(t, np.ones(len(t), bool), np, part.t0)
+        outcomes = [integrate_now(part._replace(leg=share.leg), slots) for share in shares]
+        return jax.tree.leaves(schedule.merge(shares, outcomes, np))
 
-    def fill(members: Int[np.ndarray, "members"]) -> None:
-        outcome = solve(block(members))
-        for whole, part in zip(jax.tree.leaves(result), jax.tree.leaves(outcome), strict=True):
-            whole[members] = part[: len(members)]
-        for member in members[outcome.status[: len(members)] == DEFERRED]:
-            alone = solve(select(member, run.state[member]))
-            for whole, part in zip(jax.tree.leaves(result), jax.tree.leaves(alone), strict=True):
+    def fill(members: Int[np.ndarray, "members"], shared: Run) -> None:
+        if together:
+            # The lanes left over hold NaN, which the kernel refuses at once.
+            states = np.full((width, 6), np.nan)
+            states[: len(members)] = np.where(np.isfinite(run.state[members]), run.state[members], np.nan)
+            outcome = solve(np.resize(members, width), states, shared)
+            for whole, part in zip(jax.tree.leaves(result), outcome, strict=True):
+                whole[members] = part[: len(members)]
+            members = members[result.status[members] == DEFERRED]
+        for member in members:
+            for whole, part in zip(jax.tree.leaves(result), solve(member, run.state[member], shared), strict=True):
                 whole[member] = part
 
-    order = np.argsort(_pace(run.state))
-    blocks = np.split(order, range(lanes, count, lanes))
-    # An empty leg compiles the kernel once, before the threads can each begin to, and shows its shapes.
-    idle = Leg(np.float64(1.0), np.full_like(shares[0].leg.times, np.inf))
-    sample = merge(shares[:1], [integrate_now(block(blocks[0])._replace(leg=idle), slots)], np)
-    result: Outcome = jax.tree.map(lambda part: np.empty((count, *part.shape[1:]), part.dtype), sample)
-    with ThreadPoolExecutor(min(_cores(), len(blocks))) as pool:
-        list(pool.map(fill, blocks))
+    def work(members: Int[np.ndarray, "members"]) -> None:
+        device, shared = place = free.get()
+        try:
+            with jax.default_device(device):
+                fill(members, shared)
+        finally:
+            free.put(place)
+
+    # Two threads keep a GPU busy: one prepares a block while the other's runs.
+    threads = min(max(hardware.cores(), len(devices)) if hardware.on_cpu() else 2 * len(devices), len(groups))
+    bare = run._replace(state=None, t0=None, leg=None)
+    copies = [(device, bare if len(devices) == 1 else jax.device_put(bare, device)) for device in devices[:threads]]
+    free: SimpleQueue[tuple[Any, Run]] = SimpleQueue()
+    for thread in range(threads):
+        free.put(copies[thread % len(copies)])
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, groups))
     return result
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _empty(count: int, times: int, slots: tuple[Slot, ...] | None) -> Outcome:
+    jacobian = None if slots is None else np.empty((count, times, 6, 6 + sum(slot.size for slot in slots)))
+    status, attempts = np.empty((2, count), np.int32)
+    fields: Any = (np.empty((count, times, 6)), jacobian, status, np.empty(count), attempts)
+    return Outcome(*fields)
 
 
-def _pace(states: Float[np.ndarray, "members 6"]) -> Float[np.ndarray, "members"]:
-    """A number that falls as the steps in a day grow, so that the slowest blocks start first."""
-    position, velocity = states[:, :3], states[:, 3:]
-    with np.errstate(all="ignore"):
-        inverse_axis = 2 / np.linalg.norm(position, axis=1) - (velocity**2).sum(axis=1) / GM_EARTH
-        semi_latus_rectum = (np.cross(position, velocity) ** 2).sum(axis=1) / GM_EARTH
-        eccentricity = np.sqrt(np.maximum(1 - semi_latus_rectum * inverse_axis, 0.0))
-        return -(np.abs(inverse_axis) ** 1.5) * (1 + 4 * eccentricity)
+def _suits_a_block(run: Run, slot: Slot) -> bool:
+    """Whether a parameter can hold a value for each lane. A block's members share their burns."""
+    part = run.parts[slot.part].unpack()
+    return slot.part == 0 or (slot.element is None and part.elementwise and not isinstance(part, Impulse | FiniteBurn))

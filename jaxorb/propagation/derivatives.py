@@ -15,7 +15,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
-from jaxorb.compiler import on_cpu
+from jaxorb.hardware import on_cpu
 from jaxorb.propagation.kernel import Leg, Outcome, Run, Slot, integrate, rates, shifted
 
 

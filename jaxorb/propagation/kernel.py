@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxorb import compiler
+from jaxorb import compiler, hardware
 from jaxorb.forces import FiniteBurn, Force, Impulse
 from jaxorb.integrate.block import solve_block
 from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
@@ -45,11 +45,15 @@ class Leg(NamedTuple):
 
 
 class Run(NamedTuple):
-    """A kernel's input. `parts` are the craft and then the forces; `state` is (6,), or (B, 6) for a block."""
+    """A kernel's input. `parts` are the craft and then the forces.
+
+    `state` is (6,), or (B, 6) for a block, and holds `t0` seconds after the epoch.
+    """
 
     parts: tuple[Packed, ...]
     state: Float[Any, "... 6"]
-    leg: Leg
+    t0: Float[Any, "..."]
+    leg: Any
     tables: Tables
     rtol: Any
 
@@ -70,8 +74,9 @@ def _integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = Tr
     tangents = _tangents(run.parts, slots) if slots else (None,) * len(run.parts)
     dynamics = Dynamics(_prepared(run.parts), tangents, run.tables, direction)
     start = _start(run.state, direction, None if slots is None else 6 + sum(slot.size for slot in slots))
-    end = jnp.max(jnp.where(jnp.isfinite(times), times, 0.0), initial=SHORTEST_RUN)
-    problem = Problem(dynamics, start, _check(run, dynamics), times, jax.lax.stop_gradient(end), run.rtol)
+    begin = direction * run.t0
+    ends = jax.lax.stop_gradient((begin, _end(begin, times)))
+    problem = Problem(dynamics, start, _check(run, dynamics), times, *ends, run.rtol)
     if run.state.ndim == 1:
         # diffrax takes a second to import, which a program that only runs blocks need not pay.
         from jaxorb.integrate.single import solve_single as solve
@@ -82,7 +87,7 @@ def _integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = Tr
     if not any(isinstance(force.unpack(), Impulse | FiniteBurn) for force in run.parts[1:]):
         return outcome
     # The first step's interpolant starts after a burn at the epoch, but the state there is the one given.
-    at_epoch = (times == 0)[:, None] & jnp.isfinite(outcome.states)
+    at_epoch = (times == begin[..., None])[..., None] & jnp.isfinite(outcome.states)
     states = jnp.where(at_epoch, run.state[..., None, :], outcome.states)
     if outcome.jacobian is None:
         return outcome._replace(states=states)
@@ -94,22 +99,30 @@ integrate = jax.jit(_integrate, static_argnames=("slots", "fused"))
 
 
 @cache
-def _tuned() -> Any:
+def _tuned(on_cpu: bool) -> Any:
+    """One for each kind of device, since the options differ."""
     return jax.jit(_integrate, static_argnames="slots", compiler_options=compiler.options())
 
 
 def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
     """`integrate` on known values, with the compiler options that only an outermost `jit` may have."""
-    if programs.folder is None:
-        return _tuned()(run, slots=slots)
+    # A kept program is tied to the device that it was compiled for.
+    if programs.folder is None or len(jax.devices()) > 1 or hardware.devices() != jax.devices():
+        return _tuned(hardware.on_cpu())(run, slots=slots)
     leaves, structure = jax.tree.flatten(run)
-    skeleton = [eqx.tree_pformat(jax.tree.map(np.zeros_like, part).unpack(), width=10**6) for part in run.parts]
     program = programs.kept(
-        f"{skeleton} {sorted(run.tables.coefficients)} {slots}",
+        _description(structure, slots),
         lambda *leaves: tuple(_integrate(jax.tree.unflatten(structure, leaves), slots)),
         leaves,
     )
     return Outcome(*program(*leaves))
+
+
+@cache
+def _description(structure: Any, slots: tuple[Slot, ...] | None) -> str:
+    run = structure.unflatten([np.zeros(())] * structure.num_leaves)
+    skeleton = [eqx.tree_pformat(part.unpack(), width=10**6) for part in run.parts]
+    return f"{skeleton} {sorted(run.tables.coefficients)} {slots}"
 
 
 def _is_fusable(dynamics: Dynamics) -> bool:
@@ -190,6 +203,12 @@ def _start(state: Array, direction: Array, columns: int | None) -> Motion:
     identity = jnp.broadcast_to(np.eye(columns, 6).reshape(columns, *(1,) * len(lanes), 6), (columns, *lanes, 6))
     by_position, by_velocity = split_state(identity)
     return Motion(Path(position, by_position), Path(velocity * direction, by_velocity * direction))
+
+
+def _end(begin: Float[Array, "..."], times: Float[Array, "times"]) -> Array:
+    """The last time asked for, or just enough more that a member which begins there takes a step."""
+    last = jnp.max(jnp.where(jnp.isfinite(times), times, -jnp.inf))
+    return jnp.maximum(last, jnp.max(jnp.where(begin <= last, begin, jnp.min(begin))) + SHORTEST_RUN)
 
 
 def _check(run: Run, dynamics: Dynamics) -> Int[Array, "..."]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,8 +12,9 @@ from jaxorb.compiler import is_traced
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.forces.base import force_names
+from jaxorb.forces.spacecraft import as_float
 from jaxorb.propagation.kernel import Slot
-from jaxorb.propagation.packed import Packed
+from jaxorb.propagation.packed import Packed, float64
 
 _INDEXED = re.compile(r"([^\[\]]+?)\s*(?:\[\s*(\d+(?:\s*,\s*\d+)*)\s*\])?")
 
@@ -61,19 +63,49 @@ def assign(
     """The forces and the craft with some parameters replaced."""
     parts = [Packed.of(part) for part in (craft, *forces)]
     for name, slot in find(parts, list(values)).items():
-        part, value = parts[slot.part], values[name]
-        numbers = list(part.numbers)
-        if is_bstar(name):
-            value = part.unpack().with_bstar(value).cd
-        if slot.element is None:
-            numbers[slot.leaf] = value
-        else:
+        value = parts[0].unpack().with_bstar(values[name]).cd if is_bstar(name) else values[name]
+        parts = list(placed(parts, {slot: value}))
+    return tuple(part.unpack() for part in parts[1:]), parts[0].unpack()
+
+
+def placed(parts: Sequence[Packed], values: Mapping[Slot, Any]) -> tuple[Packed, ...]:
+    parts = list(parts)
+    for slot, value in values.items():
+        numbers = list(parts[slot.part].numbers)
+        if slot.element is not None:
             chosen = np.zeros(np.shape(numbers[slot.leaf]), bool)
             chosen[slot.element] = True
-            xp = jnp if is_traced((value, numbers)) else np
-            numbers[slot.leaf] = xp.where(chosen, value, numbers[slot.leaf])
-        parts[slot.part] = Packed(tuple(numbers), part.structure, part.others)
-    return tuple(part.unpack() for part in parts[1:]), parts[0].unpack()
+            value = (jnp if is_traced((value, numbers)) else np).where(chosen, value, numbers[slot.leaf])
+        numbers[slot.leaf] = value
+        parts[slot.part] = replace(parts[slot.part], numbers=tuple(numbers))
+    return tuple(parts)
+
+
+def by_member(parts: Sequence[Packed], values: Mapping[str, Any], count: int) -> dict[Slot, Any]:
+    """An (N,) array for each field of the craft, and for each of the named parameters."""
+
+    def spread(name: str, value: Any) -> Any:
+        if np.shape(value) not in ((), (count,)):
+            raise InputError(f"{name} has the shape {np.shape(value)}, for {count} states.")
+        return (jnp if is_traced(value) else np).broadcast_to(float64(value), (count,))
+
+    own = {
+        Slot(0, leaf, None, ()): spread(f"The craft's {name}", value)
+        for leaf, (name, value) in enumerate(zip(parts[0].names(), parts[0].numbers, strict=True))
+    }
+    # B* comes last, since it stands for a C_D at the member's own mass and area.
+    for name, slot in sorted(find(parts, list(values)).items(), key=lambda item: is_bstar(item[0])):
+        if slot.shape:
+            raise InputError(
+                f"{name} has the shape {slot.shape}. Name one element, like {name}{[0] * len(slot.shape)}."
+            )
+        value = spread(name, as_float(values[name]))
+        own[slot] = (
+            placed(parts, {key: x for key, x in own.items() if not key.part})[0].unpack().with_bstar(value).cd
+            if is_bstar(name)
+            else value
+        )
+    return own
 
 
 def is_bstar(name: str) -> bool:

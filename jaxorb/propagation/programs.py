@@ -10,6 +10,7 @@ import pickle
 import platform
 import secrets
 import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -25,15 +26,18 @@ from jaxorb import compiler
 # The commands set this while they run. The library alone writes nothing.
 folder: Path | None = None
 _loaded: dict[str, Callable[..., Any]] = {}
+_locks: dict[str, threading.Lock] = {}
 
 
 def kept(description: str, function: Callable[..., Any], arguments: Sequence[Any]) -> Callable[..., Any]:
     """The compiled function, from memory or disk where it can be."""
     shapes = [(argument.shape, str(argument.dtype)) for argument in arguments]
     key = hashlib.sha256(f"{_build()} {description} {shapes}".encode()).hexdigest()
-    if key not in _loaded:
-        path = Path(folder or "", f"{key}.program")
-        _loaded[key] = _load(path) or _compile(function, arguments, path)
+    # Threads that want one program wait for the first to compile it.
+    with _locks.setdefault(key, threading.Lock()):
+        if key not in _loaded:
+            path = Path(folder or "", f"{key}.program")
+            _loaded[key] = _load(path) or _compile(function, arguments, path)
     return _loaded[key]
 
 

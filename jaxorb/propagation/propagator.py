@@ -1,7 +1,7 @@
 """The propagator."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import equinox as eqx
@@ -23,7 +23,7 @@ from jaxorb.integrate.status import Status
 from jaxorb.propagation import events as event_search
 from jaxorb.propagation import kernel, parameters, solving
 from jaxorb.propagation.events import Event, Occurrence
-from jaxorb.propagation.packed import Packed
+from jaxorb.propagation.packed import Packed, float64
 from jaxorb.propagation.solving import checked_states
 from jaxorb.propagation.tables import Tables
 from jaxorb.propagation.trajectory import Partials, Trajectory
@@ -34,6 +34,7 @@ from jaxorb.time.sidereal import EARTH_MODELS
 Times: TypeAlias = Float[ArrayLike, "times"] | Sequence[float]
 
 _DEFAULT_CRAFT = Spacecraft()
+_AT_THE_EPOCH = np.zeros(())
 _LAST_PACKED: list[tuple[Any, tuple[Packed, ...]]] = [(None, ())]
 
 
@@ -89,9 +90,23 @@ class Propagator(eqx.Module):
         """The states at `t`, seconds from the epoch in any order within the span."""
         return Trajectory(*_solve(self, checked_states(y0, (1,)), t, _parts(self, craft), None)[0])
 
-    def batch(self, y0: Float[ArrayLike, "members 6"], t: Times, craft: Spacecraft | None = None) -> Trajectory:
-        """Many satellites on all cores. Each has its own status, and may have its own craft."""
-        return Trajectory(*_solve(self, checked_states(y0, (2,)), t, _parts(self, craft), None)[0])
+    def batch(
+        self,
+        y0: Float[ArrayLike, "members 6"],
+        t: Times,
+        craft: Spacecraft | None = None,
+        *,
+        t0: Float[ArrayLike, "*members"] = 0.0,
+        parameters: Mapping[str, Float[ArrayLike, "*members"]] | None = None,
+    ) -> Trajectory:
+        """Many satellites on all cores and devices. Each has its own status, and may have its own craft.
+
+        `t0` is when each state holds, in seconds from the epoch. `parameters` gives each member its own
+        value of any scalar in `Propagator.parameters`, such as "drag.f107_offset".
+        """
+        y0 = checked_states(y0, (2,))
+        t0 = solving.checked_start_times(t0, len(y0), self._span)
+        return Trajectory(*_solve(self, y0, t, _parts(self, craft), None, t0, parameters)[0])
 
     def partials(
         self,
@@ -206,10 +221,17 @@ def _parts(propagator: Propagator, craft: Spacecraft | None) -> tuple[Packed, ..
 
 
 def _solve(
-    propagator: Propagator, y0: Any, t: Any, parts: tuple[Packed, ...], slots: Any
+    propagator: Propagator,
+    y0: Any,
+    t: Any,
+    parts: tuple[Packed, ...],
+    slots: Any,
+    t0: Any = _AT_THE_EPOCH,
+    varied: Any = None,
 ) -> tuple[tuple[Any, ...], Any]:
     """A trajectory's fields, and the Jacobian."""
-    t, outcome = solving.solve(parts, y0, t, propagator._tables, propagator._span, propagator.rtol, slots)
+    run = kernel.Run(parts, y0, t0, None, propagator._tables, float64(propagator.rtol))
+    t, outcome = solving.solve(run, t, propagator._span, slots, varied or {})
     states, jacobian, status, ended, attempts = outcome
     return (
         t,

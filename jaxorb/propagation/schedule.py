@@ -12,26 +12,27 @@ from jaxorb.time.pieces import size_class
 
 
 class Share(NamedTuple):
-    """A leg, which of the times asked it holds, and the row of each."""
+    """A leg, which of the times asked it holds (for each member of a block), and the row of each."""
 
     leg: Leg
-    holds: Bool[Array, "times"]
+    holds: Bool[Array, "... times"]
     rows: Int[Array, "times"]
 
 
-def split(t: Float[Array, "times"], inside: Bool[Array, "times"], xp: ModuleType, batch: bool) -> list[Share]:
-    """`xp` is NumPy for known times, which lets a leg with nothing to do be left out."""
-    if xp is np and not (t < 0).any():
+def split(t: Float[Any, "times"], inside: Bool[Any, "times"], xp: ModuleType, t0: Float[Any, "..."]) -> list[Share]:
+    """`t0` is when each state holds. `xp` is NumPy for known times, which lets an idle leg be left out."""
+    ahead = t - t0[..., None]
+    if xp is np and not (ahead < 0).any():
         sides = [(1.0, inside)]
-    elif xp is np and not (t > 0).any():
+    elif xp is np and not (ahead > 0).any():
         sides = [(-1.0, inside)]
     else:
-        sides = [(1.0, inside & (t >= 0)), (-1.0, inside & (t < 0))]
+        sides = [(1.0, inside & (ahead >= 0)), (-1.0, inside & (ahead < 0))]
     # Spare rows cost one satellite next to nothing, and a block 64 times that.
-    size = 256 if batch and len(t) <= 256 else size_class(len(t), 2048, 2)
+    size = 256 if t0.ndim and len(t) <= 256 else size_class(len(t), 2048, 2)
     shares = []
     for direction, holds in sides:
-        elapsed = xp.where(holds, direction * t, np.inf)
+        elapsed = xp.where(holds.any(axis=0) if holds.ndim == 2 else holds, direction * t, np.inf)
         order = xp.argsort(elapsed, stable=True)
         times = xp.concatenate([elapsed[order], np.full(size - len(t), np.inf)])
         shares.append(Share(Leg(np.float64(direction), times), holds, xp.argsort(order, stable=True)))
@@ -48,9 +49,9 @@ def merge(shares: list[Share], outcomes: list[Outcome], xp: ModuleType) -> Outco
         jacobian = None if jacobian is None else jacobian[..., share.rows, :, :]
         ended = xp.where(xp.isfinite(ended), share.leg.direction * ended, np.nan)
         if merged is not None:
-            states = xp.where(share.holds[:, None], states, merged.states)
+            states = xp.where(share.holds[..., None], states, merged.states)
             if jacobian is not None:
-                jacobian = xp.where(share.holds[:, None, None], jacobian, merged.jacobian)
+                jacobian = xp.where(share.holds[..., None, None], jacobian, merged.jacobian)
             ended = xp.where(status == Status.OK, merged.ended, ended)
             status = xp.where(status == Status.OK, merged.status, status)
             attempts = attempts + merged.attempts

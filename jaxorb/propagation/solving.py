@@ -1,11 +1,12 @@
 """From a caller's arguments to the kernel and back: checks, legs, and the choice of how to run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from jaxorb.compiler import inside_jit, is_traced
 from jaxorb.errors import InputError
@@ -15,8 +16,8 @@ from jaxorb.propagation import schedule
 from jaxorb.propagation.batch import run_batch
 from jaxorb.propagation.derivatives import differentiable
 from jaxorb.propagation.kernel import Outcome, Run, Slot, integrate_now
-from jaxorb.propagation.packed import Packed, float64
-from jaxorb.propagation.tables import Tables
+from jaxorb.propagation.packed import Packed
+from jaxorb.propagation.parameters import by_member, placed
 
 # Times that stray this far outside the span, in seconds, are rounding.
 _SPAN_SLACK = 1e-6
@@ -44,23 +45,25 @@ def inside_span(t: Any, span: Any) -> Any:
 
 
 def solve(
-    parts: tuple[Packed, ...], y0: Any, t: Any, tables: Tables, span: Any, rtol: Any, slots: tuple[Slot, ...] | None
+    run: Run, t: Any, span: Any, slots: tuple[Slot, ...] | None, varied: Mapping[str, Any]
 ) -> tuple[Any, Outcome]:
-    """The times as an array, and the outcome in their order and shape."""
-    xp = jnp if is_traced((t, span)) else np
+    """The times as an array, and the outcome in their order and shape. `run` has no leg yet."""
+    xp, y0 = jnp if is_traced((t, span)) else np, run.state
     t = xp.asarray(as_float(t))
     if t.ndim > 1:
         raise InputError(f"t is a list of seconds from the epoch, not an array of shape {t.shape}.")
     inside = inside_span(t.ravel(), span)
-    shares = schedule.split(t.ravel(), inside, xp, batch=y0.ndim == 2)
-    run = Run((_craft_for(parts[0], y0.shape[:-1]), *parts[1:]), y0, shares[0].leg, tables, float64(rtol))
-    if is_traced(run) or inside_jit():
-        xp = jnp
-        outcome = _solve_traced(run, shares, slots)
+    own = by_member(run.parts, varied, len(y0)) if y0.ndim == 2 else {}
+    if y0.ndim == 1:
+        _check_one_craft(run.parts[0])
+    if is_traced((run, t, list(own.values()))) or inside_jit():
+        outcome = _solve_traced(run, t.ravel(), inside, own, slots)
         outcome = outcome._replace(status=jnp.where(jnp.all(inside), outcome.status, Status.OUTSIDE_SPAN))
+        xp = jnp
     elif y0.ndim == 2:
-        outcome = run_batch(run, shares, slots)
+        outcome = run_batch(run._replace(t0=np.broadcast_to(run.t0, len(y0))), t.ravel(), own, slots)
     else:
+        shares = schedule.split(t.ravel(), inside, np, run.t0)
         outcome = schedule.merge(shares, [integrate_now(run._replace(leg=share.leg), slots) for share in shares], np)
         if outcome.status == Status.UNDERGROUND:
             raise InputError(
@@ -73,9 +76,11 @@ def solve(
     return t, outcome._replace(states=states.reshape(shape), jacobian=jacobian)
 
 
-def _solve_traced(run: Run, shares: list[schedule.Share], slots: tuple[Slot, ...] | None) -> Outcome:
-    def one(craft: Packed, state: Array) -> Outcome:
-        alone = run._replace(parts=(craft, *run.parts[1:]), state=state)
+def _solve_traced(run: Run, t: Any, inside: Any, own: dict[Slot, Any], slots: tuple[Slot, ...] | None) -> Outcome:
+    def one(values: list[Array], state: Array, t0: Any) -> Outcome:
+        shares = schedule.split(t, inside, jnp if is_traced((t, inside, t0)) else np, t0)
+        parts = placed(run.parts, dict(zip(own, values, strict=True)))
+        alone = run._replace(parts=parts, state=state, t0=t0, leg=shares[0].leg)
         if len(shares) == 1:
             return schedule.merge(shares, [differentiable(alone, slots)], jnp)
         # A loop over the two legs holds one copy of the kernel, where two calls would compile two.
@@ -83,14 +88,21 @@ def _solve_traced(run: Run, shares: list[schedule.Share], slots: tuple[Slot, ...
         both = jax.lax.map(lambda leg: differentiable(alone._replace(leg=leg), slots), legs)
         return schedule.merge(shares, [jax.tree.map(lambda x, side=side: x[side], both) for side in (0, 1)], jnp)
 
-    return (jax.vmap(one) if run.state.ndim == 2 else one)(run.parts[0], run.state)
+    mapped = jax.vmap(one, in_axes=(0, 0, 0 if run.t0.ndim else None)) if run.state.ndim == 2 else one
+    return mapped(list(own.values()), run.state, run.t0)
 
 
-def _craft_for(craft: Packed, members: tuple[int, ...]) -> Packed:
+def _check_one_craft(craft: Packed) -> None:
     for index, values in enumerate(craft.numbers):
-        if values.shape not in ((), members):
-            states = f"{members[0]} states" if members else "one state"
-            raise InputError(f"The craft's {craft.names()[index]} has the shape {values.shape}, for {states}.")
-    if not members:
-        return craft
-    return jax.tree.map(lambda values: (jnp if is_traced(values) else np).broadcast_to(values, members), craft)
+        if values.shape:
+            raise InputError(f"The craft's {craft.names()[index]} has the shape {values.shape}, for one state.")
+
+
+def checked_start_times(t0: Any, count: int, span: Any) -> Float[np.ndarray, "..."]:
+    if is_traced(t0):
+        raise InputError("t0 must be known: it cannot be differentiated, mapped or passed through jit.")
+    times = np.asarray(as_float(t0))
+    if times.shape not in ((), (count,)):
+        raise InputError(f"t0 has the shape {times.shape}, for {count} states.")
+    inside_span(times, span)
+    return times
