@@ -2,11 +2,12 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
 
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.formats.output import replacing, write_text
@@ -14,10 +15,11 @@ from jaxorb.formats.output import replacing, write_text
 
 @dataclass(frozen=True)
 class Folders:
-    """`data` holds the full orbit files, or is None for the bundled samples."""
+    """`data` holds the full orbit files, or is None for the bundled samples. `files` are a study's own options."""
 
     data: Path | None
     output: Path
+    files: Mapping[str, Path] = field(default_factory=dict)
 
     def save_figure(self, name: str, figure: Figure) -> None:
         with replacing(self.output / f"{name}.png") as scratch:
@@ -35,6 +37,14 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), layout="constrained")
 
 
+def label_space(axes: Axes3D, title: str) -> None:
+    """Finish a 3D plot, with one scale on all axes."""
+    axes.set(title=title, xlabel="x", ylabel="y", zlabel="z")
+    axes.set_box_aspect(None, zoom=0.88)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=4)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> str:
     """A Markdown table whose first `labels` columns are aligned left, and the rest right."""
     head, *body = ("| " + " | ".join(map(str, row)) + " |" for row in (header, *rows))
@@ -45,12 +55,20 @@ def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def main(description: str | None, *studies: Callable[[Folders], None], words: Sequence[str] | None = None) -> None:
-    """Run studies from the command line."""
+def main(
+    description: str | None,
+    *studies: Callable[[Folders], None],
+    files: Mapping[str, str] | None = None,
+    words: Sequence[str] | None = None,
+) -> None:
+    """Run studies from the command line. `files` has the name and help of further options, each of which is a file."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, metavar="DIR", help="the full orbit files (default: the bundled samples)")
     parser.add_argument("--output", type=Path, metavar="DIR", default=Path("out/studies"), help="default: %(default)s")
+    for name, text in (files or {}).items():
+        parser.add_argument(f"--{name}", dest=name, type=Path, metavar="FILE", help=text)
     given = parser.parse_args(words)
+    paths = {name: path for name in files or {} if (path := getattr(given, name))}
     if given.data and not given.data.is_dir():
         parser.error(f"{given.data} is not a folder.")
     try:
@@ -59,7 +77,7 @@ def main(description: str | None, *studies: Callable[[Folders], None], words: Se
         parser.error(f"{given.output} cannot be made: {error.strerror}.")
     try:
         for study in studies:
-            study(Folders(given.data, given.output))
+            study(Folders(given.data, given.output, paths))
     except JaxorbError as error:
         parser.exit(2 if isinstance(error, InputError) else 1, f"{error}\n")
     progress(f"The figures and tables are in {given.output}.")
