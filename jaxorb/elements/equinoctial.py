@@ -7,7 +7,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.classical import eccentricity_vector, state_in_plane
-from jaxorb.vector import Vector, split_state
+from jaxorb.frames.equinoctial import equinoctial_axes
+from jaxorb.vector import split_state
 
 _COSINE_OF_NEAR_RETROGRADE = -0.996  # 175°
 
@@ -38,7 +39,7 @@ def to_equinoctial(
         retrograde_factor = jnp.where(normal.z < _COSINE_OF_NEAR_RETROGRADE, -1.0, 1.0)
     factor = jnp.asarray(retrograde_factor, float)
     h, k = -normal.y / (1 + factor * normal.z), normal.x / (1 + factor * normal.z)
-    first, second = _axes(h, k, factor)
+    first, second = equinoctial_axes(h, k, factor)
     apse = eccentricity_vector(position, velocity, gm)
     longitude = jnp.arctan2(position @ second, position @ first) % (2 * jnp.pi)
     return Equinoctial(momentum @ momentum / gm, apse @ first, apse @ second, h, k, longitude, factor)
@@ -47,11 +48,4 @@ def to_equinoctial(
 def from_equinoctial(elements: Equinoctial | Any, gm: float = GM_EARTH) -> Float[Array, "... 6"]:
     """The state of `Equinoctial` elements, or of any six or seven values in their order."""
     p, f, g, h, k, longitude, factor = (jnp.asarray(value, float) for value in Equinoctial(*elements))
-    return state_in_plane(_axes(h, k, factor), p, (f, g), longitude, gm)
-
-
-def _axes(h: Array, k: Array, factor: Array) -> tuple[Vector, Vector]:
-    size = 1 + h**2 + k**2
-    first = Vector(1 + h**2 - k**2, 2 * h * k, -2 * factor * k)
-    second = Vector(2 * factor * h * k, factor * (1 - h**2 + k**2), 2 * h)
-    return first / size, second / size
+    return state_in_plane(equinoctial_axes(h, k, factor), p, (f, g), longitude, gm)

@@ -46,6 +46,32 @@ def _equation(anomaly: Array, e: Array) -> tuple[Array, Array, Array]:
     return value, jnp.where(hyperbolic, e * jnp.cosh(bounded) - 1, 1 - e * jnp.cos(anomaly)), sine
 
 
+def solve_equinoctial_kepler(
+    mean: Float[ArrayLike, "..."], ex: Float[ArrayLike, "..."], ey: Float[ArrayLike, "..."]
+) -> Float[Array, "..."]:
+    """The eccentric longitude F of λ = F − ex sin F + ey cos F, by Newton's method. Smooth at e = 0."""
+    return _solve_equinoctial(*jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in (mean, ex, ey))))
+
+
+@jax.custom_jvp
+def _solve_equinoctial(mean: Array, ex: Array, ey: Array) -> Array:
+    perigee, e = jnp.arctan2(ey, ex), jnp.hypot(ex, ey)
+    return jnp.where(e < 1, perigee + _solve(mean - perigee, e), jnp.nan)
+
+
+@_solve_equinoctial.defjvp
+def _solve_equinoctial_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    longitude = _solve_equinoctial(*primals)
+    slope = 1 - apse_components(longitude, *primals[1:])[1]
+    return longitude, (tangents[0] + apse_components(longitude, *tangents[1:])[0]) / slope
+
+
+def apse_components(longitude: ArrayLike, ex: ArrayLike, ey: ArrayLike) -> tuple[Array, Array]:
+    """e times the sine and the cosine of the anomaly that goes with a longitude."""
+    sine, cosine = jnp.sin(longitude), jnp.cos(longitude)
+    return sine * ex - cosine * ey, cosine * ex + sine * ey
+
+
 def mean_to_true(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """The true anomaly. Whole turns are kept."""
     e = jnp.asarray(eccentricity, float)

@@ -1,5 +1,6 @@
 """Reference frames and the transforms between them."""
 
+from jaxorb.frames.equinoctial import equinoctial_matrix
 from jaxorb.frames.geodetic import Geodetic, from_geodetic, to_geodetic
 from jaxorb.frames.rotations import FRAMES
 from jaxorb.frames.rtn import from_rtn, rtn_matrix, to_rtn
@@ -9,6 +10,7 @@ __all__ = [
     "FRAMES",
     "Frames",
     "Geodetic",
+    "equinoctial_matrix",
     "from_geodetic",
     "from_rtn",
     "rtn_matrix",

@@ -1,0 +1,22 @@
+"""The equinoctial axes of an orbit: the inertial ones, tipped about the line of nodes into its plane."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxorb.vector import Vector, split_state
+
+
+def equinoctial_axes(h: Array, k: Array, factor: Array | float) -> tuple[Vector, Vector]:
+    """The two axes in the plane, from the inclination vector and the retrograde factor."""
+    size = 1 + h**2 + k**2
+    first = Vector(1 + h**2 - k**2, 2 * h * k, -2 * factor * k)
+    second = Vector(2 * factor * h * k, factor * (1 - h**2 + k**2), 2 * h)
+    return first / size, second / size
+
+
+def equinoctial_matrix(reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 3 3"]:
+    """The rotation whose rows are the origin of longitudes, the axis 90° ahead and the normal. Singular at i = 180°."""
+    position, velocity = split_state(reference)
+    normal = position.cross(velocity).unit()
+    axes = equinoctial_axes(-normal.y / (1 + normal.z), normal.x / (1 + normal.z), 1.0)
+    return jnp.stack([axis.to_array() for axis in (*axes, normal)], axis=-2)
