@@ -1,5 +1,15 @@
 """Figures and reports. Importing this loads plotly, so `import jaxorb` leaves it out."""
 
 from jaxorb.plot.report import fit_report
+from jaxorb.plot.sensitivity import sensitivity_figure, sensitivity_report
+from jaxorb.plot.uncertainty import cloud_figure, reentry_figure, sigma_figure, uncertainty_report
 
-__all__ = ["fit_report"]
+__all__ = [
+    "cloud_figure",
+    "fit_report",
+    "reentry_figure",
+    "sensitivity_figure",
+    "sensitivity_report",
+    "sigma_figure",
+    "uncertainty_report",
+]

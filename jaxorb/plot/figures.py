@@ -12,8 +12,8 @@ from jaxorb.estimation.summary import is_piece
 from jaxorb.formats import ElementSet
 from jaxorb.plot.page import literal, styled
 
-_AXES = ("radial", "along-track", "cross-track")
-_BLUE, _ORANGE, _BAND = "#0072b2", "#d55e00", "rgba(0,114,178,0.2)"
+AXES = ("radial", "along-track", "cross-track")
+BLUE, ORANGE, _BAND = "#0072b2", "#d55e00", "rgba(0,114,178,0.2)"
 _MOST_POINTS = 3000
 
 
@@ -21,8 +21,8 @@ def residuals(fit: Fit) -> go.Figure:
     figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
     every = slice(None, None, 1 + len(fit.residuals.rtn) // _MOST_POINTS)
     times = fit.residuals.epochs[every].datetime64()
-    for row, (axis, values) in enumerate(zip(_AXES, fit.residuals.rtn[every].T, strict=True), start=1):
-        marker = {"size": 4, "color": _BLUE}
+    for row, (axis, values) in enumerate(zip(AXES, fit.residuals.rtn[every].T, strict=True), start=1):
+        marker = {"size": 4, "color": BLUE}
         figure.add_scatter(x=times, y=values, mode="markers", marker=marker, name=axis, row=row, col=1)
         figure.update_yaxes(title=f"{axis} (m)", row=row)
     figure.update_xaxes(title="UTC", row=3)
@@ -48,14 +48,14 @@ def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
     axes = rtn_rotation(states)
     band = 1.96e-3 * np.sqrt(np.diagonal(axes @ predicted.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
     figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
-    for index, axis in enumerate(_AXES):
+    for index, axis in enumerate(AXES):
         place = {"row": index + 1, "col": 1, "showlegend": index == 0, "mode": "lines"}
         days, edge = t[np.isfinite(band[:, index])] / DAY, band[np.isfinite(band[:, index]), index]
         outline = {"x": np.r_[days, days[::-1]], "y": np.r_[edge, -edge[::-1]], "line_width": 0}
         figure.add_scatter(**outline, fill="toself", fillcolor=_BAND, name="95% band of the fit", **place)
         if last is not None:
             gap = (axes[:, index] * (np.asarray(last.sgp4(fit.epoch + t).states) - states)[:, :3]).sum(axis=1)
-            line = {"color": _ORANGE, "width": 1}
+            line = {"color": ORANGE, "width": 1}
             figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 less the fit", **place)
         figure.update_yaxes(title=f"{axis} (km)", row=index + 1)
     figure.update_xaxes(title="days after the fit's epoch", row=3)
@@ -65,8 +65,8 @@ def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
 def against_later_sets(comparison: Comparison) -> go.Figure:
     figure = go.Figure()
     for name, errors, colour, symbol in (
-        ("jaxorb", comparison.fit, _BLUE, "circle"),
-        ("SGP4 from the last TLE", comparison.sgp4, _ORANGE, "diamond"),
+        ("jaxorb", comparison.fit, BLUE, "circle"),
+        ("SGP4 from the last TLE", comparison.sgp4, ORANGE, "diamond"),
     ):
         marker = {"color": colour, "symbol": symbol}
         figure.add_scatter(x=comparison.days, y=errors / 1000, name=name, mode="lines+markers", marker=marker)

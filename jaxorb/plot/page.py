@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import TypeAlias
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
@@ -26,7 +27,7 @@ class Bullets:
     items: Iterable[str]
 
 
-Block = str | Table | Bullets | go.Figure
+Block: TypeAlias = str | Table | Bullets | go.Figure
 
 
 def page(title: str, sections: Mapping[str, Sequence[Block]]) -> str:

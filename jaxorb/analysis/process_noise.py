@@ -1,0 +1,62 @@
+"""The covariance that white noise in the acceleration adds: the integral of Φ(t, τ) B Q Bᵀ Φ(t, τ)ᵀ over τ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.constants import EARTH_RADIUS, GM_EARTH
+from jaxorb.estimation.defaults import perigee_height
+from jaxorb.estimation.observations import rtn_rotation
+from jaxorb.forces import Force
+
+# Four Gauss points to each eighth of a turn, at the rate of perigee, integrate to better than a part in 1e6.
+_POINTS, _ARC = 4, np.pi / 4
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Gauss points on intervals that tile the time from the epoch to each of the times `t`."""
+
+    t: Float[np.ndarray, "times"]
+    edges: Float[np.ndarray, "intervals+1"]
+
+    @staticmethod
+    def of(t: Float[np.ndarray, "times"], state: Float[np.ndarray, "6"], forces: Sequence[Force]) -> "Quadrature":
+        perigee = EARTH_RADIUS + max(perigee_height(state), 0.0)
+        speed = max(np.linalg.norm(np.cross(state[:3], state[3:])) / perigee, np.sqrt(GM_EARTH / perigee))
+        first, last = t.min(initial=0.0), t.max(initial=0.0)
+        breaks = [time for force in forces for time in force.breaks if first < time < last]
+        grid = np.arange(first, last, _ARC * perigee / speed)
+        return Quadrature(t, np.unique(np.concatenate([[0.0], t, breaks, grid])))
+
+    @property
+    def nodes(self) -> Float[np.ndarray, "nodes"]:
+        roots = np.polynomial.legendre.leggauss(_POINTS)[0]
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (roots + 1) / 2).ravel()
+
+    def roots(
+        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: Float[np.ndarray, "3"]
+    ) -> Float[np.ndarray, "times 6 6"]:
+        """For each time, a square root of the noise so far as an error of the state at the epoch.
+
+        The sum is kept as a root because the drift along the track would cost the matrix itself twice as many digits.
+        """
+        weights = (np.diff(self.edges)[:, None] * np.polynomial.legendre.leggauss(_POINTS)[1] / 2).ravel()
+        kicks = np.zeros((len(states), 6, 3))
+        kicks[:, 3:] = rtn_rotation(states).mT * np.sqrt(weights[:, None, None] * density)
+        # After a re-entry the matrix that carries these roots forward is NaN, so what is put here is never seen.
+        reached = np.isfinite(states[:, 0])
+        rows = np.zeros((len(states), 3, 6))
+        rows[reached] = np.linalg.solve(stm[reached], kicks[reached]).mT
+        rows = rows.reshape(-1, 3 * _POINTS, 6)
+
+        roots, places = np.zeros((len(self.t), 6, 6)), np.searchsorted(self.edges, self.t)
+        for side in (self.t > 0, self.t < 0):
+            done, triangle = np.searchsorted(self.edges, 0.0), np.zeros((6, 6))
+            for index in np.flatnonzero(side)[np.argsort(np.abs(self.t[side]))]:
+                low, high = sorted((done, places[index]))
+                triangle = np.linalg.qr(np.vstack([triangle, *rows[low:high]])).R
+                roots[index], done = triangle.T, places[index]
+        return roots

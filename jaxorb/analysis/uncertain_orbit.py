@@ -1,0 +1,165 @@
+"""An orbit with a covariance, carried forward by the linear theory or by Monte Carlo."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jaxorb.analysis import sampling
+from jaxorb.analysis.changes import proper_name
+from jaxorb.analysis.process_noise import Quadrature
+from jaxorb.analysis.spread import LinearSpread, SampledSpread, rtn_turn, sample_covariance
+from jaxorb.errors import InputError, JaxorbWarning, choose
+from jaxorb.estimation import Fit
+from jaxorb.estimation.model import OrbitModel
+from jaxorb.forces import Spacecraft
+from jaxorb.forces.spacecraft import as_float
+from jaxorb.integrate import Status
+from jaxorb.propagation import Propagator, Trajectory
+from jaxorb.propagation import parameters as lookup
+from jaxorb.propagation.packed import Packed
+from jaxorb.propagation.propagator import Times
+from jaxorb.propagation.solving import checked_states, inside_span
+
+# A correlation matrix copied from a file is off by about this much.
+_ROUNDING = 1e-5
+
+
+class UncertainOrbit:
+    """A GCRF `state` at the propagator's epoch, with a `covariance` whose state rows are in GCRF or "RTN".
+
+    `parameters` names any rows after the first six. `consider` gives the standard deviation of other
+    parameters, each constant in time and independent of the rest: {"cd": 0.2, "drag.f107_offset": 15}.
+    """
+
+    def __init__(
+        self,
+        propagator: Propagator,
+        state: Float[ArrayLike, "6"],
+        covariance: Float[ArrayLike, "n n"],
+        craft: Spacecraft | None = None,
+        *,
+        consider: Mapping[str, float] | None = None,
+        parameters: Sequence[str] = (),
+        frame: str = "GCRF",
+    ) -> None:
+        self.propagator, self.craft = propagator, craft or Spacecraft()
+        self.state, consider = np.asarray(checked_states(state, (1,))), consider or {}
+        self._names = _checked_names([*parameters, *consider], propagator, self.craft)
+        self._mean = np.array([*self.state, *lookup.values_of(propagator.forces, self.craft, self._names).values()])
+        self._given = given = 6 + len(parameters)
+        self._root = np.diag([0.0] * given + [_checked_sigma(name, sigma) for name, sigma in consider.items()])
+        self._root[:given, :given] = _square_root(covariance, given)
+        if choose("frame for a covariance", frame, ("GCRF", "RTN")) == "RTN":
+            self._root[:6] = rtn_turn(self.state).T @ self._root[:6]
+
+    @staticmethod
+    def from_fit(fit: Fit, span: Any, *, consider: Mapping[str, float] | None = None) -> "UncertainOrbit":
+        """A fit's state, model and whole covariance, for times within a `span` such as "7d"."""
+        propagator = Propagator(fit.forces, fit.epoch, span, fit.rtol)
+        return UncertainOrbit(
+            propagator, fit.state, fit.covariance, fit.craft, consider=consider, parameters=list(fit.parameters)
+        )
+
+    def linear(self, t: Times, *, process_noise: Float[ArrayLike, "..."] | Sequence[float] = 0.0) -> LinearSpread:
+        """The covariance at `t`, seconds from the epoch, through the variational equations. NaN after a re-entry.
+
+        `process_noise` is the power spectral density of a white acceleration in m²/s³: one value, or one
+        for each of R, T and N.
+        """
+        times, density = self._times(t), as_float(process_noise)
+        if np.shape(density) not in ((), (3,)) or not np.all(np.isfinite(density) & (density >= 0)):
+            raise InputError(f"Process noise is one density in m²/s³ or three, none negative, not {process_noise!r}.")
+        grid = Quadrature.of(times, self.state, self.propagator.forces) if np.any(density) else None
+        model, count = OrbitModel(self.propagator, self.craft, self._names), len(times)
+        run, jacobian = model.linearised(self._mean, times if grid is None else np.append(times, grid.nodes))
+        states = np.asarray(_unless_broken(run).states)
+
+        mapped = jacobian[:count] @ self._root
+        roots = {"initial covariance": mapped[..., : self._given]}
+        roots |= {self._names[row - 6]: mapped[..., [row]] for row in range(self._given, len(self._mean))}
+        if grid is not None:
+            noise = grid.roots(states[count:], jacobian[count:, :, :6], density * np.ones(3))
+            roots["process noise"] = jacobian[:count, :, :6] @ noise
+        axes = rtn_turn(states[:count])[:, :3]
+        budget = {source: np.linalg.norm(axes @ root, axis=-1) for source, root in roots.items()}
+        whole = np.concatenate(list(roots.values()), axis=-1)
+        plain = Trajectory(**{key: value for key, value in vars(run).items() if key not in ("stm", "sensitivity")})
+        return LinearSpread(replace(plain, t=run.t[:count], states=states[:count]), whole @ whole.mT, budget)  # type: ignore[arg-type]
+
+    def monte_carlo(self, t: Times, samples: int = 1000, *, seed: int | None = 0) -> SampledSpread:
+        """Draw the state and the parameters, and run every sample to `t`. The states take 48 bytes each."""
+        times = self._times(t)
+        if not isinstance(samples, Integral) or samples < 2:
+            raise InputError(f"Monte Carlo needs a whole number of samples, and at least two, not {samples!r}.")
+        states, values = sampling.draw(self._mean, self._root, self._names, samples, seed)
+        # The nominal orbit rides in the batch, which saves compiling a program for it alone.
+        everyone = {name: np.append(mean, values[name]) for name, mean in zip(values, self._mean[6:], strict=True)}
+        batch = sampling.run(self.propagator, np.vstack([self.state, states]), times, self.craft, everyone)
+        nominal, runs = _unless_broken(_members(batch, 0)), _members(batch, slice(1, None))
+        if (failed := ~np.isin(runs.status, (Status.OK, Status.REENTRY))).any():
+            reason = Status(runs.status[failed][0]).reason
+            message = f"{failed.sum()} of {samples} samples failed, and are NaN from then on. In the first, {reason}"
+            warnings.warn(message, JaxorbWarning, stacklevel=2)
+        return SampledSpread(nominal, sample_covariance(np.asarray(runs.states)), runs, states, values)
+
+    def _times(self, t: Times) -> Float[np.ndarray, "times"]:
+        times = np.atleast_1d(as_float(t))
+        if times.ndim != 1 or not times.size:
+            raise InputError(f"t is a list of seconds from the epoch, not an array of shape {times.shape}.")
+        inside_span(times, self.propagator.span)
+        return times
+
+
+def _members(batch: Trajectory, which: int | slice) -> Trajectory:
+    fields: Any = {key: np.asarray(vars(batch)[key])[which] for key in ("states", "end_time", "steps", "_code")}
+    return replace(batch, **fields)
+
+
+def _unless_broken(run: Trajectory) -> Trajectory:
+    return run if run.status == Status.REENTRY else run.require_ok()
+
+
+def _checked_names(names: Sequence[str], propagator: Propagator, craft: Spacecraft) -> tuple[str, ...]:
+    """The names as `Propagator.parameters` spells them."""
+    parts = [Packed.of(part) for part in (craft, *propagator.forces)]
+    known, slots, spelled = lookup.available(parts), lookup.find(parts, names), {}  # type: ignore[var-annotated]
+    for name in names:
+        slot = slots[name]
+        if slot.shape:
+            first = ",".join("0" * len(slot.shape))
+            raise InputError(f"{name} holds {slot.size} numbers. Name each that is uncertain, as in {name}[{first}].")
+        if slot in spelled:
+            raise InputError(
+                f"{name} is uncertain twice over: the covariance or `consider` has {spelled[slot]} already."
+            )
+        spelled[slot] = proper_name(name, known)
+    return tuple(spelled.values())
+
+
+def _checked_sigma(name: str, sigma: Any) -> float:
+    value = as_float(sigma)
+    if np.ndim(value) or not 0 <= value < np.inf:
+        raise InputError(f"The standard deviation of {name} must be one finite number, not negative: not {sigma!r}.")
+    return value
+
+
+def _square_root(covariance: Any, size: int) -> Float[np.ndarray, "size size"]:
+    """By way of the correlations, so that units do not matter. Unlike Cholesky's, it exists for a singular matrix."""
+    matrix = as_float(covariance)
+    if np.shape(matrix) != (size, size):
+        raise InputError(
+            f"The covariance must be {size}x{size}, for the state and {size - 6} `parameters`, not {np.shape(matrix)}."
+        )
+    if not np.isfinite(matrix).all() or (np.diag(matrix) < 0).any():
+        raise InputError("The covariance must be finite, with no negative variance.")
+    sigma = np.sqrt(np.diag(matrix))
+    correlation = matrix / np.outer(sigma, sigma).clip(1e-150)
+    values, vectors = np.linalg.eigh(correlation)
+    if np.abs(correlation - correlation.T).max() > _ROUNDING or values[0] < -_ROUNDING:
+        raise InputError("The covariance must be symmetric and positive semi-definite.")
+    return sigma[:, None] * (vectors * np.sqrt(values.clip(0))) @ vectors.T

@@ -1,0 +1,131 @@
+"""jaxorb sensitivity"""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from jaxorb import analysis
+from jaxorb.analysis import Effect, Sensitivity, summary
+from jaxorb.cli import console, model, options
+from jaxorb.cli.propagate import _describe
+from jaxorb.errors import InputError
+from jaxorb.estimation.start import load, start_of
+from jaxorb.formats.output import write_text
+from jaxorb.propagation import Propagator
+from jaxorb.source import Source
+from jaxorb.time import duration
+
+# With the table's round times, these still fit the smallest size class of outputs.
+_TIMES = 2000
+
+
+def sensitivity(
+    files: options.Files,
+    span: Annotated[str, typer.Option("--for", metavar="DURATION", help="How far; negative for backward.")] = "7d",
+    object: options.Object = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option("--vary", metavar="NAME=STEP", help="A parameter and its step, such as cd=0.5 or moon.gm=1%."),
+    ] = None,
+    report: Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Write the plots, as HTML.")] = None,
+    as_json: options.Json = False,
+    model_file: model.File = None,
+    gravity: model.Gravity = None,
+    drag: model.Drag = None,
+    bodies: model.Bodies = None,
+    lines: model.Set = None,
+    impulses: model.Impulses = None,
+    burns: model.Burns = None,
+    mass: options.Mass = None,
+    area: options.Area = None,
+    cd: options.Cd = None,
+    cr: options.Cr = None,
+    no_checksum: options.NoChecksum = False,
+) -> None:
+    """Rank how far each force and each parameter moves the orbit in a file, or in a saved fit.
+
+    Example: jaxorb sensitivity iss.tle --for 7d --vary cd=25% --report sensitivity.html
+    """
+    length, steps = duration(span), dict(map(_step, vary or ()))
+    if not length:
+        raise InputError("--for needs a duration that is not zero, such as 7d.")
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is an HTML page, so its name must end in .html, unlike {report}.")
+    options.check_outputs([report], [*files, *([str(model_file)] if model_file else [])])
+    changes = model.Model.of(model_file, gravity, drag, bodies, lines)
+    changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
+    changes.add_burns(impulses, burns)
+    start = start_of(load([Source.load(file) for file in files], not no_checksum), object, "last")
+    for caveat in start.caveats:
+        console.tell(f"warning: {caveat}")
+    orbit, craft = start.orbit, changes.craft(start.craft, keep_bstar=start.has_bstar)
+    propagator = Propagator(changes.forces(start.forces), orbit.epochs[0], length, **changes.propagator_options)
+    _describe(propagator, craft)
+    with console.working("Varying the forces and the parameters") as progress:
+        t = summary.study_times(length, _TIMES)
+        study = analysis.sensitivity(propagator, orbit.states[0], t, craft, steps, progress=progress)
+
+    title = f"Sensitivity of {orbit.name or orbit.id or 'the orbit'} over {summary.elapsed(length)}"
+    described = [force.description for force in propagator.forces]
+    if report:
+        from jaxorb.plot import sensitivity_report
+
+        body = f"{craft.mass:g} kg and {craft.area:g} m², with C_D {craft.cd:.3g} and C_R {craft.cr:.3g}"
+        notes = [f"The forces are {', '.join(described)}.", f"The craft has {body}."]
+        write_text(report, sensitivity_report(study, title, notes))
+        console.tell(f"Wrote {report}.")
+    if as_json:
+        about = {"object": orbit.id, "name": orbit.name, "model": described, "craft": vars(craft)}
+        print(json.dumps(_document(study, about), default=float, allow_nan=False))
+        return
+    console.say(f"{title}, from {study.epoch} UTC\n")
+    for kind, effects in (("force", study.forces), ("parameter", study.parameters)):
+        if effects:
+            header = summary.header(study, kind)
+            console.table(header, summary.rows(effects.values()), numbers=range(2, len(header) - 1))
+    console.say("\n".join(summary.NOTES))
+
+
+def _step(text: str) -> tuple[str, str]:
+    name, equals, step = text.partition("=")
+    if not equals:
+        raise InputError(f"--vary takes NAME=STEP, like cd=0.5 or cd=25%, not {text!r}.")
+    return name.strip(), step
+
+
+def _document(study: Sensitivity, about: dict[str, Any]) -> dict[str, Any]:
+    shown = np.unique(np.linspace(0, len(study.t) - 1, 101).round().astype(int))
+
+    def numbers(values: Any) -> list[float | None]:
+        return [value if math.isfinite(value) else None for value in values.tolist()]
+
+    def entry(effect: Effect) -> dict[str, Any]:
+        return {
+            "name": effect.name,
+            "change": effect.change,
+            "step": effect.step,
+            "distance": numbers(effect.distance)[-1],
+            "linear_distance": numbers(effect.linear_distance)[-1],
+            "linear_until": effect.linear_until,
+            "resolved": bool(effect.resolved[-1]),
+            "final_rtn": numbers(effect.actual[-1]),
+            "distances": numbers(effect.distance[shown]),
+            "linear_distances": numbers(effect.linear_distance[shown]),
+        }
+
+    return {
+        "format": "jaxorb-sensitivity",
+        "version": 1,
+        "units": "SI: metres, and seconds from the epoch",
+        "time_scale": "UTC",
+        "frame": "RTN",
+        "epoch": str(study.epoch),
+        **about,
+        "t": study.t[shown].tolist(),
+        "forces": [entry(effect) for effect in study.forces.values()],
+        "parameters": [entry(effect) for effect in study.parameters.values()],
+    }
