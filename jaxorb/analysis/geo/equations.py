@@ -1,0 +1,82 @@
+"""The compiled part of the linear model: each term of the elements' rates, and its derivative."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxorb.analysis.geo.station import Axes, Station
+from jaxorb.compiler import computed_once
+from jaxorb.constants import EARTH_SPIN
+from jaxorb.elements import gauss_matrix
+from jaxorb.forces.base import force_names
+from jaxorb.forces.gravity import point_mass
+from jaxorb.frames import rtn_matrix
+from jaxorb.propagation.packed import Packed
+from jaxorb.vector import Vector
+
+_BLOCK = 256
+
+
+class Linearised(NamedTuple):
+    """The terms are Kepler's, the frame's, and then each force's. `place` and its slope are `Station.place`'s."""
+
+    rates: Float[Any, "... terms 6"]
+    slopes: Float[Any, "... terms 6 6"]
+    thrust: Float[Any, "... 6 3"]
+    place: Float[Any, "... 2"]
+    place_slope: Float[Any, "... 2 6"]
+
+
+def _linearised(shared: tuple[Station, Packed], offset: Array, t: Array, axes: Axes, turning: Axes) -> Linearised:
+    station, (propagator, craft) = shared[0], shared[1].unpack()
+
+    def fenced(function: Callable[..., Any], *arguments: Any) -> Any:
+        # XLA would copy each stage into the next, and take a quarter longer to compile.
+        return computed_once(lambda: function(*arguments), t)
+
+    def evaluate(offset: Array) -> tuple[tuple[Array, Array], tuple[Array, Array, Array]]:
+        elements, state = fenced(station.elements, offset, axes), fenced(station.state, offset, axes)
+        accelerations = fenced(propagator.accelerations, state, t, craft)
+        accelerations["gravity"] -= point_mass(Vector.of(state[:3]), station.gm).to_array()
+        thrust = fenced(gauss_matrix, elements, station.gm)
+        pushes = jnp.stack([accelerations[name] for name in force_names(propagator.forces)])
+        forced = pushes @ (thrust @ fenced(rtn_matrix, state)).T
+        kepler = jnp.zeros(6).at[5].set(jnp.sqrt(station.gm / elements[0] ** 3) - EARTH_SPIN)
+        rates, place = jnp.vstack([kepler, _frame_rates(elements, axes, turning), forced]), station.place(state, axes)
+        return (rates, place), (rates, thrust, place)
+
+    (slopes, place_slope), (rates, thrust, place) = jax.jacfwd(evaluate, has_aux=True)(offset)
+    return Linearised(rates, slopes, thrust, place, place_slope)
+
+
+def _frame_rates(elements: Array, axes: Axes, turning: Axes) -> Array:
+    """A fixed orbit seems to turn as the axes of date precess and nod, and to drift as the Earth's spin varies."""
+    _, ex, ey, ix, iy, _ = elements
+    turn = turning.of_date @ axes.of_date.T
+    x, y, z = turn[2, 1], turn[0, 2], turn[1, 0]
+    twist, along_node = z + x * iy - y * ix, x * ix + y * iy
+    tilt = (x + along_node * ix - iy * (z + twist), y + along_node * iy + ix * (z + twist))
+    spin = jax.jvp(Axes.sidereal_angle, (axes,), (turning,))[1]
+    return jnp.array([0.0, -ey * twist, ex * twist, tilt[0] / 2, tilt[1] / 2, twist + EARTH_SPIN - spin])
+
+
+def _in_blocks(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Map over the rows of all but the first argument, in blocks of one size, so that one program serves any count."""
+    compiled = jax.jit(lambda shared, rows: jax.lax.map(lambda row: function(shared, *row), rows))
+
+    def mapped(shared: Any, *rows: Any) -> Any:
+        count = len(rows[0])
+        picks = np.minimum(np.arange(count + -count % _BLOCK), count - 1).reshape(-1, _BLOCK)
+        blocks = [compiled(shared, jax.tree.map(lambda array, pick=pick: array[pick], rows)) for pick in picks]
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
+
+    return mapped
+
+
+linearise = _in_blocks(_linearised)
+to_states = _in_blocks(Station.state)
+from_states = _in_blocks(lambda station, state, axes: (station.offset(state, axes), station.place(state, axes)))

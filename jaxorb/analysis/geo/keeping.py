@@ -1,0 +1,187 @@
+"""Station keeping: plan a cycle on the linear model, fly it in the full propagator, and plan again."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from jaxorb.analysis.geo.linear import (
+    STEP,
+    LinearModel,
+    Response,
+    checked_craft,
+    default_forces,
+    positive_span,
+    response,
+)
+from jaxorb.analysis.geo.planning import EAST_WEST_SLOTS, NORTH_SOUTH_SLOTS, Burns, Horizon
+from jaxorb.analysis.geo.result import EAST_WEST, NORTH_SOUTH, BoxError, Burn, StationKeeping
+from jaxorb.analysis.geo.station import longitude_text, read_longitude
+from jaxorb.constants import DAY, STANDARD_GRAVITY
+from jaxorb.errors import InputError
+from jaxorb.forces import Force, Impulse, Spacecraft
+from jaxorb.propagation import Propagator
+from jaxorb.time import Epoch, EpochLike, duration
+
+_USUAL_BOX = math.radians(0.05)
+# Degrees of longitude and of latitude, within which the linear model can be trusted.
+_WIDEST_BOX = (1.0, 3.0)
+_CYCLES = (14 * DAY, 7 * DAY, 3 * DAY, DAY)
+_LONGEST_CYCLE, _LONGEST_SPAN = 60 * DAY, 30 * 365.25 * DAY
+# The cycles that a plan looks at. Seeing months ahead lets it leave alone the swings that the Sun will undo.
+_CYCLES_IN_VIEW = 10
+_SAMPLE = 600.0
+
+
+def keep_station(
+    longitude: float | str,
+    start: EpochLike,
+    span: Any,
+    *,
+    box: float | tuple[float, float] = _USUAL_BOX,
+    cycle: Any = None,
+    craft: Spacecraft | None = None,
+    isp: float = 300.0,
+    state: Float[ArrayLike, "6"] | None = None,
+    forces: Iterable[Force] | None = None,
+    ephemeris: str | os.PathLike[str] = "de440",
+    progress: Callable[[str], None] = lambda text: None,
+) -> StationKeeping:
+    """Hold a box at least Δv, or raise a `BoxError`. `longitude` is radians east, or degrees like "19.2E".
+
+    `box` is the half-width in radians, or those of longitude and latitude. Burns fall in the first day of each `cycle`,
+    by default the longest of 14, 7, 3 and 1 days that holds the box. Without a GCRF `state`, the satellite starts at
+    rest in the middle. The default forces are the `LinearModel`'s. A force sees `at.t` from the start of each cycle.
+    """
+    if (length := positive_span(span)) > _LONGEST_SPAN or length < 2 * STEP:
+        raise InputError(f"Station keeping is planned for an hour to 30 years, not {length / DAY:g} days.")
+    if cycle is not None and not DAY <= duration(cycle) <= _LONGEST_CYCLE:
+        raise InputError(f"A cycle lasts from 1 to 60 days, not {duration(cycle) / DAY:g}.")
+    if not 0 < isp < math.inf:
+        raise InputError(f"The specific impulse must be above zero, not {isp} s.")
+    models = tuple(default_forces() if forces is None else forces), ephemeris
+    mission = _Mission(read_longitude(longitude), _read_box(box), Epoch(start), length, float(isp), *models)
+    craft = checked_craft(craft)
+    state = mission.at_rest(craft) if state is None else mission.checked(state)
+    for period in _CYCLES if cycle is None else [duration(cycle)]:
+        legs = []
+        for leg in mission.fly(period, craft, state):
+            legs.append(leg)
+            progress(f"day {leg.t[-1] / DAY:.0f} of {length / DAY:.0f}, in cycles of {period / DAY:g} d")
+            if not leg.held:
+                break
+        if (flight := _joined(legs)).held:
+            return flight
+    raise BoxError(_failure(flight), flight)
+
+
+@dataclass(frozen=True)
+class _Mission:
+    longitude: float
+    box: tuple[float, float]
+    epoch: Epoch
+    span: float
+    isp: float
+    forces: tuple[Force, ...]
+    ephemeris: str | os.PathLike[str]
+
+    def fly(self, cycle: float, craft: Spacecraft, state: Any) -> Iterator[StationKeeping]:
+        """Each cycle in turn. A last one of a few minutes is joined to the one before."""
+        edges = np.append(np.arange(0.0, self.span - STEP, cycle), self.span)
+        ahead: list[tuple[LinearModel, Response]] = []
+        for index, began in enumerate(edges[:-1]):
+            for later in range(index + len(ahead), min(index + _CYCLES_IN_VIEW, len(edges) - 1)):
+                ahead.append(self._model(edges[later], edges[later + 1], craft))
+            horizon = Horizon([found for _, found in ahead])
+            model, found = ahead.pop(0)
+            burns = horizon.plan(model.from_state(state), np.array(self.box))
+            t = _grid(found.t[-1], _SAMPLE)
+            states = self._flown(model, state, t, craft, burns)
+            made = tuple(self._accounted(burns, began, craft.mass))
+            track = began + t, states, model.from_state(states, t), model.place(states, t)
+            yield StationKeeping(
+                self.longitude, self.box, self.epoch, cycle, self.isp, craft, self.forces, made, *track
+            )
+            state, craft = states[-1], replace(craft, mass=craft.mass - sum(burn.propellant for burn in made))
+
+    def _model(self, began: float, ended: float, craft: Spacecraft) -> tuple[LinearModel, Response]:
+        epoch, length = self.epoch + began, ended - began
+        model = LinearModel(self.longitude, epoch, length, self.forces, craft, ephemeris=self.ephemeris)
+        return model, response(model, _grid(length, STEP))
+
+    def _flown(self, model: LinearModel, state: Any, t: np.ndarray, craft: Spacecraft, burns: Burns) -> np.ndarray:
+        # Every cycle has the same number of impulses, some of them empty, so that all share one compiled program.
+        empty: Burns = [(0.0, np.zeros(3))] * (NORTH_SOUTH_SLOTS + EAST_WEST_SLOTS - len(burns))
+        impulses = [Impulse(time, delta_v, "RTN", self.isp) for time, delta_v in burns + empty]
+        propagator = Propagator([*self.forces, *impulses], model.propagator.epoch, t[-1], ephemeris=self.ephemeris)
+        return np.asarray(propagator(state, t, craft).require_ok().states)
+
+    def _accounted(self, burns: Burns, began: float, mass: float) -> Iterator[Burn]:
+        for time, delta_v in burns:
+            used = -mass * math.expm1(-float(np.linalg.norm(delta_v)) / (STANDARD_GRAVITY * self.isp))
+            yield Burn(float(began + time), NORTH_SOUTH if delta_v[2] else EAST_WEST, delta_v, used)
+            mass -= used
+
+    def at_rest(self, craft: Spacecraft) -> Float[np.ndarray, "6"]:
+        """The state that stays nearest the station for two days. Δx = 0 would drift: the axis swings daily."""
+        model, found = self._model(0.0, 2 * DAY, craft)
+        sight = (found.place @ found.transition).reshape(-1, 7)
+        scale = np.linalg.norm(sight[:, :6], axis=0)
+        return model.to_state(np.linalg.lstsq(sight[:, :6] / scale, -sight[:, 6])[0] / scale)
+
+    def checked(self, state: Any) -> Float[np.ndarray, "6"]:
+        model = LinearModel(self.longitude, self.epoch, STEP, self.forces, ephemeris=self.ephemeris)
+        if np.shape(state) != (6,) or not np.isfinite(model.from_state(state)).all():
+            raise InputError("The state must be one GCRF position and velocity on an ellipse, in metres and m/s.")
+        if np.any(abs(place := model.place(state)) > self.box):
+            east, north = np.degrees(place)
+            raise InputError(
+                f"The state is outside the box, {east:+.3f}° in longitude and {north:+.3f}° in latitude from "
+                f"{longitude_text(self.longitude)}. Moving a satellite to its station is not planned here."
+            )
+        return np.asarray(state, float)
+
+
+def _grid(length: float, step: float) -> Float[np.ndarray, "times"]:
+    return np.linspace(0.0, length, math.ceil(length / step - 1e-9) + 1)
+
+
+def _read_box(box: Any) -> tuple[float, float]:
+    if np.shape(box) not in ((), (2,)):
+        raise InputError(f"A box is one half-width, or those of longitude and latitude, not {box!r}.")
+    east, north = np.broadcast_to(np.asarray(box, float), 2).tolist()
+    for name, half, widest in zip(("longitude", "latitude"), (east, north), _WIDEST_BOX, strict=True):
+        if not 1e-4 <= round(math.degrees(half), 9) <= widest:
+            raise InputError(
+                f"The box's half-width in {name} must be from 0.0001° to {widest:g}°, "
+                f"not {math.degrees(half):g}° ({half:g} rad)."
+            )
+    return east, north
+
+
+def _joined(legs: Sequence[StationKeeping]) -> StationKeeping:
+    def whole(name: str) -> Any:
+        return np.concatenate([getattr(leg, name)[bool(index) :] for index, leg in enumerate(legs)])
+
+    arrays = {name: whole(name) for name in ("t", "states", "offsets", "places")}
+    return replace(legs[0], burns=tuple(burn for leg in legs for burn in leg.burns), **arrays)
+
+
+def _failure(flight: StationKeeping) -> str:
+    outside = ~(abs(flight.places) <= flight.box)
+    left = (flight.epoch + flight.t[outside.any(axis=1).argmax()]).iso(digits=0)
+    misses = " and ".join(
+        f"{math.degrees(reached):.4f}° in {name} against ±{math.degrees(half):g}°"
+        for name, reached, half in zip(("longitude", "latitude"), flight.excursion, flight.box, strict=True)
+        if not reached <= half
+    )
+    daily = flight.cycle == DAY
+    return (
+        f"The box at {longitude_text(flight.longitude)} cannot be held "
+        f"{'even with burns every day' if daily else f'with a cycle of {flight.cycle / DAY:g} days'}: the satellite "
+        f"leaves it at {left} UTC, and reaches {misses}. Take a wider box{'' if daily else ' or a shorter cycle'}."
+    )
