@@ -12,7 +12,7 @@ from experiments.studies import alventosa_model as model
 from experiments.studies.alventosa_model import ISS, LAGEOS, STEPS, Satellite
 from experiments.studies.common import Folders, label_space, main, new_figure, progress, table
 from jaxorb.constants import STANDARD_GRAVITY
-from jaxorb.elements.orbital_parameters import orbital_parameters
+from jaxorb.elements import orbital_parameters
 
 # The paper counts hours from 1, so its hour 744 is 743 h after the start, and its burn at "200 h" is at 199 h.
 HOURS = 3600.0 * np.arange(744)
@@ -98,7 +98,7 @@ def draw_paths(folders: Folders) -> None:
         axes = figure.add_subplot(1, 3, place, projection="3d")
         for turn, colour in zip(turns, colormaps["viridis"](np.linspace(0, 0.9, len(turns))), strict=True):
             axes.plot(*turn.T, color=colour, linewidth=0.8)
-        label_space(axes, f"{satellite.name}, dark to light (GCRF, 1,000 km)")
+        label_space(axes, f"{satellite.name}, in thousands of km (GCRF)")
     t = BURN.time + np.linspace(-12, 12, 400) * 3600
     axes = figure.add_subplot(1, 3, 3)
     axes.plot(t / 3600, altitude_km(may_2021(LAGEOS, model.forces("two-body", burn=BURN), t)))
@@ -107,6 +107,7 @@ def draw_paths(folders: Folders) -> None:
 
 
 def run(folders: Folders) -> None:
+    # These come first, so that a bad file is reported at once.
     errors = [part for satellite in (LAGEOS, ISS) for part in alventosa_errors.run(satellite, folders)]
     two_body.run(folders)
     draw_paths(folders)

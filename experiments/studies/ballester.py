@@ -32,8 +32,9 @@ class Case(NamedTuple):
         return jo.read(path).select()
 
 
+ISS = Case("ISS", "ISS.tle", 7.69, LOW, {23: LOW[:2], 24: LOW[1:]})
 CASES = (
-    ISS := Case("ISS", "ISS.tle", 7.69, LOW, {23: LOW[:2], 24: LOW[1:]}),
+    ISS,
     Case("Sirius-3", "SIRIUS_3.tle", 30.69, HIGH, {25: HIGH[1:]}),
     Case("Galileo-20", "GALILEO_20.tle", 30.69, HIGH, {26: HIGH[1:], 27: HIGH[:2]}),
     Case("TDRS-3", "TDRS-3.tle", 15.69, HIGH, {28: HIGH[1:]}),
@@ -97,6 +98,7 @@ def split(history: jo.OrbitData, days: float) -> tuple[Sequence[jo.ElementSet], 
     """Sets to fit and sets to judge by, each over the paper's span at most, and all before the first manoeuvre."""
     burns = jo.detect_manoeuvres(history)
     quiet = history.select(end=burns[0].before if burns else None)
+    # A short history gives half of its sets to each.
     count = min(len(quiet.select(end=quiet[0].epoch + days * DAY)), (len(quiet) + 1) // 2)
     return quiet[:count], quiet.select(end=quiet[count - 1].epoch + days * DAY)[count:]
 
@@ -123,13 +125,13 @@ def draw_fit(axes: Axes, case: Case, history: jo.OrbitData, craft: jo.Spacecraft
     for (name, km), colour in zip(misses.items(), (COLOURS[case.curves[-1]], "C7", "black"), strict=True):
         axes.plot(t / DAY, km, ".-", color=colour, linewidth=0.7, label=name)
     axes.set(title=f"After a fit to {len(earlier)} TLEs", xlabel="days from the last of them")
-    axes.set_ylabel("km from later TLEs")
+    axes.set(ylabel="km from later TLEs", xlim=(0, 1.03 * t[-1] / DAY), ylim=(0, None))
     axes.legend(loc="upper left")
     products = {"bstar": fit.cd_area_over_mass, "cr": fit.cr_area_over_mass}
     seen = {name for name, parameter in fit.parameters.items() if parameter.estimated}
     return [
         case.name,
-        f"{fit.records}, {len(later)}",
+        f"{len(earlier)}, {len(later)}",
         *(f"{value:.4f}" if name in seen else "not seen" for name, value in products.items()),
         *(f"{np.sqrt(np.mean(km**2)):.1f}" for km in misses.values()),
     ]

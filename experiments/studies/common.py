@@ -40,9 +40,9 @@ def new_figure(width: float, height: float) -> Figure:
 def label_space(axes: Axes3D, title: str) -> None:
     """Finish a 3D plot, with one scale on all axes."""
     axes.set(title=title, xlabel="x", ylabel="y", zlabel="z")
-    axes.set_box_aspect(None, zoom=0.88)
-    axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=4)
+    axes.set_box_aspect(None, zoom=0.85)
+    axes.set_aspect("equal", adjustable="datalim")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> str:
