@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 from matplotlib.axes import Axes
 
 import jaxorb as jo
@@ -67,7 +67,7 @@ def positions(
     return np.asarray(propagator(state, t, craft).require_ok().to_frame("TEME").states)[:, :3]
 
 
-def km_between(first: Float[np.ndarray, "n k"], second: Float[np.ndarray, "n k"]) -> Float[np.ndarray, "n"]:
+def km_between(first: Float[ArrayLike, "n k"], second: Float[ArrayLike, "n k"]) -> Float[np.ndarray, "n"]:
     return np.linalg.norm(np.asarray(first)[:, :3] - np.asarray(second)[:, :3], axis=1) / 1e3
 
 
