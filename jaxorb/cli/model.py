@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxorb.errors import FileFormatError, InputError, choose
+from jaxorb.estimation.start import changed_craft
 from jaxorb.forces import Force, Spacecraft, ThirdBody, settings
 from jaxorb.source import Source
 
@@ -106,12 +107,9 @@ class Model:
         try:
             if not isinstance(given, dict):
                 raise InputError("craft is a table of mass, area, cd and cr.")
-            craft = settings.construct("craft", Spacecraft, settings.plain(default) | given)
+            return changed_craft(default, given, keep_bstar)
         except InputError as error:
             raise _located(error, self.origins.get("craft"), "craft") from None
-        return (
-            craft if "cd" in given or not keep_bstar or not given or not craft.area else craft.with_bstar(default.bstar)
-        )
 
     def forces(self, defaults: Sequence[Force]) -> list[Force]:
         forces = list(defaults)

@@ -1,14 +1,14 @@
 """Where a propagation starts: one record of some orbit files, or a saved fit."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxorb.errors import InputError
 from jaxorb.estimation import defaults, storage
 from jaxorb.estimation.result import Fit
-from jaxorb.forces import Force, Spacecraft
+from jaxorb.forces import Force, Spacecraft, settings
 from jaxorb.formats import ElementSet, Ephemeris, OrbitData, reader
 from jaxorb.source import Source
 from jaxorb.time import Epoch
@@ -26,11 +26,20 @@ class Start(NamedTuple):
     has_bstar: bool
     elements: ElementSet | None = None
 
+    def craft_with(self, given: Mapping[str, float]) -> Spacecraft:
+        return changed_craft(self.craft, given, self.has_bstar)
+
     @property
     def caveats(self) -> list[str]:
         if self.elements is not None and self.elements.bstar < 0:
             return [f"the element set's B* of {self.elements.bstar:g} is negative, so there is no drag."]
         return []
+
+
+def changed_craft(craft: Spacecraft, given: Mapping[str, Any], keep_bstar: bool) -> Spacecraft:
+    """The craft with some of its numbers replaced. B* can be kept only where C_D is not among them."""
+    changed = settings.construct("craft", Spacecraft, {**settings.plain(craft), **given})
+    return changed.with_bstar(craft.bstar) if keep_bstar and given and "cd" not in given and changed.area else changed
 
 
 def load(sources: Sequence[Source], checksum: bool = True) -> Fit | OrbitData:

@@ -1,0 +1,60 @@
+"""When to sample a run, so that its curves are smooth and its arrays keep the sizes that are already compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from scipy.interpolate import CubicSpline
+
+from jaxorb.constants import DAY, EARTH_RADIUS
+from jaxorb.elements.orbital_parameters import orbital_parameters
+
+# One of the propagator's size classes.
+BLOCK = 32768
+
+_FEWEST, _MOST = 720, 32000
+_PER_TURN, _FEWEST_PER_TURN = 120, 30
+_LONGEST = 366 * DAY
+_CANDIDATES = 32
+_CHUNK = 2048
+
+_parameters = jax.jit(orbital_parameters)
+
+
+def in_chunks(function: Callable[[Any], Any], states: Float[np.ndarray, "n 6"]) -> Any:
+    """A compiled function of states, called on pieces of one size so that it compiles once."""
+    pieces = [function(piece) for piece in np.resize(states, (-(-len(states) // _CHUNK), _CHUNK, 6))]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(states)], *pieces)
+
+
+def parameters_of(states: Float[np.ndarray, "n 6"]) -> Any:
+    return in_chunks(_parameters, states)
+
+
+def _fastest_turn(state: Float[np.ndarray, "6"]) -> float:
+    """The seconds that a revolution would take at the rate of the perigee, or of the ground if that is met first."""
+    conic = parameters_of(state[None])
+    radius = np.fmax(conic.perigee_radius[0], EARTH_RADIUS)
+    return float(np.fmin(2 * np.pi * radius**2 / np.fmax(conic.angular_momentum[0], 1.0), DAY))
+
+
+def longest_span(state: Float[np.ndarray, "6"]) -> float:
+    return min(_LONGEST, _MOST / _FEWEST_PER_TURN * _fastest_turn(state) // DAY * DAY)
+
+
+def grid(state: Float[np.ndarray, "6"], span: float) -> Float[np.ndarray, "n"]:
+    return np.linspace(0, span, int(np.clip(_PER_TURN * abs(span) / _fastest_turn(state), _FEWEST, _MOST)) + 1)
+
+
+def turning_points(t: Float[np.ndarray, "n"], values: Float[np.ndarray, "n"]) -> Float[np.ndarray, "k"]:
+    """The times, between the samples, at which a curve may be lowest or highest."""
+    if len(t) < 4:
+        return np.empty(0)
+    order = np.argsort(t)
+    curve = CubicSpline(t[order], values[order])
+    turns = curve.derivative().roots(extrapolate=False)
+    turns = turns[np.isfinite(turns)]
+    ranked = turns[np.argsort(curve(turns))]
+    return np.concatenate([ranked[:_CANDIDATES], ranked[-_CANDIDATES:]])
