@@ -71,5 +71,6 @@ def _columns(t: np.ndarray) -> list[int]:
 
 def _validity(effect: Effect) -> str:
     if effect.linear_until is not None:
-        return f"until {elapsed(effect.linear_until)}"
+        ever = (effect.resolved & (np.abs(effect.t) < abs(effect.linear_until))).any()
+        return f"until {elapsed(effect.linear_until)}" if ever else "never"
     return "throughout" if effect.resolved[-1] else "unchecked"

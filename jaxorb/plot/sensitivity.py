@@ -34,7 +34,7 @@ def sensitivity_figure(effects: Mapping[str, Effect]) -> go.Figure:
     bounds = (max(ends.min() - 2, top - _DECADES), top)
     figure.update_yaxes(title="farthest moved so far (m)", type="log", range=bounds, exponentformat="power", dtick=1)
     figure.update_xaxes(title=f"time from the epoch ({unit_name})")
-    return styled(figure, 440).update_layout(legend={"orientation": "v", "y": 1, "yanchor": "top"})
+    return styled(figure, 440).update_layout(legend={"orientation": "v", "y": 1, "yanchor": "top", "tracegroupgap": 0})
 
 
 def sensitivity_report(study: Sensitivity, title: str = "Sensitivity", notes: Sequence[str] = ()) -> str:

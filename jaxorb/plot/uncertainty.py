@@ -30,7 +30,12 @@ def sigma_figure(linear: LinearSpread | None = None, cloud: SampledSpread | None
         for spread, name, colour, dash in ((cloud, "Monte Carlo", ORANGE, "solid"), (linear, "linear", BLUE, "dash")):
             if spread is not None:
                 add(spread.t, spread.sigma[:, index], index + 1, name, colour, dash, index == 0)
-        figure.update_yaxes(title=f"{axis} 1σ (m)", type="log", exponentformat="power", dtick=1, row=index + 1)
+        sigma = np.concatenate([spread.sigma[:, index] for spread in (linear, cloud) if spread is not None])
+        wide = (sigma > 0).any() and np.nanmax(sigma) > 100 * np.median(sigma[sigma > 0])
+        scale = (
+            {"type": "log", "exponentformat": "power"} if wide else {"rangemode": "tozero", "exponentformat": "none"}
+        )
+        figure.update_yaxes(scale, title=f"{axis} 1σ (m)", row=index + 1)
     if linear is not None and cloud is not None:
         for curved, name, colour in ((False, "on straight axes", "#444"), (True, "on curved axes", "#009e73")):
             add(cloud.t, 100 * cloud.coverage(linear, curved=curved), 4, name, colour, "solid", True)
@@ -78,11 +83,11 @@ def uncertainty_report(
     nominal = _either(linear, cloud).nominal
     about = f"From {nominal.epoch} UTC, on the radial, along-track and cross-track axes of the nominal orbit."
     sections: dict[str, list[Block]] = {"Standard deviations": [about, sigma_figure(linear, cloud)]}
-    if (last := _last_reached(linear)) is not None and linear is not None:
+    if (last := _last_reached(linear, cloud)) is not None and linear is not None:
         rows = [(source, *map(summary.length, sigma[last])) for source, sigma in linear.budget.items()]
         rows.append(("all", *map(summary.length, linear.sigma[last])))
         sections[f"Linear 1σ at {summary.elapsed(linear.t[last])}, by source"] = [Table(rows, ("source", *AXES))]
-    if (last := _last_reached(cloud)) is not None and cloud is not None:
+    if (last := _last_reached(cloud, cloud)) is not None and cloud is not None:
         sections["Samples in the orbit's plane"] = [cloud_figure(cloud, linear, last)]
     if cloud is not None and (down := np.isfinite(cloud.reentry_times)).any():
         rows = [
@@ -100,7 +105,11 @@ def _either(linear: LinearSpread | None, cloud: SampledSpread | None) -> Spread:
     return linear or cloud  # type: ignore[return-value]
 
 
-def _last_reached(spread: Spread | None) -> int | None:
-    if spread is None or not (reached := np.isfinite(spread.sigma[:, 0])).any():
+def _last_reached(spread: Spread | None, cloud: SampledSpread | None) -> int | None:
+    """The last time before any sample is down. After that, a standard deviation means little."""
+    if spread is None:
         return None
-    return int(np.argmax(np.where(reached, np.abs(spread.t), -1.0)))
+    reached = np.isfinite(spread.sigma[:, 0])
+    if cloud is not None:
+        reached &= np.abs(spread.t) < np.nanmin(np.abs(cloud.reentry_times), initial=np.inf)
+    return int(np.argmax(np.where(reached, np.abs(spread.t), -1.0))) if reached.any() else None

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -113,6 +114,7 @@ def test_the_limit_of_the_derivative_is_its_first_miss_of_a_tenth():
     line = t[:, None] * [0, 1, 0]
     effect = Effect("a", "force", "left out", None, t, line, line * (1 + t[:, None] / 100), 0 * t)
     assert effect.linear_until == 12
+    assert [row[-1] for row in summary.rows([effect, replace(effect, actual=2 * line)])] == ["until 0.2 min", "never"]
 
 
 @pytest.mark.slow
