@@ -18,6 +18,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb import data
 from jaxorb.compiler import computed_once, fold
+from jaxorb.elementary import log
 from jaxorb.environment import msis_variations as variations
 from jaxorb.environment.msis_variations import Conditions, angle
 
@@ -66,17 +67,26 @@ def density(height: Array, now: Conditions) -> Array:
     lower = np.vstack([tables["ptl"], tables["pma"][8]]).T
     upper, lower = upper.reshape(*upper.shape, *lanes), lower.reshape(*lower.shape, *lanes)
     varied = computed_once(lambda: variations.thermosphere(upper, now), z)
-    low = jax.lax.cond(
-        fold(jnp.logical_or, jnp.ravel(z) < _LOWER_VARIATIONS_END),
-        lambda: variations.lower_thermosphere(lower, now, now.activity(upper[:, 8])) * (z < _LOWER_VARIATIONS_END),
-        lambda: jnp.zeros((5, *z.shape)),
+
+    def mixing() -> Array:
+        low = jax.lax.cond(
+            fold(jnp.logical_or, jnp.ravel(z) < _LOWER_VARIATIONS_END),
+            lambda: variations.lower_thermosphere(lower, now, now.activity(upper[:, 8])) * (z < _LOWER_VARIATIONS_END),
+            lambda: jnp.zeros((5, *z.shape)),
+        )
+        return _species(z, now, computed_once(lambda: _with_spline(profile, low), z), varied[:7])
+
+    profile = computed_once(lambda: _profile(z, now, varied[8:11]), z)
+    # Most orbits never come down to where the species mix, which is half of the work.
+    species = jax.lax.cond(
+        fold(jnp.logical_or, jnp.ravel(z) <= _MIXING_CEILING.max()),
+        mixing,
+        lambda: _unmixed_species(z, now, profile, varied[:7]),
     )
-    profile = computed_once(lambda: _profile(z, now, varied[8:11], low), z)
-    species = computed_once(lambda: _species(z, now, profile, varied[:7]), z)
     total = fold(jnp.add, jnp.exp(species) * _column(_MASS, z)) + 16 * _hot_oxygen(z, profile, varied[7])
     aloft = _ATOMIC_MASS * total
     share = jnp.clip(height / (1000 * _MESOPAUSE), -0.1, 1.0)
-    return jnp.where(share < 1, _SEA_LEVEL_DENSITY * jnp.exp(share * jnp.log(aloft / _SEA_LEVEL_DENSITY)), aloft)
+    return jnp.where(share < 1, _SEA_LEVEL_DENSITY * jnp.exp(share * log(aloft / _SEA_LEVEL_DENSITY)), aloft)
 
 
 def _column(values: Any, like: Array) -> np.ndarray:
@@ -103,24 +113,26 @@ class _Profile(NamedTuple):
     def bates(self, z: Any) -> Array:
         return self.exospheric - (self.exospheric - self.base) * jnp.exp(-self.shape * self.geopotential(z, _BASE))
 
-    def column(self, z: Array) -> tuple[Array, Array]:
-        """ln(T(120 km)/T(z)), and the integral of g/RT from 120 km to z."""
-        top = _tables()["pdl"][1, 15]
-        above = jnp.maximum(z, top)
-        cooling = jnp.log(self.base / self.bates(above))
-        rise = self.geopotential(above, _BASE) - cooling / self.shape
-        weight = self.gravity_at(_BASE) * rise / (_GAS_CONSTANT * self.exospheric)
+    def upper_column(self, z: Array) -> tuple[Array, Array]:
+        """ln(T(120 km)/T(z)), and the integral of g/RT from 120 km to z, for a z on Bates' profile."""
+        cooling = log(self.base / self.bates(z))
+        rise = self.geopotential(z, _BASE) - cooling / self.shape
+        return cooling, self.gravity_at(_BASE) * rise / (_GAS_CONSTANT * self.exospheric)
 
+    def column(self, z: Array) -> tuple[Array, Array]:
+        """The same at any height."""
+        top = _tables()["pdl"][1, 15]
+        cooling, weight = self.upper_column(jnp.maximum(z, top))
         depth = -self.geopotential(jnp.minimum(z, top), top)
         inverse, integral = self.cubics[0][0], 0 * depth
         for start, end, (a, b, c, d) in zip(self.depths, self.depths[1:], self.cubics, strict=False):
             x = jnp.clip(depth, start, end) - start
             inverse += x * (b + x * (c + x * d))
             integral += x * (a + x * (b / 2 + x * (c / 3 + x * d / 4)))
-        return cooling + jnp.log(inverse / self.cubics[0][0]), weight - self.gravity_at(top) * integral / _GAS_CONSTANT
+        return cooling + log(inverse / self.cubics[0][0]), weight - self.gravity_at(top) * integral / _GAS_CONSTANT
 
 
-def _profile(z: Array, now: Conditions, varied: Array, low: Array) -> _Profile:
+def _profile(z: Array, now: Conditions, varied: Array) -> _Profile:
     tables = _tables()
     ptm, top = tables["ptm"], tables["pdl"][1, 15]
     double = 1 - 2 * now.latitude[1] ** 2
@@ -129,12 +141,16 @@ def _profile(z: Array, now: Conditions, varied: Array, low: Array) -> _Profile:
     base = ptm[1] * tables["pd"][3, 0] * (1 + varied[0])
     exospheric = ptm[0] * tables["pt"][0] * (1 + jnp.where(z > top, varied[1], 0.0))
     shape = ptm[3] * tables["ps"][0] * (1 + varied[2]) / (exospheric - base)
-    profile = _Profile(radius, gravity, exospheric, base, shape, (), ())
+    return _Profile(radius, gravity, exospheric, base, shape, (), ())
 
+
+def _with_spline(profile: _Profile, low: Array) -> _Profile:
+    tables = _tables()
+    ptm, top, radius = tables["ptm"], tables["pdl"][1, 15], profile.radius
     highest, means = profile.bates(top), ptm[[6, 2, 7, 4]] * tables["ptl"][:, 0]
     inverses = [1 / highest, *((1 - low[node]) / means[node] for node in range(4))]
     depths = [-profile.geopotential(node, top) for node in (top, 110.0, 100.0, 90.0, _MESOPAUSE)]
-    first = (exospheric - highest) * shape * ((radius + _BASE) / (radius + top) / highest) ** 2
+    first = (profile.exospheric - highest) * profile.shape * ((radius + _BASE) / (radius + top) / highest) ** 2
     last = ptm[8] * tables["pma"][8, 0] * (1 + low[4]) * ((radius + _MESOPAUSE) / (radius + top) / means[3]) ** 2
     return profile._replace(depths=tuple(depths), cubics=_clamped_spline(depths, inverses, first, last))
 
@@ -167,16 +183,16 @@ def _species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Arr
     season = pdl0[24] * now.latitude[1] * variations.lagged(now.year, variations.PER_DAY * tables["pt"][13])
     turbopause = _column(pdm[2], z) * jnp.where(is_a[_NITROGEN], pdl1[24] * (1 + season), 1.0)
     cooling, weight = computed_once(lambda: profile.column(jnp.concatenate([turbopause, z[None]])), z)
-    at_base = _column(np.log(pdm[0] * tables["pd"][_PD_ROWS, 0]), z) + varied
-    diffusive = at_base + (1 + thermal) * cooling[7] - mass * weight[7]
+    at_base = _at_base(varied)
     # The mixed profile meets the diffusive one at the turbopause.
     mixed_at_base = at_base + thermal * cooling[:7] - (mass - mixed_mass) * weight[:7]
+    diffusive = _diffusive(at_base, cooling[7], weight[7])
     mixed = mixed_at_base + cooling[7] - mixed_mass * weight[7]
     sharpness = pdm[3, _NITROGEN] * pdl1[5] / (mixed_mass - mass)
     lead = sharpness * (mixed - diffusive)
-    blend = jnp.where(lead > 10, lead, jnp.where(lead < -10, 0.0, jnp.log(1 + jnp.exp(jnp.minimum(lead, 10.0)))))
+    blend = jnp.where(lead > 10, lead, jnp.where(lead < -10, 0.0, log(1 + jnp.exp(jnp.minimum(lead, 10.0)))))
 
-    solar = 1 + pdl0[23] * now.level
+    solar = _solar_factor(now)
     ratios = pdm[1] * [1, 1, 1, 1, 1, abs(pdl1[17]), abs(pdl0[2])]
     to_ground_ratio = mixed_at_base[_NITROGEN] + _column(np.log(np.where(ratios > 0, ratios, 1.0)), z) - mixed_at_base
     to_ground_ratio = jnp.where(is_a[_OXYGEN], ratios[_OXYGEN] * pdl1[16] * solar, to_ground_ratio)
@@ -186,16 +202,45 @@ def _species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Arr
         pdm[5] * [pdl1[1], pdl1[3], 0, pdl1[7], pdl1[9], pdl1[11], pdl0[1]],
         pdm[5] * [pdl1[1], pdl1[4], 0, pdl1[7], pdl1[9], pdl1[11], pdl0[1]],
     )
-    chemistry = _column(pdm[3] * [0, pdl1[14], 0, pdl1[23], 0, pdl1[20], pdl0[5]], z) * _fade(
-        z,
-        pdm[6] * [0, pdl1[12], 0, pdl1[21], 0, pdl1[18], pdl0[3]],
-        pdm[7] * [0, pdl1[13], 0, pdl1[22], 0, pdl1[19], pdl0[4]],
-        pdm[7] * [0, pdl1[13], 0, pdl0[22], 0, pdl1[19], pdl0[4]],
-    )
     mixing = z <= _column(_MIXING_CEILING, z)
+    chemistry = _chemistry(z, slice(None))
     # Molecular oxygen departs from equilibrium at every height.
     chemistry = jnp.where(is_a[_DIOXYGEN], solar * chemistry, jnp.where(mixing, chemistry, 0.0))
     return diffusive + jnp.where(mixing, blend / sharpness + ground, 0.0) + chemistry
+
+
+def _unmixed_species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Array:
+    """`_species` above every mixing ceiling."""
+    (cooling, weight), chemistry = computed_once(lambda: (profile.upper_column(z), _chemistry(z, [_DIOXYGEN])), z)
+    departure = _column(np.arange(7) == _DIOXYGEN, z) * (_solar_factor(now) * chemistry)
+    return _diffusive(_at_base(varied), cooling, weight) + departure
+
+
+def _at_base(varied: Array) -> Array:
+    tables = _tables()
+    return _column(np.log(tables["pdm"][_PDM_ROWS, 0] * tables["pd"][_PD_ROWS, 0]), varied[0]) + varied
+
+
+def _diffusive(at_base: Array, cooling: Array, weight: Array) -> Array:
+    return at_base + _column(1 + _THERMAL, cooling) * cooling - _column(_MASS, weight) * weight
+
+
+def _solar_factor(now: Conditions) -> Array:
+    return 1 + _tables()["pdl"][0, 23] * now.level
+
+
+def _chemistry(z: Array, species: Any) -> Array:
+    tables = _tables()
+    pdm, (pdl0, pdl1) = tables["pdm"][_PDM_ROWS].T, tables["pdl"]
+    size, *shape = np.array(
+        [
+            pdm[3] * [0, pdl1[14], 0, pdl1[23], 0, pdl1[20], pdl0[5]],
+            pdm[6] * [0, pdl1[12], 0, pdl1[21], 0, pdl1[18], pdl0[3]],
+            pdm[7] * [0, pdl1[13], 0, pdl1[22], 0, pdl1[19], pdl0[4]],
+            pdm[7] * [0, pdl1[13], 0, pdl0[22], 0, pdl1[19], pdl0[4]],
+        ]
+    )[:, species]
+    return _column(size, z) * _fade(z, *shape)
 
 
 def _fade(z: Array, middle: np.ndarray, first_width: np.ndarray, second_width: np.ndarray) -> Any:

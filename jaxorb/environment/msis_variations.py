@@ -22,7 +22,7 @@ def angle(radians: Any) -> Angle:
     return jnp.cos(radians), jnp.sin(radians)
 
 
-def _plus(first: Angle, second: Angle) -> Angle:
+def plus(first: Angle, second: Angle) -> Angle:
     return first[0] * second[0] - first[1] * second[1], first[1] * second[0] + first[0] * second[1]
 
 
@@ -46,9 +46,9 @@ class Conditions:
         ap: Any,
     ) -> None:
         self.latitude, self.longitude, self.year, self.day = latitude, longitude, year, day
-        self.half_year = _plus(year, year)
-        twice = _plus(local_time, local_time)
-        self.tides = (local_time, twice, _plus(twice, local_time))
+        self.half_year = plus(year, year)
+        twice = plus(local_time, local_time)
+        self.tides = (local_time, twice, plus(twice, local_time))
         self.burst, self.level, self.ap = flux - mean_flux, mean_flux - 150, ap - 4
 
     def harmonic(self, n: int, m: int) -> Array:
@@ -106,7 +106,7 @@ def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float
         series(1, 2, 90, 91, 92) + series(1, 1, 106, 107, 108) + series(1, 1, 112, 113, 114) * season,
     )
     modulation = (1 + p[95] * sine) * (1 + p[81] * now.level) * (1 + p[119] * sine * season)
-    mixed = lagged(_plus(now.day, _plus(now.longitude, now.longitude)), PER_SECOND * p[79])
+    mixed = lagged(plus(now.day, plus(now.longitude, now.longitude)), PER_SECOND * p[79])
     universal = (
         modulation * series(0, 1, 68, 69, 70) * lagged(now.day, PER_SECOND * p[71])
         + (1 + p[137] * now.level) * series(2, 3, 76, 77, 78) * mixed

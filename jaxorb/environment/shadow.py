@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxorb.constants import EARTH_RADIUS, SUN_RADIUS
+from jaxorb.elementary import arctan2
 from jaxorb.vector import Vector, safe_sqrt
 
 SHADOWS = ("conical", "cylindrical", "on-off", "none")
@@ -43,12 +44,17 @@ def sunlit_fraction(position: Vector, sun: Vector, model: str = "conical") -> Ar
     # and changes the fraction by under 1e-6.
     partial = jnp.abs(depth) < 1 - 1e-4
     # Outside the penumbra the formula sees a harmless geometry, so that its derivative stays finite.
-    a = jnp.arcsin(jnp.where(partial, sun_sine, 0.5))
-    b = jnp.arcsin(jnp.where(partial, jnp.minimum(earth_sine, 1 - 1e-12), 0.5))
-    c = jnp.arccos(jnp.where(partial, separation, 0.8))
+    sines = (jnp.where(partial, sun_sine, 0.5), jnp.where(partial, jnp.minimum(earth_sine, 1 - 1e-12), 0.5))
+    cosine = jnp.where(partial, separation, 0.8)
+    a, b = (arctan2(sine, _complement(sine)) for sine in sines)
+    c = arctan2(_complement(cosine), cosine)
     chord = (c**2 + a**2 - b**2) / (2 * c)
     half_chord = safe_sqrt(a**2 - chord**2)
-    hidden = a**2 * jnp.arctan2(half_chord, chord) + b**2 * jnp.arctan2(half_chord, c - chord) - c * half_chord
+    hidden = a**2 * arctan2(half_chord, chord) + b**2 * arctan2(half_chord, c - chord) - c * half_chord
     # Beyond the tip of the umbra, 1.4 million km out, a ring of the Sun stays in view.
     ring = jnp.maximum(1 - (earth_sine / sun_sine) ** 2, 0.0)
     return jnp.where(partial, 1 - hidden / (jnp.pi * a**2), jnp.where(depth < 0, 1.0, ring))
+
+
+def _complement(sine: Array) -> Array:
+    return jnp.sqrt((1 - sine) * (1 + sine))

@@ -13,8 +13,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.compiler import computed_once, is_traced
+from jaxorb.elementary import arctan2
 from jaxorb.environment import harris_priester, msis, space_weather, standard_atmosphere
-from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Conditions, angle
+from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Angle, Conditions, plus
 from jaxorb.environment.quantities import SUN, Models, Quantity
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError
@@ -23,7 +24,7 @@ from jaxorb.forces.spacecraft import as_float
 from jaxorb.frames.geodetic import latitude_and_height, radial_height
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
-from jaxorb.vector import Vector, safe_arctan2, safe_sqrt
+from jaxorb.vector import Vector, safe_sqrt
 
 # NRLMSISE-00 levels off at a trace of hydrogen, so it is faded out between these heights.
 _MSIS_FADE = (2000e3, 2500e3)
@@ -173,8 +174,16 @@ def _place(position: Vector, at: Surroundings) -> tuple[Any, ...]:
     fixed, sun = at.to_itrf(position), at.sun
     cosine, sine, height = latitude_and_height(fixed)
     axial = jnp.maximum(safe_sqrt(fixed.x**2 + fixed.y**2), 1e-9)
-    from_noon = safe_arctan2(sun.x * position.y - sun.y * position.x, sun.x * position.x + sun.y * position.y)
-    return height, (cosine, sine), (fixed.x / axial, fixed.y / axial), angle(PER_HOUR * (12 + from_noon * 12 / math.pi))
+    return height, (cosine, sine), (fixed.x / axial, fixed.y / axial), _local_time(position, sun)
+
+
+def _local_time(position: Vector, sun: Vector) -> Angle:
+    along, across = sun.x * position.x + sun.y * position.y, sun.x * position.y - sun.y * position.x
+    along = jnp.where((along == 0) & (across == 0), 1.0, along)
+    scale = -1 / jnp.sqrt(along**2 + across**2)
+    # The model's day is not quite 2π, so its angle runs ahead of the true one, by under 2e-5.
+    lead = (12 * PER_HOUR / math.pi - 1) * (math.pi + arctan2(across, along))
+    return plus((along * scale, across * scale), (1 - lead**2 / 2, lead))
 
 
 ATMOSPHERES: dict[str, type[Atmosphere]] = {
