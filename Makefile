@@ -35,7 +35,7 @@ $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.package
 
 # A peer that does not install is shown as missing in the table.
 $(VENV)/.bench: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet matplotlib
+	$(BIN)/python -m pip install --quiet matplotlib pyarrow
 	for peer in satkit satkit-data heyoka brahe astrojax orekit-jpype; do \
 		$(BIN)/python -m pip install --quiet --only-binary :all: $$peer || true; \
 	done

@@ -3,6 +3,7 @@
 import jax
 
 from jaxorb import constants, data, elements, environment, frames, time
+from jaxorb.catalogue import CatalogueRun, fit_catalogue, propagate_catalogue
 from jaxorb.errors import (
     DataRangeError,
     DataRangeWarning,
@@ -46,6 +47,7 @@ jax.config.update("jax_enable_x64", True)
 
 __all__ = [
     "Backtest",
+    "CatalogueRun",
     "DataRangeError",
     "DataRangeWarning",
     "Drag",
@@ -93,7 +95,9 @@ __all__ = [
     "environment",
     "events",
     "fit",
+    "fit_catalogue",
     "frames",
+    "propagate_catalogue",
     "read",
     "strict",
     "time",

@@ -14,12 +14,14 @@ import jax
 import numpy as np
 
 import jaxorb as jo
-from experiments.benchmarks import report
+from experiments.benchmarks import catalogue, report
 from experiments.benchmarks.cases import CASES
 from experiments.benchmarks.measure import timed
 
 TOOLS = ("jaxorb", "satkit", "heyoka", "brahe", "orekit", "astrojax")
 DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
+# The catalogue takes a quarter of an hour, so it runs only when named.
+OTHER_CASES = ("fit", "commands", "scaling")
 SCALING = {
     "span, 10 and 100 days": [("single", 10, 10, 1), ("single", 100, 10, 1)],
     "outputs, 20,000 and 200,000": [("single", 1, 20_000, 1), ("single", 1, 200_000, 1)],
@@ -84,10 +86,10 @@ def scaling() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", nargs="*", choices=TOOLS[1:], default=TOOLS[1:])
-    parser.add_argument("--cases", nargs="*", choices=[*CASES, "fit", "commands", "scaling"])
+    parser.add_argument("--cases", nargs="*", choices=[*CASES, *OTHER_CASES, "catalogue"])
     parser.add_argument("--output", type=Path, default=Path("out/bench"))
     options = parser.parse_args()
-    wanted, folder = options.cases or [*CASES, "fit", "commands", "scaling"], options.output
+    wanted, folder = options.cases or [*CASES, *OTHER_CASES], options.output
     folder.mkdir(parents=True, exist_ok=True)
     states, origin = low_orbits()
     np.save(folder / "states.npy", states)
@@ -110,6 +112,9 @@ def main() -> None:
     parts += [fits()] if "fit" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []
+    parts += (
+        [catalogue.measure(DATA, "satkit" in options.peers and "satkit" in packages)] if "catalogue" in wanted else []
+    )
     (folder / "results.json").write_text(json.dumps(results, indent=1))
     (folder / "results.md").write_text("\n".join(parts))
     print("\n".join(parts))

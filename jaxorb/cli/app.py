@@ -11,6 +11,7 @@ import typer
 import jaxorb
 from jaxorb.cli import console
 from jaxorb.cli.backtest import backtest
+from jaxorb.cli.batch import batch
 from jaxorb.cli.cache import keeping_compiled_programs
 from jaxorb.cli.convert import convert
 from jaxorb.cli.data import tables
@@ -24,7 +25,7 @@ from jaxorb.errors import InputError, JaxorbError, strict
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, propagate, fit, backtest, manoeuvres, convert, fetch):
+for command in (demo, propagate, fit, backtest, manoeuvres, batch, convert, fetch):
     app.command()(command)
 app.add_typer(tables, name="data")
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
@@ -60,3 +61,21 @@ def working(task: str) -> Iterator[Callable[[str], None]]:
         return
     with Console(stderr=True).status(Text(_plain(f"{task} (a first run compiles for some seconds)"))) as status:
         yield lambda detail: status.update(Text(_plain(f"{task}: {detail}")))
+
+
+@contextmanager
+def counting(task: str) -> Iterator[Callable[[int, int], None]]:
+    """Show a progress bar on a terminal, or a line at each tenth elsewhere. Yields a function of (done, total)."""
+    if not sys.stderr.isatty():
+        tenths = set()
+
+        def report(done: int, total: int) -> None:
+            if (tenth := 10 * done // max(total, 1)) not in tenths:
+                tenths.add(tenth)
+                tell(f"{task}: {done:,} of {total:,}")
+
+        yield report
+        return
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+        row = bar.add_task(task, total=None)
+        yield lambda done, total: bar.update(row, completed=done, total=total)

@@ -1,14 +1,18 @@
 """jaxorb fit"""
 
+import json
 import sys
+import tempfile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from jaxorb import estimation
+from jaxorb import estimation, hardware
+from jaxorb.catalogue import fit_catalogue, fitting
 from jaxorb.cli import console, model, options
-from jaxorb.errors import InputError
+from jaxorb.cli.batch import show_counts
+from jaxorb.errors import FitError, InputError
 from jaxorb.estimation import Fit, Prior, storage, summary
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import OrbitData, read, write, writer
@@ -20,6 +24,7 @@ from jaxorb.time import duration
 def fit(
     files: options.Files,
     object: options.Object = None,
+    every: Annotated[bool, typer.Option("--all", help="Fit every object; -o is then a folder.")] = False,
     start: options.From = None,
     end: options.To = None,
     predict: Annotated[str | None, typer.Option("--predict", metavar="DURATION", help="How far ahead to go.")] = None,
@@ -52,33 +57,42 @@ def fit(
     cd: options.Cd = None,
     cr: options.Cr = None,
     no_checksum: options.NoChecksum = False,
+    scheduler: options.Scheduler = None,
+    device: options.Device = None,
 ) -> None:
     """Fit the state, B* and C_R to a history of element sets or to a precise orbit.
 
     Example: jaxorb fit iss.tle --to 2023-01-10 --predict 7d -o iss.oem --report iss.html
     """
-    span = predict or "3d"
-    t, frame = options.output_times(span, step), frame_name(frame)
-    options.check_outputs([output, report], [*files, *([str(model_file)] if model_file else [])])
-    kind = writer.format_of(output) if output else ""
     changes = model.Model.of(model_file, gravity, drag, bodies, lines)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     if changes.propagator_options:
         raise InputError(f"A fit chooses its own {' and '.join(changes.propagator_options)}.")
+    settings: dict[str, Any] = {
+        "start": start,
+        "end": end,
+        "forces": changes.forces,
+        "craft": changes.craft(Spacecraft(), keep_bstar=False) if "craft" in changes.changes else None,
+        "srp": srp,
+        "empirical": empirical,
+        "estimate": dict(map(_prior, estimate or ())),
+        "solver": solver,
+    }
+    if every:
+        if object or predict or report:
+            raise InputError("--object, --predict and --report are for one object. Use them without --all.")
+        _fit_all(read(files, checksum=not no_checksum), output, as_json, scheduler=scheduler, device=device, **settings)
+        return
+    if scheduler:
+        raise InputError("--scheduler shares out many fits. Use it with --all.")
+
+    span = predict or "3d"
+    t, frame = options.output_times(span, step), frame_name(frame)
+    options.check_outputs([output, report], [*files, *([str(model_file)] if model_file else [])])
+    kind = writer.format_of(output) if output else ""
     data = read(files, checksum=not no_checksum).select(object)
-    with console.working("Fitting") as progress:
-        result = estimation.fit(
-            data,
-            start=start,
-            end=end,
-            forces=changes.forces,
-            craft=changes.craft(Spacecraft(), keep_bstar=False) if "craft" in changes.changes else None,
-            srp=srp,
-            empirical=empirical,
-            estimate=dict(map(_prior, estimate or ())),
-            solver=solver,
-            progress=progress,
-        )
+    with hardware.using(device), console.working("Fitting") as progress:
+        result = estimation.fit(data, progress=progress, **settings)
     sys.stdout.write(storage.to_text(result)) if as_json else show(result)
 
     if predict or (output and kind != "json"):
@@ -107,6 +121,22 @@ def show(result: Fit) -> None:
     console.table(("parameter", "value", "± 1σ", ""), summary.parameter_rows(result), numbers=(1, 2))
     for note in result.notes:
         console.say(note)
+
+
+def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: Any) -> None:
+    """With no folder, only the table is kept, and it is printed."""
+    with tempfile.TemporaryDirectory() as scratch:
+        with console.counting("Fitting") as progress:
+            run = fit_catalogue(data, output or scratch, progress=progress, **settings)
+        if as_json:
+            print(json.dumps(fitting.rows_of(run.folder, data.objects), indent=1))
+        elif output:
+            show_counts(run)
+            console.say(f"The table is {output / fitting.TABLE}, and the fits are in {output / 'fits'}.")
+        else:
+            sys.stdout.write((run.folder / fitting.TABLE).read_text(encoding="utf-8"))
+    if "ok" not in run.counts:
+        raise FitError("No object could be fitted. The table gives the reasons.")
 
 
 def _prior(text: str) -> tuple[str, Prior]:

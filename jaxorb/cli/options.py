@@ -18,11 +18,16 @@ Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Orbit files
 Object = Annotated[str | None, typer.Option("--object", metavar="ID", help="An id or a name, where there are several.")]
 From = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Leave out data before this (UTC).")]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Leave out data after this (UTC).")]
+Span = Annotated[str, typer.Option("--for", metavar="DURATION", help="How far; negative for backward.")]
 Step = Annotated[str, typer.Option("--step", metavar="DURATION", help="The time between states.")]
 Frame = Annotated[str, typer.Option("--frame", metavar="FRAME", help="GCRF, EME2000, MOD, TOD, TEME or ITRF.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Its ending picks the format.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 NoChecksum = Annotated[bool, typer.Option("--no-checksum", help="Read TLE lines whose checksum is wrong.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+Device = Annotated[
+    str | None, typer.Option("--device", metavar="KIND", help="cpu or gpu.  [default: a GPU if JAX finds one]")
+]
 Mass = Annotated[float | None, typer.Option("--mass", metavar="KG", help="The mass.  [default: 1000]")]
 Area = Annotated[float | None, typer.Option("--area", metavar="M2", help="The cross-section.  [default: 10]")]
 Cd = Annotated[float | None, typer.Option("--cd", metavar="C_D", help="The drag coefficient.  [default: from B*]")]

@@ -14,6 +14,11 @@ from jaxorb.forces import Spacecraft
 from jaxorb.propagation import Partials, Propagator, parameters
 
 
+def is_piece(name: str) -> bool:
+    """Whether a parameter is one piece of a piecewise drag."""
+    return name.startswith("drag.scale[")
+
+
 @dataclass(frozen=True)
 class OrbitModel:
     """B* times a piecewise scale is a curved valley for a solver. With a `reference` B*, the unknown of each
@@ -27,7 +32,7 @@ class OrbitModel:
 
     @property
     def pieces(self) -> Bool[np.ndarray, "unknowns"]:
-        return np.array([False] * 6 + [name.startswith("drag.scale[") for name in self.names])
+        return np.array([False] * 6 + [is_piece(name) for name in self.names])
 
     @property
     def bstar(self) -> int:

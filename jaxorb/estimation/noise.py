@@ -61,7 +61,7 @@ class ElementSetNoise(Noise):
     modes: Float[np.ndarray, "sets sets"]
 
     @staticmethod
-    def of(observations: Observations, variances: Float[np.ndarray, "14"] | None = None) -> "ElementSetNoise":
+    def of(observations: Observations) -> "ElementSetNoise":
         t, states = (x.reshape(-1, SAMPLES_PER_SET, *x.shape[1:]) for x in (observations.t, observations.states))
         turns = np.arange(SAMPLES_PER_SET) / SAMPLES_PER_SET - 0.5
         angle = _mean_phase(states, turns)[:, None] + 2 * np.pi * turns
@@ -76,7 +76,7 @@ class ElementSetNoise(Noise):
         strengths, modes = np.linalg.eigh(correlation)
         shares = np.vstack([np.tile(np.eye(7), len(t)), np.kron(strengths.clip(0), np.eye(7))])
         guesses = np.tile((radius * _USUAL) ** 2 / 2, 2)
-        return ElementSetNoise(shares, guesses if variances is None else variances, guesses, projection, modes)
+        return ElementSetNoise(shares, guesses, guesses, projection, modes)
 
     def by_set(self, residuals: Any) -> Any:
         """The seven numbers of each set, as (sets, 7, columns)."""

@@ -2,6 +2,7 @@
 
 import math
 
+from jaxorb.estimation.model import is_piece
 from jaxorb.estimation.result import Fit
 
 _TITLES = {"bstar": "B* (1/Earth radii)", "cr": "C_R", "cd": "C_D"}
@@ -37,10 +38,6 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
     if pieces := [parameter.value for name, parameter in fit.parameters.items() if is_piece(name)]:
         rows.append(("drag over its mean", f"{min(pieces):.2f} to {max(pieces):.2f}", "", f"in {len(pieces)} pieces"))
     return rows
-
-
-def is_piece(name: str) -> bool:
-    return name.startswith("drag.scale[")
 
 
 def distance(metres: float) -> str:

@@ -12,7 +12,7 @@ _SPECIAL = re.compile(r"[=+\-@#']|\d*,\d")
 
 def to_text(columns: Mapping[str, Sequence[Any]]) -> str:
     cells = (map(_cell if isinstance(column[0], str) else _number, column) for column in columns.values() if column)
-    return "".join(",".join(row) + "\n" for row in (columns, *zip(*cells, strict=True)))
+    return "".join(",".join(row) + "\n" for row in (map(_cell, columns), *zip(*cells, strict=True)))
 
 
 def _number(value: float) -> str:

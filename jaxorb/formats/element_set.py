@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Float
 from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
-from jaxorb.constants import DAY
+from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
+from jaxorb.frames import transform_matrix
 from jaxorb.integrate import Status
 from jaxorb.propagation import Trajectory
 from jaxorb.time import Epoch, EpochLike
@@ -65,12 +66,20 @@ class ElementSet:
     def period(self) -> float:
         return DAY / self.mean_motion
 
+    @property
+    def semi_major_axis(self) -> float:
+        """The mean semi-major axis in metres, by Kepler's third law."""
+        return math.cbrt(GM_EARTH * (self.period / (2 * math.pi)) ** 2)
+
     def state(self, frame: str = "GCRF") -> Float[np.ndarray, "6"]:
         """SGP4's state at the epoch, in metres and m/s."""
-        code = self._record().sgp4_tsince(0.0)[0]
+        return transform_matrix(self.epoch, "TEME", frame) @ self.teme_state()
+
+    def teme_state(self) -> Float[np.ndarray, "6"]:
+        code, position, velocity = self._record().sgp4_tsince(0.0)
         if code:
             raise InputError(f"{self.origin or self.id}: SGP4 gives no state: {SGP4_ERRORS[code]}.")
-        return np.asarray(self.sgp4(self.epoch, frame).states)
+        return 1000 * np.array([*position, *velocity])
 
     def sgp4(self, times: EpochLike, frame: str = "GCRF") -> Trajectory:
         """SGP4's states. Once SGP4 has the object decayed they are NaN, and the status is re-entry."""

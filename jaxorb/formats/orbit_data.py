@@ -59,6 +59,13 @@ class OrbitData:
     def _records(self) -> tuple[ElementSet | Ephemeris, ...]:
         return (*self.element_sets, *self.ephemerides)
 
+    def by_object(self) -> "dict[str, OrbitData]":
+        """Each object's records, by its id."""
+        groups: dict[str, list[ElementSet | Ephemeris]] = {}
+        for record in self._records:
+            groups.setdefault(_key(record), []).append(record)
+        return {key: OrbitData.of(records) for key, records in groups.items()}
+
     def select(
         self, object: str | int | None = None, start: EpochLike | None = None, end: EpochLike | None = None
     ) -> "OrbitData":

@@ -32,19 +32,19 @@ def recognises(source: Source) -> bool:
 def from_states(tables: Sequence[Ephemeris], stm: Any = None) -> bytes:
     """Times stay text, since Parquet's timestamps have no leap seconds."""
     names = {"object name": tables[0].name, "object id": tables[0].id} if len(tables) == 1 else {}
-    return _to_bytes(state_csv.columns(tables, stm), {"format": state_json.FORMAT, **names})
+    return to_bytes(state_csv.columns(tables, stm), {"format": state_json.FORMAT, **names})
 
 
 def from_element_sets(element_sets: Sequence[ElementSet]) -> bytes:
     rows = omm.rows(element_sets)
-    return _to_bytes({key: [row[key] for row in rows] for key in rows[0]}, {"format": "jaxorb-elements"})
+    return to_bytes({key: [row[key] for row in rows] for key in rows[0]}, {"format": "jaxorb-elements"})
 
 
-def _to_bytes(columns: dict[str, list[Any]], notes: dict[str, str]) -> bytes:
+def to_bytes(columns: dict[str, Any], notes: dict[str, str], **options: Any) -> bytes:
     arrow = require_pyarrow()
     sink = arrow.BufferOutputStream()
     table = arrow.table(columns, metadata={_KEY: json.dumps({**notes, "version": VERSION})})
-    arrow.parquet.write_table(table, sink, write_page_checksum=True)
+    arrow.parquet.write_table(table, sink, write_page_checksum=True, **options)
     return sink.getvalue().to_pybytes()
 
 

@@ -21,6 +21,10 @@ _COVARIANCE = {
 _NOTE = re.compile(r"[#\s\"]*([A-Za-z_ ]{1,30})[:=]\s*([^,;\t\"]+)")
 
 
+def state_names(frame: str) -> list[str]:
+    return [f"{name}_{frame.lower()}_{'m' if index < 3 else 'm_s'}" for index, name in enumerate(COMPONENTS)]
+
+
 def columns(tables: Ephemeris | Sequence[Ephemeris], stm: Any = None) -> dict[str, list[Any]]:
     """The columns, all in the first table's frame. Several tables are told apart by three more columns.
 
@@ -31,8 +35,7 @@ def columns(tables: Ephemeris | Sequence[Ephemeris], stm: Any = None) -> dict[st
     tables = [table if table.frame == frame else table.to_frame(frame) for table in tables]
     result: dict[str, list[Any]] = {"time_utc": [text for table in tables for text in fields.time_texts(table.epochs)]}
     states = np.concatenate([table.states for table in tables])
-    for index, name in enumerate(COMPONENTS):
-        result[f"{name}_{frame.lower()}_{'m' if index < 3 else 'm_s'}"] = states[:, index].tolist()
+    result |= zip(state_names(frame), states.T.tolist(), strict=True)
     if len(tables) > 1:
         labels = [(fields.one_line(table.id), fields.one_line(table.name), n) for n, table in enumerate(tables, 1)]
         for index, name in enumerate(("object_id", "object_name", "segment")):

@@ -13,7 +13,7 @@ from jaxorb.formats import oem, omm, opm, parquet, state_csv, state_json, tle
 from jaxorb.formats.element_set import ElementSet
 from jaxorb.formats.ephemeris import Ephemeris
 from jaxorb.formats.orbit_data import OrbitData
-from jaxorb.formats.output import replacing
+from jaxorb.formats.output import write_bytes
 
 Writable: TypeAlias = Ephemeris | ElementSet | OrbitData | Iterable[Ephemeris | ElementSet]
 
@@ -49,8 +49,7 @@ def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = 
         content = to_text(data, format, stm).encode()
     if os.fspath(path).lower().endswith(".gz"):
         content = gzip.compress(content, compresslevel=6, mtime=0)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    write_bytes(path, content)
 
 
 def to_text(data: Writable, format: str, stm: Any = None) -> str:

@@ -19,19 +19,22 @@ os.environ.update(SATKIT_OFFLINE="1", SATKIT_DATA=_folder.name)
 import satkit  # noqa: E402
 
 
+def settings_for(setting: tuple[str, float], degree: int, dense: bool = False) -> satkit.propsettings:
+    method, value = setting
+    return satkit.propsettings(
+        **({"gj_step_seconds": value} if method == "gauss_jackson8" else {"abs_error": value, "rel_error": value}),
+        integrator=getattr(satkit.integrator, method),
+        gravity_degree=degree,
+        gravity_model=satkit.gravmodel.egm2008,
+        tide_model=satkit.tidemodel.none,
+        use_relativistic_correction=False,
+        enable_interp=dense,
+    )
+
+
 def tool(case: Case, states: np.ndarray) -> Tool:
     def prepare(setting: tuple[str, float]) -> Callable[[], np.ndarray]:
-        method, value = setting
-        fixed_step = method == "gauss_jackson8"
-        settings = satkit.propsettings(
-            **({"gj_step_seconds": value} if fixed_step else {"abs_error": value, "rel_error": value}),
-            integrator=getattr(satkit.integrator, method),
-            gravity_degree=case.degree,
-            gravity_model=satkit.gravmodel.egm2008,
-            tide_model=satkit.tidemodel.none,
-            use_relativistic_correction=False,
-            enable_interp=False,
-        )
+        settings = settings_for(setting, case.degree)
         start = satkit.time(2023, 1, 1)
         end = start + satkit.duration(seconds=DAY)
         settings.precompute_terms(start, end)

@@ -1,0 +1,73 @@
+"""Running jobs on this machine's threads, or on a Dask cluster. Results come back to the one process that writes."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+from jaxorb import hardware
+from jaxorb.errors import InputError, JaxorbError, JaxorbWarning, is_strict, strict
+from jaxorb.version import __version__
+
+_Key = TypeVar("_Key")
+_CONNECTION_TIMEOUT = 10
+
+
+class Workers(NamedTuple):
+    """`capacity` says how many jobs can run just now, and `device` is where they compute."""
+
+    executor: Executor
+    capacity: Callable[[], int]
+    device: str | None
+
+    def finished(self, jobs: Iterable[tuple[_Key, Callable[[], Any]]]) -> Iterator[tuple[_Key, Any]]:
+        """Each job's key and result as it ends. Few are made ahead, so memory does not grow with their number."""
+        waiting, running = iter(jobs), dict[Future[Any], _Key]()
+        try:
+            while True:
+                for key, job in islice(waiting, max(0, 2 * self.capacity() - len(running))):
+                    running[self.executor.submit(_run_job, job, self.device, is_strict(), __version__)] = key
+                if not running:
+                    return
+                for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        finally:
+            for future in running:
+                future.cancel()
+
+
+@contextmanager
+def workers(scheduler: Any, device: str | None, threads: int) -> Iterator[Workers]:
+    """`scheduler` is None for this process's `threads`, a Dask scheduler's address, or a `distributed.Client`."""
+    if scheduler is None:
+        with hardware.using(device), ThreadPoolExecutor(threads) as pool:
+            yield Workers(pool, lambda: threads, hardware.platform())
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A cluster needs Dask. Install it with: pip install 'dask[distributed]'") from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(client, distributed.Client):
+            try:
+                client = stack.enter_context(
+                    distributed.Client(client, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
+                )
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+        if not client.nthreads():
+            warnings.warn("The cluster has no workers yet. The run waits for one.", JaxorbWarning, stacklevel=2)
+        try:
+            yield Workers(client.get_executor(pure=False), lambda: max(1, sum(client.nthreads().values())), device)
+        except (distributed.KilledWorker, distributed.client.FutureCancelledError, ConnectionError) as error:
+            raise JaxorbError(f"The cluster failed: {error} What was written is kept: run again to go on.") from error
+
+
+def _run_job(job: Callable[[], Any], device: str | None, is_strict: bool, version: str) -> Any:
+    if version != __version__:
+        raise InputError(f"A worker has jaxorb {__version__}, and this machine has {version}. Install the same on all.")
+    with hardware.using(device), strict(is_strict):
+        return job()

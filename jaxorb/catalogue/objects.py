@@ -1,0 +1,89 @@
+"""A catalogue as arrays: one starting state for each object."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxorb.catalogue.folder import digest
+from jaxorb.constants import EARTH_RADIUS
+from jaxorb.errors import InputError
+from jaxorb.formats import ElementSet, OrbitData
+from jaxorb.formats.fields import one_line
+from jaxorb.frames import transform_matrix
+from jaxorb.time import Epoch
+
+# Every atmosphere ends by 2,500 km, and the Sun and the Moon move the perigee of a round orbit little.
+_CLEAR_OF_THE_AIR, _ROUND = 3000e3, 0.25
+_SETS_AT_ONCE = 4096
+
+
+class Objects(NamedTuple):
+    """`t0` is each element set's epoch, in seconds from the run's start, and `state` is in GCRF."""
+
+    id: Int[np.ndarray, "objects"]
+    name: np.ndarray
+    t0: Float[np.ndarray, "objects"]
+    state: Float[np.ndarray, "objects 6"]
+    bstar: Float[np.ndarray, "objects"]
+    feels_drag: Bool[np.ndarray, "objects"]
+
+    def take(self, index: Any) -> "Objects":
+        return Objects(*(column[index] for column in self))
+
+
+class Refusal(NamedTuple):
+    """An object, or a record with no id that can be trusted, that is never propagated."""
+
+    id: int | None
+    name: str
+    status: str
+    reason: str
+
+
+class Catalogue(NamedTuple):
+    objects: Objects
+    refusals: list[Refusal]
+    digest: str
+
+
+def catalogue_of(data: OrbitData, start: Epoch, max_age: float = math.inf) -> Catalogue:
+    """Where an object has several element sets, the nearest to the start is taken."""
+    if data.ephemerides or not data.element_sets:
+        raise InputError("A catalogue holds TLEs or OMMs. For tables of states, use `jaxorb propagate`.")
+    sets = data.element_sets
+    ids, t0 = np.array([elements.id for elements in sets]), Epoch([elements.epoch for elements in sets]) - start
+    # Of two sets with one epoch the later in the file counts, as it does everywhere.
+    order = np.lexsort((-np.arange(len(sets)), np.abs(t0), ids))
+    chosen = order[np.unique(ids[order], return_index=True)[1]]
+
+    # A record's own place is left out of the digest, so that a catalogue may be renamed or moved.
+    refusals = [Refusal(None, "", "unreadable", one_line(error)) for error in data.skipped]
+    identity = digest([digest(repr(sets[index]) for index in chosen), *(error.cause for error in data.skipped)])
+    states, usable = np.empty((len(chosen), 6)), np.ones(len(chosen), bool)
+    for row, index in enumerate(chosen):
+        try:
+            if abs(t0[index]) <= max_age:
+                states[row] = sets[index].teme_state()
+                continue
+            status, reason = "stale", f"its element set is {abs(t0[index]) / 86400:.1f} days from the start"
+        except InputError as error:
+            status, reason = "no_state", one_line(error)
+        usable[row] = False
+        refusals.append(Refusal(sets[index].id, one_line(sets[index].name), status, reason))
+
+    chosen, states = chosen[usable], states[usable]
+    for rows in np.split(np.arange(len(chosen)), range(_SETS_AT_ONCE, len(chosen), _SETS_AT_ONCE)):
+        if len(rows):
+            states[rows] = (transform_matrix(start + t0[chosen[rows]], "TEME", "GCRF") @ states[rows, :, None])[..., 0]
+    kept = [sets[index] for index in chosen]
+    names = np.array([one_line(elements.name) for elements in kept], np.dtypes.StringDType())
+    bstar = np.array([elements.bstar for elements in kept], float)
+    feels_drag = (bstar > 0) & ~np.array(list(map(_stays_clear_of_the_air, kept)), bool)
+    return Catalogue(Objects(ids[chosen], names, t0[chosen], states, bstar, feels_drag), refusals, identity)
+
+
+def _stays_clear_of_the_air(elements: ElementSet) -> bool:
+    perigee = elements.semi_major_axis * (1 - elements.eccentricity)
+    return elements.eccentricity < _ROUND and perigee - EARTH_RADIUS > _CLEAR_OF_THE_AIR

@@ -1,0 +1,89 @@
+"""One part of a catalogue's propagation: the job that a worker does, and the two Parquet files that it returns."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.catalogue.objects import Objects, Refusal
+from jaxorb.forces import Spacecraft
+from jaxorb.formats import parquet, state_csv, state_json
+from jaxorb.integrate import Status
+from jaxorb.propagation import Propagator, Trajectory
+
+_OBJECT_COLUMNS = {
+    "object_id": "int64",
+    "object_name": "string",
+    "status": "string",
+    "reason": "string",
+    "epoch_utc": "string",
+    "end_utc": "string",
+    "bstar": "float64",
+    "states": "int64",
+}
+
+
+class Grid(NamedTuple):
+    """The output times, as seconds and as UTC, with the matrices from GCRF to any other frame."""
+
+    t: Float[np.ndarray, "times"]
+    texts: list[str]
+    frame: str
+    turns: Float[np.ndarray, "times 6 6"] | None
+
+
+class Part(NamedTuple):
+    states: bytes
+    objects: bytes
+
+
+def propagate_part(propagator: Propagator, craft: Spacecraft, grid: Grid, objects: Objects) -> Part:
+    objects = objects.take(np.argsort(objects.id))
+    run = propagator.batch(objects.state, grid.t, craft.with_bstar(np.maximum(objects.bstar, 0.0)), t0=objects.t0)
+    states = np.asarray(run.states)
+    if grid.turns is not None:
+        states = np.einsum("tij,ntj->nti", grid.turns, states)
+    reached = np.isfinite(states[..., 0])
+    return Part(_states_file(grid, objects, states, reached), _objects_file(_outcomes(objects, run, reached)))
+
+
+def refusals_file(refusals: Sequence[Refusal]) -> bytes:
+    ids, names, statuses, reasons = zip(*refusals, strict=True)
+    unknown = [None] * len(ids)
+    return _objects_file([ids, names, statuses, reasons, unknown, unknown, unknown, [0] * len(ids)])
+
+
+def _outcomes(objects: Objects, run: Trajectory, reached: np.ndarray) -> list[Any]:
+    statuses = [Status(code) for code in run.status]
+    reasons = [
+        status.reason + ("; its B* is negative, so it had no drag" if bstar < 0 else "")
+        for status, bstar in zip(statuses, objects.bstar, strict=True)
+    ]
+    epoch = run.epoch
+    ends = [(epoch + end).iso(digits=3) if np.isfinite(end) else None for end in np.asarray(run.end_time)]
+    epochs = list((epoch + objects.t0).iso(digits=6))
+    names = objects.name.tolist()
+    return [objects.id, names, list(map(str, statuses)), reasons, epochs, ends, objects.bstar, reached.sum(axis=1)]
+
+
+def _objects_file(columns: Sequence[Any]) -> bytes:
+    arrow = parquet.require_pyarrow()
+    typed = zip(_OBJECT_COLUMNS.items(), columns, strict=True)
+    table = {name: arrow.array(values, arrow.type_for_alias(kind)) for (name, kind), values in typed}
+    return parquet.to_bytes(table, {"format": "jaxorb-objects"})
+
+
+def _states_file(grid: Grid, objects: Objects, states: np.ndarray, reached: np.ndarray) -> bytes:
+    """The columns are those of any table of states, so that `read` opens a part."""
+    arrow = parquet.require_pyarrow()
+    member, time = np.nonzero(reached)
+    columns = {
+        "object_id": objects.id[member],
+        "time_utc": arrow.DictionaryArray.from_arrays(time.astype(np.int32), grid.texts),
+        "elapsed_s": grid.t[time],
+    }
+    components = {name: states[..., index][reached] for index, name in enumerate(state_csv.state_names(grid.frame))}
+    # Hardly two states are equal, so a dictionary or compression would only cost time.
+    options = {"use_dictionary": list(columns), "compression": "none"}
+    return parquet.to_bytes(columns | components, {"format": state_json.FORMAT}, **options)

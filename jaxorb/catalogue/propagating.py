@@ -1,0 +1,168 @@
+"""A catalogue of element sets, each from its own epoch, to one grid of times."""
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxorb import hardware
+from jaxorb.catalogue import execution, parts
+from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
+from jaxorb.catalogue.objects import Objects, catalogue_of
+from jaxorb.constants import DAY
+from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
+from jaxorb.estimation.inputs import as_orbit_data
+from jaxorb.forces import Drag, FiniteBurn, Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
+from jaxorb.forces.spacecraft import as_float
+from jaxorb.formats import fields, parquet
+from jaxorb.formats.output import write_bytes
+from jaxorb.frames import transform_matrix
+from jaxorb.frames.rotations import frame_name
+from jaxorb.propagation import Propagator, batch
+from jaxorb.propagation.ordering import block_order
+from jaxorb.time import Epoch, EpochLike, duration
+
+RTOL = 1e-11
+
+_STATES_IN_A_PART = 100_000
+_MOST_BLOCKS_IN_A_PART = 8
+# A block holds all its outputs at once.
+_MOST_TIMES = 100_000
+_OLD = 30 * DAY
+
+
+def default_forces() -> list[Force]:
+    """A model whose errors are well below those that an element set starts with."""
+    return [Gravity(8, 8), ThirdBody("sun"), ThirdBody("moon"), SolarPressure(), Drag()]
+
+
+def propagate_catalogue(
+    data: Any,
+    folder: str | os.PathLike[str],
+    start: EpochLike,
+    t: Any,
+    *,
+    forces: Sequence[Force] | None = None,
+    craft: Spacecraft | None = None,
+    frame: str = "GCRF",
+    max_age: Any = None,
+    part_size: int | None = None,
+    scheduler: Any = None,
+    device: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> CatalogueRun:
+    """Write every object's states at `t`, seconds from `start`, to Parquet files. A repeated call goes on.
+
+    `data` is the result of `read`, or files. The forces default to 8x8 gravity, the Sun, the Moon, solar
+    pressure and NRLMSISE-00. Drag follows each object's B*, and the rest of the `craft` is shared. An element
+    set further than `max_age` from the start is left out as stale. `part_size` is the objects in a file.
+    `scheduler` is a Dask address or `Client`, and `device` is "cpu" or "gpu". `progress` is given the objects
+    done and their total. The `options` go to `Propagator`: `rtol` (1e-11 here), `earth_model` and `ephemeris`.
+    """
+    parquet.require_pyarrow()
+    start, t, frame, craft = Epoch(start), _checked_times(t), frame_name(frame), craft or Spacecraft()
+    forces, options = default_forces() if forces is None else list(forces), {"rtol": RTOL, **options}
+    _check_model(forces, craft)
+    with execution.workers(scheduler, device, threads=2) as workers:
+        limit = math.inf if max_age is None else abs(duration(max_age))
+        objects, refusals, identity = catalogue_of(as_orbit_data(data), start, limit)
+        if max_age is None and (old := np.count_nonzero(np.abs(objects.t0) > _OLD)):
+            message = f"{old} element sets are over 30 days from the start: they are slow to run and far off."
+            warnings.warn(f"{message} --max-age leaves them out.", JaxorbWarning, stacklevel=2)
+
+        ends = np.concatenate([t, objects.t0])
+        models = {True: forces, False: [force for force in forces if not isinstance(force, Drag)]}
+        propagators = {
+            key: Propagator(model, start, (ends.min(), ends.max()), **options) for key, model in models.items()
+        }
+        earth_model = options.get("earth_model", "IAU2006")
+        turns = None if frame == "GCRF" else transform_matrix(start + t, "GCRF", frame, model=earth_model)
+        grid = parts.Grid(t, fields.time_texts(start + t), frame, turns)
+        size = _part_size(part_size, len(t))
+        plan = list(_plan(objects, t, size))
+        settings = {
+            "catalogue": f"{len(objects.id) + len(refusals)} objects, {identity}",
+            "start": f"{start} UTC",
+            "times": f"{len(t)} from {t[0]:g} to {t[-1]:g} s, {digest([t.tobytes()])}",
+            "frame": frame,
+            "forces": f"{', '.join(force.description for force in forces)}, {tree_digest(forces)}",
+            "craft": f"{craft.mass} kg, {craft.area} m2, C_R {craft.cr}",
+            "rtol": propagators[True].rtol,
+            "max age": None if max_age is None else limit,
+            "part size": size,
+            "tables of Earth orientation, ephemeris and space weather": tree_digest(propagators[True]._tables),
+        }
+
+        with claimed(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
+            if refusals and not (refused := place / "objects" / "refused.parquet").exists():
+                write_bytes(refused, parts.refusals_file(refusals))
+            left = [number for number in range(len(plan)) if not all(map(Path.exists, _files(place, number)))]
+            total = len(objects.id) + len(refusals)
+            done = total - sum(len(plan[number]) for number in left)
+            resumed = done - len(refusals)
+
+            def job(number: int) -> Callable[[], parts.Part]:
+                members = objects.take(plan[number])
+                return partial(parts.propagate_part, propagators[members.feels_drag[0]], craft, grid, members)
+
+            progress = progress or (lambda done, total: None)
+            progress(done, total)
+            for number, part in workers.finished((number, job(number)) for number in left):
+                # The objects come second, so that each one listed has its states.
+                for path, content in zip(_files(place, number), part, strict=True):
+                    write_bytes(path, content)
+                progress(done := done + len(plan[number]), total)
+            return CatalogueRun(place, _counts(place), resumed)
+
+
+def _checked_times(t: Any) -> np.ndarray:
+    times = np.atleast_1d(as_float(t))
+    if times.ndim > 1 or not 0 < len(times) <= _MOST_TIMES or not np.isfinite(times).all():
+        raise InputError(f"A catalogue takes from 1 to {_MOST_TIMES:,} output times, each a finite number of seconds.")
+    return times
+
+
+def _check_model(forces: Sequence[Force], craft: Spacecraft) -> None:
+    if any(isinstance(force, Impulse | FiniteBurn) for force in forces):
+        raise InputError("A burn belongs to one satellite, and cannot be applied to a whole catalogue.")
+    if any(map(np.shape, jax.tree.leaves(craft))) or not craft.area > 0:
+        raise InputError("A catalogue shares one craft, with an area above zero. Drag follows each object's B*.")
+
+
+def _part_size(given: int | None, times: int) -> int:
+    if given is not None:
+        if given < 1:
+            raise InputError(f"A part holds at least one object, not {given}.")
+        return int(given)
+    blocks = min(_STATES_IN_A_PART // (batch.lanes() * times), _MOST_BLOCKS_IN_A_PART)
+    return batch.lanes() * max(blocks, len(hardware.devices()))
+
+
+def _plan(objects: Objects, t: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """The members of each part. They need the same forces, and follow each other as blocks would have them."""
+    order = block_order(objects.state, objects.t0, t)
+    for group in (order[objects.feels_drag[order]], order[~objects.feels_drag[order]]):
+        yield from (group[first : first + size] for first in range(0, len(group), size))
+
+
+def _files(place: Path, number: int) -> list[Path]:
+    return [place / kind / f"part-{number:06d}.parquet" for kind in parts.Part._fields]
+
+
+def _counts(place: Path) -> dict[str, int]:
+    arrow, counts = parquet.require_pyarrow(), Counter[str]()
+    for path in sorted((place / "objects").glob("*.parquet")):
+        try:
+            with arrow.parquet.ParquetFile(path, page_checksum_verification=True) as file:
+                counts.update(file.read(["status"])["status"].to_pylist())
+        except (arrow.ArrowException, OSError, KeyError):
+            raise FileFormatError(str(path), None, "the file is damaged. Delete it, and run again.") from None
+    return dict(counts.most_common())
