@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint docs studies bench
 
 demo: $(VENV)/.package
 	$(BIN)/jaxorb demo
@@ -20,6 +20,12 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+studies: $(VENV)/.studies
+	$(BIN)/python -m experiments.studies $(ARGS)
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m experiments.benchmarks $(ARGS)
 
@@ -29,7 +35,7 @@ $(VENV)/.package: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.package
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.studies: $(VENV)/.%: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 

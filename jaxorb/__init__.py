@@ -2,7 +2,7 @@
 
 import jax
 
-from jaxorb import constants, data, elements, environment, frames, time
+from jaxorb import analysis, constants, data, elements, environment, frames, time
 from jaxorb.catalogue import CatalogueRun, fit_catalogue, propagate_catalogue
 from jaxorb.errors import (
     DataRangeError,
@@ -87,6 +87,7 @@ __all__ = [
     "ThirdBody",
     "Trajectory",
     "Vector",
+    "analysis",
     "backtest",
     "constants",
     "data",
