@@ -26,6 +26,7 @@ SCALING = {
     "span, 10 and 100 days": [("single", 10, 10, 1), ("single", 100, 10, 1)],
     "outputs, 20,000 and 200,000": [("single", 1, 20_000, 1), ("single", 1, 200_000, 1)],
     "batch, 256 and 2,560": [("batch", 1, 24, 256), ("batch", 1, 24, 2560)],
+    "batch of 256, sound and with 3 bad members": [("batch", 1, 24, 256), ("spoiled", 1, 24, 256)],
     "gradient, 3 and 30 days": [("gradient", 3, 100, 1), ("gradient", 30, 100, 1)],
 }
 
@@ -80,7 +81,7 @@ def scaling() -> str:
         small, large = (last_line(python("experiments.benchmarks.scaling", *job)) for job in jobs)
         times = f"{1000 * small['seconds']:.0f} and {1000 * large['seconds']:.0f} ms"
         rows.append([title, times, f"{small['megabytes']:.0f} and {large['megabytes']:.0f} MB"])
-    return report.markdown(["ten times the", "warm call", "peak memory of the process"], rows)
+    return report.markdown(["job", "warm call", "peak memory of the process"], rows)
 
 
 def main() -> None:

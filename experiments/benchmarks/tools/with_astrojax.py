@@ -40,4 +40,5 @@ def tool(case: Case, states: np.ndarray) -> Tool:
     def prepare(tolerance: float) -> Callable[[], np.ndarray]:
         return lambda: np.asarray(propagate(states, tolerance))
 
-    return Tool(prepare, 1e-16, [TOLERANCES])
+    # Its forces have noise near 1e-12 m/s², and a tighter tolerance than this chases that.
+    return Tool(prepare, 1e-14, [TOLERANCES])
