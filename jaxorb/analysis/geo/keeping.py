@@ -34,7 +34,9 @@ _CYCLES = (14 * DAY, 7 * DAY, 3 * DAY, DAY)
 _LONGEST_CYCLE, _LONGEST_SPAN = 60 * DAY, 30 * 365.25 * DAY
 # The cycles that a plan looks at. Seeing months ahead lets it leave alone the swings that the Sun will undo.
 _CYCLES_IN_VIEW = 10
-_SAMPLE = 600.0
+_SAMPLES_A_STEP = 3
+# A cycle whose flight strays from its plan by more than this share of the box is planned again, allowing for that.
+_HARMLESS_SURPRISE, _MOST_TRIALS = 0.005, 3
 
 
 def keep_station(
@@ -98,20 +100,32 @@ class _Mission:
                 ahead.append(self._model(edges[later], edges[later + 1], craft))
             horizon = Horizon([found for _, found in ahead])
             model, found = ahead.pop(0)
-            burns = horizon.plan(model.from_state(state), np.array(self.box))
-            t = _grid(found.t[-1], _SAMPLE)
-            states = self._flown(model, state, t, craft, burns)
+            t = np.linspace(0.0, found.t[-1], _SAMPLES_A_STEP * (len(found.t) - 1) + 1)
+            burns, states, places = self._steered(horizon, model, state, t, craft)
             made = tuple(self._accounted(burns, began, craft.mass))
-            track = began + t, states, model.from_state(states, t), model.place(states, t)
-            yield StationKeeping(
-                self.longitude, self.box, self.epoch, cycle, self.isp, craft, self.forces, made, *track
-            )
+            setting = self.longitude, self.box, self.epoch, cycle, self.isp, craft, self.forces
+            yield StationKeeping(*setting, made, began + t, states, model.from_state(states, t), places)
             state, craft = states[-1], replace(craft, mass=craft.mass - sum(burn.propellant for burn in made))
 
     def _model(self, began: float, ended: float, craft: Spacecraft) -> tuple[LinearModel, Response]:
         epoch, length = self.epoch + began, ended - began
         model = LinearModel(self.longitude, epoch, length, self.forces, craft, ephemeris=self.ephemeris)
-        return model, response(model, _grid(length, STEP))
+        return model, response(model, np.linspace(0.0, length, math.ceil(length / STEP - 1e-9) + 1))
+
+    def _steered(
+        self, horizon: Horizon, model: LinearModel, state: Any, t: np.ndarray, craft: Spacecraft
+    ) -> tuple[Burns, np.ndarray, np.ndarray]:
+        """One cycle's burns, and the states and the places that they give."""
+        error = np.zeros((len(t) // _SAMPLES_A_STEP, 2))
+        for _ in range(_MOST_TRIALS):
+            burns, expected = horizon.plan(model.from_state(state), self.box, error)
+            states = self._flown(model, state, t, craft, burns)
+            places = model.place(states, t)
+            surprise = places[_SAMPLES_A_STEP::_SAMPLES_A_STEP] - expected
+            if np.all(abs(surprise) < _HARMLESS_SURPRISE * np.array(self.box)):
+                break
+            error = error + surprise
+        return burns, states, places
 
     def _flown(self, model: LinearModel, state: Any, t: np.ndarray, craft: Spacecraft, burns: Burns) -> np.ndarray:
         # Every cycle has the same number of impulses, some of them empty, so that all share one compiled program.
@@ -144,10 +158,6 @@ class _Mission:
                 f"{longitude_text(self.longitude)}. Moving a satellite to its station is not planned here."
             )
         return np.asarray(state, float)
-
-
-def _grid(length: float, step: float) -> Float[np.ndarray, "times"]:
-    return np.linspace(0.0, length, math.ceil(length / step - 1e-9) + 1)
 
 
 def _read_box(box: Any) -> tuple[float, float]:

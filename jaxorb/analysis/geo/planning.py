@@ -45,19 +45,29 @@ class Horizon:
         self._stretch = np.unique(np.concatenate(stretches), return_inverse=True)[1]
         self._first = np.arange(len(self._candidates)) < len(candidates[0])
 
-    def plan(self, offset: Float[np.ndarray, "6"], box: Float[np.ndarray, "2"]) -> Burns:
-        """The time and the RTN Δv of each burn of the first cycle, in order."""
-        east, north = (self._sight @ np.append(offset, 1.0)).T
+    def plan(
+        self, offset: Float[np.ndarray, "6"], box: tuple[float, float], error: Float[np.ndarray, "times 2"]
+    ) -> tuple[Burns, Float[np.ndarray, "times 2"]]:
+        """The time and the RTN Δv of each burn of the first cycle, and the places to expect after its start.
+
+        `error` is what the model is known to miss at those times. Its last day's mean is taken to hold after them.
+        """
+        known = len(error)
+        free = self._sight @ np.append(offset, 1.0)
+        free[:known] += error
+        free[known:] += error[self._t[:known] > self._t[known - 1] - DAY].mean(axis=0)
+        east, north = free.T
         anywhere = np.ones_like(self._first)
         normal = self._least(north, self._effect(1, 2), box[1], anywhere, NORTH_SOUTH_SLOTS)
         north = north + self._effect(1, 2) @ normal
         # An inclined orbit traces a figure of eight, which is of second order and so not in the model.
         east = east + self._effect(0, 2) @ normal - north * np.gradient(north, self._t) / (2 * EARTH_SPIN)
         along = self._least(east, self._effect(0, 1), box[0], ~self._first | (normal == 0), EAST_WEST_SLOTS)
+        expected = np.column_stack([east + self._effect(0, 1) @ along, north])[:known]
         # A burn straight along the normal would add speed, and start a drift. This one only turns the velocity.
         along = along - normal**2 / (2 * _SPEED)
         used = np.flatnonzero(self._first & (along != 0))
-        return [(float(self._candidates[burn]), np.array([0.0, along[burn], normal[burn]])) for burn in used]
+        return [(float(self._candidates[k]), np.array([0.0, along[k], normal[k]])) for k in used], expected
 
     def _effect(self, coordinate: int, direction: int) -> Float[np.ndarray, "times burns"]:
         return (self._sight[:, coordinate] @ self._kick[..., direction].T) * (self._t[:, None] > self._candidates)

@@ -64,11 +64,12 @@ def test_another_station_box_and_craft_compile_nothing(flight, caplog):
 
 
 def test_an_inclined_orbit_is_held_in_longitude_alone():
-    state = geo.LinearModel("105W", "2024-06-01", "1d").to_state([0, 0, 0, 0, -np.tan(np.radians(1.2)), 0])
-    inclined = geo.keep_station("105W", "2024-06-01", "20d", box=np.radians([0.05, 3]), cycle="14d", state=state)
+    # Here the linear model errs by more than the margin, so the plan must be corrected from a first flight.
+    state = geo.LinearModel("19.2E", "2025-01-01", "1d").to_state([0, 0, 0, 0, np.tan(np.radians(1.35)), 0])
+    inclined = geo.keep_station("19.2E", "2025-01-01", "70d", box=np.radians([0.06, 3]), cycle="14d", state=state)
     assert inclined.north_south == 0
-    assert np.all(earth_fixed_reach(inclined) < [0.05, 3])
-    assert earth_fixed_reach(inclined)[1] > 2.3
+    assert np.all(earth_fixed_reach(inclined) < [0.06, 3])
+    assert earth_fixed_reach(inclined)[1] > 2.7
 
 
 def test_a_tight_box_shortens_the_cycle_unless_that_is_fixed():
