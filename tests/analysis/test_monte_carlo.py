@@ -8,7 +8,7 @@ import jaxorb as jo
 from jaxorb import plot
 from jaxorb.analysis import UncertainOrbit, sampling
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
-from tests.support import CRAFT, DAY, EPOCH, ISS
+from tests.support import CRAFT, DAY, EPOCH, ISS, POINT_MASS
 
 # The manual's model and parameters, which share its compiled programs.
 FORCES = (jo.Gravity(2, 0), jo.SolarPressure(), jo.Drag("nrlmsise00"))
@@ -75,33 +75,37 @@ def test_a_long_cloud_bends_out_of_the_ellipsoid_but_not_on_curved_axes():
     assert sag == pytest.approx(-(cloud.sigma[1, 1] ** 2) / (2 * np.linalg.norm(ISS[:3])), rel=0.02)
 
 
-@pytest.fixture(scope="module")
-def decaying():
-    radius = EARTH_RADIUS + 170e3
+@pytest.mark.slow
+def test_a_decay_is_that_of_single_runs_and_shortens_as_drag_rises():
+    radius, propagator = EARTH_RADIUS + 170e3, jo.Propagator(FORCES, EPOCH, 3 * DAY)
     state = np.array([radius, 0, 0, 0, *np.sqrt(GM_EARTH / radius) * np.array([0.6, 0.8])])
-    consider = {"cd": 0.2} | dict.fromkeys(PIECES, 0)
-    return UncertainOrbit(jo.Propagator(PIECEWISE, EPOCH, 3 * DAY), state, np.zeros((6, 6)), CRAFT, consider=consider)
-
-
-def test_reentry_times_are_those_of_single_runs_and_fall_as_drag_rises(decaying):
-    cloud = decaying.monte_carlo([3 * DAY], 40)
+    cloud = uncertain([0] * 6, (0.2, 0, 0), state, 3 * DAY).monte_carlo([3 * DAY], 40)
     cd, times = cloud.parameters["cd"], cloud.reentry_times
-    alone = decaying.propagator(decaying.state, [3 * DAY], replace(CRAFT, cd=cd[7]))
-    assert times[7] == pytest.approx(float(alone.reentry_time), abs=0.1)
+    assert times[7] == pytest.approx(
+        float(propagator(state, [3 * DAY], replace(CRAFT, cd=cd[7])).reentry_time), abs=0.1
+    )
     assert (np.diff(times[np.argsort(cd)]) < 0).all()
-    # A lifetime goes as the inverse of the drag, but for the last turn.
+    # A lifetime goes as the inverse of the drag, but for the last turn and the daytime bulge.
     assert np.std(np.log(times)) == pytest.approx(np.std(np.log(cd)), rel=0.2)
-    assert cloud.reentry_quantiles([0.025, 0.5, 1]).tolist() == np.sort(times)[[0, 19, 39]].tolist()
+
+
+def test_reentry_times_against_keplers_equation():
+    # Dropped from apogee over the equator, where the ground is a circle.
+    state = np.array([EARTH_RADIUS + 300e3, 0, 0, 0, 7000, 0])
+    orbit = UncertainOrbit(jo.Propagator(POINT_MASS, EPOCH, 3000), state, np.diag([0, 0, 0, 0, 50.0**2, 0]))
+    cloud = orbit.monte_carlo([3000], 40)
+    axis = 1 / (2 / state[0] - cloud.initial_states[:, 4] ** 2 / GM_EARTH)
+    eccentricity = state[0] / axis - 1
+    anomaly = np.arccos((EARTH_RADIUS / axis - 1) / eccentricity)
+    expected = (anomaly + eccentricity * np.sin(anomaly)) * np.sqrt(axis**3 / GM_EARTH)
+    np.testing.assert_allclose(cloud.reentry_times, expected, atol=0.01)
+    np.testing.assert_allclose(cloud.reentry_quantiles([0.025, 0.5, 1]), np.sort(expected)[[0, 19, 39]], atol=0.01)
     assert np.isnan(cloud.sigma).all()
 
-
-def test_samples_still_in_orbit_count_as_later_than_any_time(decaying):
-    median = decaying.monte_carlo([3 * DAY], 40).reentry_quantiles(0.5)
-    t = np.array([0, 3600, median + 1])
-    cloud = decaying.monte_carlo(t, 40)
-    assert np.isinf(cloud.reentry_times).sum() == 20
-    assert np.isfinite(cloud.reentry_quantiles()).tolist() == [True, True, False]
-    page = plot.uncertainty_report(cloud=cloud, title="<i>Debris</i>")
+    early = orbit.monte_carlo([0, 100, np.median(expected)], 40)
+    assert np.isinf(early.reentry_times).sum() == 20
+    assert np.isfinite(early.reentry_quantiles()).tolist() == [True, True, False]
+    page = plot.uncertainty_report(cloud=early, title="<i>Debris</i>")
     assert all(words in page for words in ("20 of 40 samples", "after the run", "&lt;i&gt;Debris"))
 
 
@@ -142,7 +146,7 @@ def test_draws_keep_the_energy_and_the_drag_that_a_fit_pins_down():
     root = np.c_[lead, np.zeros((8, 7))]
     states, values = sampling.draw(np.r_[ISS, 5e-4, 1.0], root, ("bstar", "drag.scale[0]"), 100, 0)
     assert states[:, 0].std() > 5000
-    assert np.ptp(jo.elements.to_classical(states).semi_major_axis) < 1e-6
+    assert np.ptp((states[:, 3:] ** 2).sum(axis=1) / 2 - GM_EARTH / np.linalg.norm(states[:, :3], axis=1)) < 1e-6
     np.testing.assert_allclose(values["bstar"] * values["drag.scale[0]"], 5e-4, rtol=1e-12)
 
 
@@ -158,6 +162,7 @@ def test_a_fit_is_sampled_as_it_predicts():
     np.testing.assert_allclose(cloud.samples.states[:3], singly.states, atol=1e-2)
 
 
+@pytest.mark.slow
 def test_each_sample_has_its_own_pieces_of_drag():
     t = [3000, 6000, 9000]
     scales = {name: np.array([1, 2, 1, 1 + (name == PIECES[1])]) for name in PIECES}
