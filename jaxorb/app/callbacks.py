@@ -50,6 +50,7 @@ def _running(page: Dash, workspace: Workspace) -> None:
         impulses: dict[int, dict[str, Any]] = {}
         for found, value in zip(ctx.args_grouping["parts"], parts, strict=True):
             impulses.setdefault(found["id"]["impulse"], {})[found["id"]["part"]] = value
+        shown: dict[str, Any]
         is_latest, mistakes = workspace.ticket(visit), {}
         try:
             with workspace.working("Reading") as notes:

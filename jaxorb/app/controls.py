@@ -138,7 +138,7 @@ def _satellite() -> list[Any]:
         text("velocity", "Velocity (km/s)", "2.207532373984, 1.831438744380, -4.896873467934"),
         message("velocity"),
     ]
-    panes = {
+    panes: dict[str, Any] = {
         "sample": [menu("sample", SAMPLES, "iss"), message("sample")],
         "paste": [tle, message("paste")],
         "state": state,

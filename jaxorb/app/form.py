@@ -41,9 +41,10 @@ class Form:
 
     def scenario(self) -> Scenario:
         orbits, object = self.orbits()
-        kind = self._text("source")
-        record = "last" if kind == "state" else choose("record", self._text("record"), ("first", "last"))
-        with self._field("position" if kind == "state" else kind):
+        record = (
+            "last" if self._text("source") == "state" else choose("record", self._text("record"), ("first", "last"))
+        )
+        with self._field(self._source_field):
             start = start_of(orbits.content, object, record)
             if math.hypot(*start.orbit.states[0, :3]) < EARTH_RADIUS * (1 - EARTH_FLATTENING):
                 raise InputError("This position is inside the Earth.")
@@ -71,15 +72,19 @@ class Form:
             "file": lambda: self._dropped("file"),
         }
         kind = choose("source", self._text("source"), readers)
-        with self._field(kind):
+        with self._field(self._source_field):
             orbits = readers[kind]()
             if kind == "paste" and len(orbits.objects) > 1:
                 raise InputError(f"This holds {len(orbits.objects)} objects. Paste one, or drop in the file.")
         self._stop_at_mistakes()
         return orbits, (self._text("file-object") or None) if len(orbits.objects) > 1 else None
 
+    @property
+    def _source_field(self) -> str:
+        return "position" if (kind := self._text("source")) == "state" else kind
+
     def _typed(self) -> Orbits:
-        state = []
+        state: list[float] = []
         with self._field("epoch"):
             epoch, frame = Epoch(self._text("epoch")), frame_name(self._text("state-frame"))
         for field, most in (("position", 1e7), ("velocity", SPEED_OF_LIGHT / 1e6)):

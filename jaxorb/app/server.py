@@ -44,7 +44,7 @@ def application(host: str) -> flask.Flask:
         except InputError as error:
             return flask.Response(str(error), 404, mimetype="text/plain")
 
-    page = Dash(__name__, server=server, title="jaxorb orbit explorer", update_title="", serve_locally=True)
+    page = Dash(__name__, server=server, title="jaxorb orbit explorer", update_title="", serve_locally=True)  # type: ignore[arg-type]
     page.layout = layout.page
     callbacks.register(page, workspace)
     return server

@@ -47,7 +47,7 @@ def orbit(runs: Sequence[Run], frame: str) -> View:
     ends = (track.gcrf if frame == "GCRF" else track.itrf)[[0, -1]].T / _KM
     names = [*(f"{axis} (km)" for axis in "xyz"), *(f"v{axis} (km/s)" for axis in "xyz")]
     rows = [(name, *(f"{value:.{3 if row < 3 else 6}f}" for value in ends[row])) for row, name in enumerate(names)]
-    facts = [_table((frame, "start", "end"), rows)]
+    facts: list[Any] = [_table((frame, "start", "end"), rows)]
     facts += [_hint("The Earth is drawn as it stands at the end.")] if frame == "GCRF" else []
     return View(orbit_maps.globe(_tracks(runs), frame), facts)
 
