@@ -1,8 +1,14 @@
 import os
+import re
+import shlex
 import subprocess
 import sys
 
+import pytest
+from typer.main import get_command
+
 import jaxorb as jo
+from jaxorb.cli.app import app
 
 IMPORT = """
 import sys, jax
@@ -13,7 +19,8 @@ def audit(event, arguments):
 sys.addaudithook(audit)
 import jaxorb
 print([name for name, value in before.items() if jax.config.values[name] != value])
-print(sorted({"diffrax", "optax", "plotly", "httpx", "typer"} & set(sys.modules)))
+slow = {"dash", "diffrax", "distributed", "httpx", "optax", "plotly", "pyarrow", "scipy", "typer"}
+print(sorted(slow & set(sys.modules)))
 """
 
 OFFLINE = """
@@ -45,3 +52,21 @@ def test_the_demo_needs_no_network_and_no_home(tmp_path):
 
 def test_every_public_name_exists():
     assert all(hasattr(jo, name) for name in jo.__all__)
+
+
+def commands(command, words=()):
+    yield words, command
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from commands(inner, (*words, name))
+
+
+@pytest.mark.parametrize(
+    ("words", "command"), list(commands(get_command(app)))[1:], ids=lambda x: getattr(x, "name", "")
+)
+def test_each_help_has_an_example_that_its_command_takes(words, command, jaxorb_command):
+    code, output, _ = jaxorb_command(*words, "--help")
+    (example,) = re.findall(r"Example: (jaxorb .*)", command.help)
+    assert code == 0 and "Example: jaxorb" in output
+    given = shlex.split(example)[1:]
+    assert given[: len(words)] == list(words)
+    command.make_context(words[-1], given[len(words) :])

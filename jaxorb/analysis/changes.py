@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.analysis.scaled import ScaledGravity
-from jaxorb.analysis.spread import rtn_turn
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
 from jaxorb.forces.base import BuiltIn, force_names
+from jaxorb.frames.rtn import rtn_turn
 from jaxorb.propagation import parameters
 from jaxorb.propagation.packed import Packed
 

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
-from jaxorb.estimation.defaults import perigee_height
-from jaxorb.estimation.observations import rtn_rotation
+from jaxorb.elements.shape import perigee_height
 from jaxorb.forces import Force
+from jaxorb.frames.rtn import rtn_rotation
 
 # Four Gauss points to each eighth of a turn, at the rate of perigee, integrate to better than a part in 1e6.
 _POINTS, _ARC = 4, np.pi / 4

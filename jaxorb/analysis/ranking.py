@@ -10,8 +10,8 @@ from jaxorb.analysis.changes import Change, omissions, steps_for, variations
 from jaxorb.analysis.effects import Effect, Sensitivity, farthest
 from jaxorb.analysis.scaled import scaled
 from jaxorb.errors import InputError, PropagationError
-from jaxorb.estimation.observations import rtn_rotation
 from jaxorb.forces import Spacecraft
+from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.integrate import Status
 from jaxorb.propagation import Propagator, parameters
 from jaxorb.propagation.propagator import Times

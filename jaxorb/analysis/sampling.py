@@ -12,8 +12,7 @@ from jaxtyping import Float
 
 from jaxorb.analysis.scaled import Wrapped
 from jaxorb.errors import InputError, JaxorbWarning
-from jaxorb.estimation.model import moved
-from jaxorb.estimation.summary import is_piece
+from jaxorb.estimation.model import is_piece, moved
 from jaxorb.forces import Drag, Spacecraft, Surroundings
 from jaxorb.forces.base import force_names
 from jaxorb.propagation import Propagator, Trajectory

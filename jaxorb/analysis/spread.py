@@ -8,18 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.errors import InputError
-from jaxorb.estimation.observations import rtn_rotation
+from jaxorb.frames.rtn import rtn_rotation, rtn_turn
 from jaxorb.propagation import Trajectory
 
 # An ellipsoid whose variances differ by more than this is flat, as far as float64 can tell.
 _FLAT = 1e-14
-
-
-def rtn_turn(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 6 6"]:
-    """Turns positions and velocities alike onto the R, T and N axes, as CCSDS messages do for a covariance."""
-    turn = np.zeros((*states.shape, 6))
-    turn[..., :3, :3] = turn[..., 3:, 3:] = rtn_rotation(states)
-    return turn
 
 
 @dataclass(frozen=True, eq=False)

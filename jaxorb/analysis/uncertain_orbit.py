@@ -12,12 +12,13 @@ from jaxtyping import ArrayLike, Float
 from jaxorb.analysis import sampling
 from jaxorb.analysis.changes import proper_name
 from jaxorb.analysis.process_noise import Quadrature
-from jaxorb.analysis.spread import LinearSpread, SampledSpread, rtn_turn, sample_covariance
+from jaxorb.analysis.spread import LinearSpread, SampledSpread, sample_covariance
 from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.estimation import Fit
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.forces import Spacecraft
 from jaxorb.forces.spacecraft import as_float
+from jaxorb.frames.rtn import rtn_turn
 from jaxorb.integrate import Status
 from jaxorb.propagation import Propagator, Trajectory
 from jaxorb.propagation import parameters as lookup

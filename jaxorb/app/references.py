@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.app.scenario import Scenario
-from jaxorb.estimation.observations import rtn_rotation
 from jaxorb.formats import ElementSet, Ephemeris, OrbitData
+from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.orbit_charts import Difference
 from jaxorb.time import Epoch
 

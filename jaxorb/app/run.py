@@ -12,12 +12,14 @@ from jaxorb.app import sampling
 from jaxorb.app.references import Samples, reference_for
 from jaxorb.app.scenario import Scenario
 from jaxorb.app.switches import switched
+from jaxorb.chunks import in_chunks
 from jaxorb.errors import InputError, PropagationError
 from jaxorb.formats import Ephemeris
 from jaxorb.frames import to_geodetic, transform
 from jaxorb.plot.orbit_charts import Difference
 from jaxorb.plot.orbit_track import Track
 from jaxorb.propagation import Propagator, Trajectory
+from jaxorb.time.calendar import stepped
 
 _geodetic = jax.jit(to_geodetic)
 
@@ -50,8 +52,7 @@ class Run:
 
     def ephemeris(self, frame: str) -> Ephemeris:
         """The states at the scenario's step, as far as the run got."""
-        span, step, orbit = self.scenario.span, self.scenario.step, self.scenario.start.orbit
-        t = np.sign(span) * np.append(step * np.arange(np.ceil(abs(span) / step - 1e-9)), abs(span))
+        t, orbit = stepped(self.scenario.span, self.scenario.step), self.scenario.start.orbit
         t = t[self.reached(t)]
         return Ephemeris(self.track.epoch + t, self.states(t), "GCRF", orbit.name, orbit.id).to_frame(frame)
 
@@ -85,7 +86,7 @@ def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
     # One more call serves every time that is off the grid.
     reference = reference_for(scenario, t)
     burns = np.array([burn.time for burn in scenario.impulses if abs(burn.time) < abs(t[-1])])
-    between = np.setdiff1d([*burns, *sampling.turning_points(t, sampling.in_chunks(_geodetic, itrf).height)], t)
+    between = np.setdiff1d([*burns, *sampling.turning_points(t, in_chunks(_geodetic, itrf).height)], t)
     wanted = [between, *(np.empty(0) if part is None else part.t for part in (reference.states, reference.later))]
     found = _states(propagator, scenario, np.concatenate(wanted))[0]
     extra, at_reference, at_later = np.split(found, np.cumsum([len(times) for times in wanted[:2]]))
@@ -93,7 +94,7 @@ def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
     order = np.argsort(np.abs(t := np.append(t, between)))
     t, states = t[order], np.vstack([states, extra])[order]
     itrf = np.vstack([itrf, _earth_fixed(propagator, between, extra)])[order]
-    ground, parameters = sampling.in_chunks(_geodetic, itrf), sampling.parameters_of(states)
+    ground, parameters = in_chunks(_geodetic, itrf), sampling.parameters_of(states)
     rows = np.searchsorted(np.abs(t), np.abs(burns))
     mass = np.asarray(ticked.mass(np.resize(t, sampling.BLOCK), craft))[: len(t)]
     return Run(

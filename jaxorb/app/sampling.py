@@ -1,6 +1,5 @@
 """When to sample a run, so that its curves are smooth and its arrays keep the sizes that are already compiled."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
+from jaxorb.chunks import in_chunks
 from jaxorb.constants import DAY, EARTH_RADIUS
 from jaxorb.elements.orbital_parameters import orbital_parameters
 
@@ -18,15 +18,8 @@ _FEWEST, _MOST = 720, 32000
 _PER_TURN, _FEWEST_PER_TURN = 120, 30
 _LONGEST = 366 * DAY
 _CANDIDATES = 32
-_CHUNK = 2048
 
 _parameters = jax.jit(orbital_parameters)
-
-
-def in_chunks(function: Callable[[Any], Any], states: Float[np.ndarray, "n 6"]) -> Any:
-    """A compiled function of states, called on pieces of one size so that it compiles once."""
-    pieces = [function(piece) for piece in np.resize(states, (-(-len(states) // _CHUNK), _CHUNK, 6))]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(states)], *pieces)
 
 
 def parameters_of(states: Float[np.ndarray, "n 6"]) -> Any:

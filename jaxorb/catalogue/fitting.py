@@ -19,10 +19,10 @@ from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
-from jaxorb.estimation.inputs import as_orbit_data
 from jaxorb.estimation.model import is_piece
 from jaxorb.formats import OrbitData, delimited, state_csv
 from jaxorb.formats.output import write_text
+from jaxorb.formats.reader import as_orbit_data
 from jaxorb.time import Epoch, EpochLike, iers
 
 TABLE = "parameters.csv"

@@ -15,18 +15,19 @@ import numpy as np
 from jaxorb import hardware
 from jaxorb.catalogue import execution, parts
 from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
-from jaxorb.catalogue.objects import Objects, catalogue_of
+from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
-from jaxorb.estimation.inputs import as_orbit_data
 from jaxorb.forces import Drag, FiniteBurn, Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.forces.spacecraft import as_float
 from jaxorb.formats import fields, parquet
 from jaxorb.formats.output import write_bytes
+from jaxorb.formats.reader import as_orbit_data
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Propagator, batch
 from jaxorb.propagation.ordering import block_order
+from jaxorb.propagation.propagator import tables_of
 from jaxorb.time import Epoch, EpochLike, duration
 
 RTOL = 1e-11
@@ -74,9 +75,8 @@ def propagate_catalogue(
     with execution.workers(scheduler, device, threads=2) as workers:
         limit = math.inf if max_age is None else abs(duration(max_age))
         objects, refusals, identity = catalogue_of(as_orbit_data(data), start, limit)
-        if max_age is None and (old := np.count_nonzero(np.abs(objects.t0) > _OLD)):
-            message = f"{old} element sets are over 30 days from the start: they are slow to run and far off."
-            warnings.warn(f"{message} --max-age leaves them out.", JaxorbWarning, stacklevel=2)
+        if max_age is None:
+            _warn_of_old_sets(objects)
 
         ends = np.concatenate([t, objects.t0])
         models = {True: forces, False: [force for force in forces if not isinstance(force, Drag)]}
@@ -98,29 +98,45 @@ def propagate_catalogue(
             "rtol": propagators[True].rtol,
             "max age": None if max_age is None else limit,
             "part size": size,
-            "tables of Earth orientation, ephemeris and space weather": tree_digest(propagators[True]._tables),
+            "tables of Earth orientation, ephemeris and space weather": tree_digest(tables_of(propagators[True])),
         }
 
+        def job(members: np.ndarray) -> Callable[[], parts.Part]:
+            chosen = objects.take(members)
+            return partial(parts.propagate_part, propagators[chosen.feels_drag[0]], craft, grid, chosen)
+
         with claimed(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
-            if refusals and not (refused := place / "objects" / "refused.parquet").exists():
-                write_bytes(refused, parts.refusals_file(refusals))
-            left = [number for number in range(len(plan)) if not all(map(Path.exists, _files(place, number)))]
-            total = len(objects.id) + len(refusals)
-            done = total - sum(len(plan[number]) for number in left)
-            resumed = done - len(refusals)
+            return _fill(place, plan, refusals, workers, job, progress or (lambda done, total: None))
 
-            def job(number: int) -> Callable[[], parts.Part]:
-                members = objects.take(plan[number])
-                return partial(parts.propagate_part, propagators[members.feels_drag[0]], craft, grid, members)
 
-            progress = progress or (lambda done, total: None)
-            progress(done, total)
-            for number, part in workers.finished((number, job(number)) for number in left):
-                # The objects come second, so that each one listed has its states.
-                for path, content in zip(_files(place, number), part, strict=True):
-                    write_bytes(path, content)
-                progress(done := done + len(plan[number]), total)
-            return CatalogueRun(place, _counts(place), resumed)
+def _fill(
+    place: Path,
+    plan: Sequence[np.ndarray],
+    refusals: Sequence[Refusal],
+    workers: execution.Workers,
+    job: Callable[[np.ndarray], Callable[[], parts.Part]],
+    progress: Callable[[int, int], None],
+) -> CatalogueRun:
+    """Write the files that the folder lacks."""
+    if refusals and not (refused := place / "objects" / "refused.parquet").exists():
+        write_bytes(refused, parts.refusals_file(refusals))
+    left = [number for number in range(len(plan)) if not all(map(Path.exists, _files(place, number)))]
+    total = sum(map(len, plan)) + len(refusals)
+    done = total - sum(len(plan[number]) for number in left)
+    resumed = done - len(refusals)
+    progress(done, total)
+    for number, part in workers.finished((number, job(plan[number])) for number in left):
+        # The objects come second, so that each one listed has its states.
+        for path, content in zip(_files(place, number), part, strict=True):
+            write_bytes(path, content)
+        progress(done := done + len(plan[number]), total)
+    return CatalogueRun(place, _counts(place), resumed)
+
+
+def _warn_of_old_sets(objects: Objects) -> None:
+    if old := np.count_nonzero(np.abs(objects.t0) > _OLD):
+        message = f"{old} element sets are over 30 days from the start: they are slow to run and far off."
+        warnings.warn(f"{message} --max-age leaves them out.", JaxorbWarning, stacklevel=3)
 
 
 def _checked_times(t: Any) -> np.ndarray:

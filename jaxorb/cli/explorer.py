@@ -26,7 +26,7 @@ def explorer(
     Example: jaxorb app --port 8060 --no-browser
     """
     if find_spec("dash") is None:
-        raise JaxorbError("The explorer needs Dash, which the app extra installs: pip install 'jaxorb[app]'")
+        raise JaxorbError("The explorer needs Dash. Install it with: pip install dash")
     if not host.strip():
         raise InputError("--host takes an address, such as 127.0.0.1.")
     from jaxorb.app.server import is_loopback, listen

@@ -88,7 +88,7 @@ def fit(
 
     span = predict or "3d"
     t, frame = options.output_times(span, step), frame_name(frame)
-    options.check_outputs([output, report], [*files, *([str(model_file)] if model_file else [])])
+    options.check_outputs([output, report], [*files, model_file])
     kind = writer.format_of(output) if output else ""
     data = read(files, checksum=not no_checksum).select(object)
     with hardware.using(device), console.working("Fitting") as progress:

@@ -53,9 +53,8 @@ def geo(
     """
     if output and output.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"The burns are written as .csv or .json, unlike {output}.")
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is an HTML page, so its name must end in .html, unlike {report}.")
-    options.check_outputs([output, None if no_report else report], [str(model_file)] if model_file else [])
+    options.check_report(report)
+    options.check_outputs([output, None if no_report else report], [model_file])
     changes = model.Model.of(model_file, gravity, None, bodies, lines)
     changes.add_craft(mass=mass, area=area, cr=cr)
     if fixed := sorted(changes.propagator_options.keys() - {"ephemeris"}):

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from jaxorb.errors import InputError
 from jaxorb.time import duration
+from jaxorb.time.calendar import stepped
 
 _MOST_ROWS = 5_000_000
 
@@ -35,17 +36,20 @@ Cr = Annotated[float | None, typer.Option("--cr", metavar="C_R", help="The refle
 
 
 def output_times(span: str, step: str) -> Float[np.ndarray, "times"]:
-    """From zero to the span, which may be negative, with its end included."""
     length, spacing = duration(span), abs(duration(step))
     if spacing == 0 or abs(length) / spacing > _MOST_ROWS:
         raise InputError(f"A step of {step} over {span} is more than {_MOST_ROWS:,} states. Take a longer --step.")
-    count = int(np.ceil(abs(length) / spacing - 1e-9))
-    return np.sign(length) * np.append(spacing * np.arange(count), abs(length))
+    return stepped(length, spacing)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str]) -> None:
+def check_report(report: Path | None) -> None:
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is an HTML page, so its name must end in .html, unlike {report}.")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
     """Refuse, before any long work, an output that has no folder or would replace an input."""
-    taken = [Path(name).expanduser().resolve() for name in inputs]
+    taken = [Path(name).expanduser().resolve() for name in inputs if name]
     for path in filter(None, outputs):
         target = path.expanduser().resolve()
         if target in taken:

@@ -9,15 +9,14 @@ import typer
 
 from jaxorb import data
 from jaxorb.cli import console, model, options
+from jaxorb.cli.starting import set_up
 from jaxorb.errors import InputError, choose
-from jaxorb.estimation.start import load, start_of
-from jaxorb.forces import Gravity, Spacecraft
+from jaxorb.forces import Spacecraft
 from jaxorb.formats import Ephemeris, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Partials, Propagator, events
-from jaxorb.source import Source
 
 _EVENTS = {
     "eclipse": [events.ECLIPSE, events.UMBRA],
@@ -32,7 +31,7 @@ def propagate(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="FILE...", help="Orbit files, or - for standard input.")
     ] = None,
-    span: Annotated[str, typer.Option("--for", metavar="DURATION", help="How far; negative for backward.")] = "1d",
+    span: options.Span = "1d",
     step: options.Step = "60s",
     object: options.Object = None,
     sample: Annotated[
@@ -72,19 +71,16 @@ def propagate(
     Example: jaxorb propagate iss.tle --for 7d --step 60s --frame ITRF -o iss.csv
     """
     files, t, frame = _inputs(files, sample), options.output_times(span, step), frame_name(frame)
-    options.check_outputs([output], [*files, *([str(model_file)] if model_file else [])])
+    options.check_outputs([output], [*files, model_file])
     _check_format(output, wanted is not None, stm)
     changes = model.Model.of(model_file, gravity, drag, bodies, lines)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
     changes.update({} if rtol is None else {"rtol": rtol})
-    start = start_of(load([Source.load(file) for file in files], not no_checksum), object, record)
-    for caveat in start.caveats:
-        console.tell(f"warning: {caveat}")
-    orbit, forces = start.orbit, changes.forces([Gravity(0, 0)] if two_body else start.forces)
-    propagator = Propagator(forces, orbit.epochs[0], t[-1], **changes.propagator_options)
-    state, craft = orbit.states[0], changes.craft(start.craft, keep_bstar=start.has_bstar)
-    _describe(propagator, craft)
+    orbit, propagator, craft = set_up(
+        files, object, changes, t[-1], checksum=not no_checksum, record=record, two_body=two_body
+    )
+    state = orbit.states[0]
 
     if wanted is not None:
         with console.working("Finding events"):
@@ -119,17 +115,6 @@ def _inputs(files: list[str] | None, sample: str | None) -> list[str]:
     if bool(files) == bool(sample):
         raise InputError(f"Give orbit files or --sample, one of the two. The samples are {', '.join(data.SAMPLES)}.")
     return files or [str(data.sample(str(sample)))]
-
-
-def _describe(propagator: Propagator, craft: Spacecraft) -> None:
-    console.tell(f"From {propagator.epoch} UTC, with {', '.join(force.description for force in propagator.forces)}.")
-    console.tell(f"Craft: {craft.mass:g} kg, {craft.area:g} m², C_D {craft.cd:.3g}, C_R {craft.cr:.3g}.")
-    first, last = propagator.span
-    for force in propagator.forces:
-        if force.name in ("impulse", "finite_burn") and not any(first <= time <= last for time in force.breaks):
-            console.tell(f"warning: the burn at {force.breaks[0]:g} s neither starts nor ends within the run.")
-    for name, mass in propagator.propellant(craft).items():
-        console.tell(f"Propellant for {name}: {float(mass):.6g} kg.")
 
 
 def _event_table(propagator: Propagator, state: np.ndarray, craft: Spacecraft, wanted: str) -> str:

@@ -11,12 +11,9 @@ import typer
 from jaxorb import analysis
 from jaxorb.analysis import Effect, Sensitivity, summary
 from jaxorb.cli import console, model, options
-from jaxorb.cli.propagate import _describe
+from jaxorb.cli.starting import set_up
 from jaxorb.errors import InputError
-from jaxorb.estimation.start import load, start_of
 from jaxorb.formats.output import write_text
-from jaxorb.propagation import Propagator
-from jaxorb.source import Source
 from jaxorb.time import duration
 
 # With the table's round times, these still fit the smallest size class of outputs.
@@ -25,7 +22,7 @@ _TIMES = 2000
 
 def sensitivity(
     files: options.Files,
-    span: Annotated[str, typer.Option("--for", metavar="DURATION", help="How far; negative for backward.")] = "7d",
+    span: options.Span = "7d",
     object: options.Object = None,
     vary: Annotated[
         list[str] | None,
@@ -53,18 +50,12 @@ def sensitivity(
     length, steps = duration(span), dict(map(_step, vary or ()))
     if not length:
         raise InputError("--for needs a duration that is not zero, such as 7d.")
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is an HTML page, so its name must end in .html, unlike {report}.")
-    options.check_outputs([report], [*files, *([str(model_file)] if model_file else [])])
+    options.check_report(report)
+    options.check_outputs([report], [*files, model_file])
     changes = model.Model.of(model_file, gravity, drag, bodies, lines)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
-    start = start_of(load([Source.load(file) for file in files], not no_checksum), object, "last")
-    for caveat in start.caveats:
-        console.tell(f"warning: {caveat}")
-    orbit, craft = start.orbit, changes.craft(start.craft, keep_bstar=start.has_bstar)
-    propagator = Propagator(changes.forces(start.forces), orbit.epochs[0], length, **changes.propagator_options)
-    _describe(propagator, craft)
+    orbit, propagator, craft = set_up(files, object, changes, length, checksum=not no_checksum)
     with console.working("Varying the forces and the parameters") as progress:
         t = summary.study_times(length, _TIMES)
         study = analysis.sensitivity(propagator, orbit.states[0], t, craft, steps, progress=progress)

@@ -12,10 +12,10 @@ from jaxorb.errors import FitError, InputError
 from jaxorb.estimation import defaults
 from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.fitting import fit
-from jaxorb.estimation.inputs import as_orbit_data
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
 from jaxorb.forces import Drag, Force
 from jaxorb.formats import ElementSet, OrbitData
+from jaxorb.formats.reader import as_orbit_data
 from jaxorb.time import Epoch, duration
 
 # The square root of chi-square's 95th percentile, for three degrees of freedom.

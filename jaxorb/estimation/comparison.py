@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY
-from jaxorb.estimation.observations import rtn_rotation
 from jaxorb.estimation.result import Fit
 from jaxorb.formats import ElementSet
+from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.time import Epoch
 
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
+from jaxorb.constants import DAY
+from jaxorb.elements.shape import perigee_height
 from jaxorb.errors import choose
 from jaxorb.estimation.priors import Prior
 from jaxorb.forces import (
@@ -31,13 +32,6 @@ _STRONG_DRAG, _ANY_DRAG, _LOW_ORBIT = 600e3, 1200e3, 2000e3
 _PIECES_OF_THE_WINDOW = 10
 _DAYS_AHEAD = (0, 1, 2, 3.5, 5.5, 8, 12, 18, 28)
 _NAVIGATION_SATELLITE = re.compile(r"[GRECJI]\d\d")
-
-
-def perigee_height(state: Float[np.ndarray, "6"]) -> float:
-    position, velocity = state[:3], state[3:]
-    momentum = np.cross(position, velocity)
-    eccentricity = np.linalg.norm(np.cross(velocity, momentum) / GM_EARTH - position / np.linalg.norm(position))
-    return float(momentum @ momentum / GM_EARTH / (1 + eccentricity) - EARTH_RADIUS)
 
 
 def window_for(elements: ElementSet) -> float:
@@ -73,7 +67,7 @@ def with_options(forces: Sequence[Force], srp: str | None, empirical: bool) -> l
 
 def wants_empirical(state: Float[np.ndarray, "6"], precise: bool) -> bool:
     """In low orbit, a sphere's surface forces and the missing ocean tides leave decimetres."""
-    return precise and perigee_height(state) < _ANY_DRAG
+    return precise and bool(perigee_height(state) < _ANY_DRAG)
 
 
 def srp_for(key: str) -> str | None:

@@ -10,7 +10,6 @@ from jaxorb.environment import space_weather
 from jaxorb.errors import InputError, choose
 from jaxorb.estimation import defaults
 from jaxorb.estimation.estimator import Estimator
-from jaxorb.estimation.inputs import as_orbit_data
 from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.observations import Observations
@@ -21,6 +20,7 @@ from jaxorb.estimation.solvers import SOLVERS
 from jaxorb.forces import Drag, Force, Spacecraft
 from jaxorb.forces.atmospheres import Nrlmsise00
 from jaxorb.formats import ElementSet, OrbitData
+from jaxorb.formats.reader import as_orbit_data
 from jaxorb.propagation import Propagator
 from jaxorb.time import Epoch, EpochLike
 

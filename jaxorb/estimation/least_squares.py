@@ -72,7 +72,7 @@ class LeastSquares:
     def with_learned_noise(self, point: Point) -> "LeastSquares":
         """Learn the variances on the problem as linearised here, which needs no propagation."""
         problem, data = self, slice(-len(self.free))
-        for _ in range(0 if self.noise.guesses is None else _LEARNING_STEPS):
+        for _ in range(_LEARNING_STEPS if self.noise.is_learned else 0):
             design, target = problem.system(point)
             left = problem._decomposed(design)[1]
             remainder, leverage = target - left @ (left.T @ target), (left**2).sum(axis=1)

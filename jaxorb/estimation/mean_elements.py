@@ -7,8 +7,8 @@ from jaxtyping import Float
 
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.elements import to_classical
+from jaxorb.elements.shape import perigee_height
 from jaxorb.errors import FitError, InputError
-from jaxorb.estimation.defaults import perigee_height
 from jaxorb.formats import ElementSet, Ephemeris
 
 # Differences for the mean motion, the two pairs of equinoctial elements, the mean longitude and B*.

@@ -67,9 +67,8 @@ class OrbitModel:
         propagator, craft = self.configured(unknowns)
         partials = propagator.partials(unknowns[:6], t, craft, self.names)
         columns = [np.asarray(partials.sensitivity[name])[..., None] for name in self.names]
-        return partials, np.concatenate([np.asarray(partials.stm), *columns], axis=-1) @ self.physical_jacobian(
-            unknowns
-        )
+        jacobian = np.concatenate([np.asarray(partials.stm), *columns], axis=-1)
+        return partials, jacobian @ self.physical_jacobian(unknowns)
 
 
 def moved(unknowns: Float[np.ndarray, "unknowns"], step: Any) -> Any:

@@ -21,11 +21,18 @@ _MEMORY = 2 * DAY
 
 @dataclass(frozen=True)
 class Noise:
-    """Independent rows, the variance of each being a sum of unknown `variances` with known `shares`."""
+    """Independent rows, the variance of each being a sum of unknown `variances` with known `shares`.
+
+    Learning starts from the `guesses`, which are zero where the variances are given.
+    """
 
     shares: Float[np.ndarray, "components rows"]
     variances: Float[np.ndarray, "components"]
-    guesses: Float[np.ndarray, "components"] | None
+    guesses: Float[np.ndarray, "components"]
+
+    @property
+    def is_learned(self) -> bool:
+        return bool(self.guesses.any())
 
     def rows(self, residuals: Any) -> Any:
         """A linear map from (n, 3, ...) RTN residuals to the rows."""
@@ -36,8 +43,6 @@ class Noise:
 
     def relearned(self, whitened: Float[np.ndarray, "rows"], leverage: Float[np.ndarray, "rows"]) -> "Noise":
         """One step towards the restricted maximum likelihood, which allows for what the fit has absorbed."""
-        if self.guesses is None:
-            return self
         weights = self.variances[:, None] * self.shares / (self.variances @ self.shares)
         squares = self.variances * (weights @ whitened**2) + _GUESS_WEIGHT * self.guesses
         return replace(self, variances=squares / (weights @ (1 - leverage) + _GUESS_WEIGHT))
@@ -47,7 +52,7 @@ def independent(count: int, sigma: Any = None) -> Noise:
     """With a `sigma` for all three axes or for each, or else one that is learned."""
     if sigma is None:
         return Noise(np.ones((1, 3 * count)), np.ones(1), np.full(1, 1e-4))
-    return Noise(np.tile(np.eye(3), count), np.broadcast_to(np.square(sigma), 3).astype(float), None)
+    return Noise(np.tile(np.eye(3), count), np.broadcast_to(np.square(sigma), 3).astype(float), np.zeros(3))
 
 
 @dataclass(frozen=True)

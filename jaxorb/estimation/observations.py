@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from jaxorb.errors import InputError
 from jaxorb.formats import ElementSet, Ephemeris
+from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.time import Epoch
 
 # Samples spread evenly round one orbit see all six elements, and average out SGP4's short-period errors.
@@ -69,10 +70,3 @@ class Observations:
     def residuals(self, states: Any) -> Any:
         """Observed less computed positions, in RTN."""
         return (self.axes * (self.states[:, :3] - states[:, :3])[:, None]).sum(axis=-1)
-
-
-def rtn_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 3 3"]:
-    """`frames.rtn_matrix` on the host, where a new number of states compiles nothing."""
-    radial, normal = states[..., :3], np.cross(states[..., :3], states[..., 3:])
-    axes = np.stack([radial, np.cross(normal, radial), normal], axis=-2)
-    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats import (
@@ -46,6 +46,18 @@ def read(files: Files, *, checksum: bool = True) -> OrbitData:
     if not paths:
         raise InputError("There are no files to read.")
     return OrbitData.of(record for path in paths for record in parse(Source.load(path), checksum))
+
+
+def as_orbit_data(data: Any) -> OrbitData:
+    """Accept what `read` gives, records made by hand, or the files themselves."""
+    if isinstance(data, OrbitData):
+        return data
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    if all(isinstance(item, ElementSet | Ephemeris) for item in items):
+        return OrbitData.of(items)
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return read(items)
+    raise InputError(f"Give files, element sets, an Ephemeris or the result of jo.read, not {type(data).__name__}.")
 
 
 def parse(source: Source, checksum: bool = True) -> list[Record]:

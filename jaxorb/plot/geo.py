@@ -10,10 +10,9 @@ from plotly.subplots import make_subplots
 from jaxorb.analysis.geo import StationKeeping, summary
 from jaxorb.analysis.geo.result import EAST_WEST, NORTH_SOUTH
 from jaxorb.constants import DAY
-from jaxorb.plot.page import Block, Table, page, styled
+from jaxorb.plot.page import BLUE, ORANGE, Block, Table, page, styled
 
-_BLUE, _ORANGE = "#0072b2", "#d55e00"
-_LINE, _EDGE = {"color": _BLUE, "width": 1}, {"color": _ORANGE, "width": 1.5, "dash": "dash"}
+_LINE, _EDGE = {"color": BLUE, "width": 1}, {"color": ORANGE, "width": 1.5, "dash": "dash"}
 _MOST_POINTS = 20000
 _NAMES = ("longitude east of the station (°)", "latitude (°)")
 
@@ -83,7 +82,7 @@ def _spending(flight: StationKeeping) -> go.Figure:
         burns = [burn for burn in flight.burns if burn.kind == kind]
         days = np.array([0, *(burn.t for burn in burns), flight.t[-1]]) / DAY
         spent = np.cumsum([0, *(np.linalg.norm(burn.delta_v) for burn in burns), 0])
-        line = {"color": _BLUE, "shape": "hv"}
+        line = {"color": BLUE, "shape": "hv"}
         figure.add_scatter(x=days, y=spent, mode="lines", line=line, name=kind, row=row, col=1)
         figure.update_yaxes(title=f"{kind} Δv (m/s)", row=row)
     return styled(figure.update_xaxes(title=_days(flight), row=2), 460).update_layout(showlegend=False)

@@ -9,12 +9,12 @@ from jaxtyping import Float, Int
 
 from jaxorb.elements.orbital_parameters import OrbitalParameters
 from jaxorb.frames.geodetic import Geodetic
-from jaxorb.plot.page import literal
+from jaxorb.plot.page import BLUE, GREEN, ORANGE, PURPLE, YELLOW, literal
 from jaxorb.time import Epoch
 
-# Okabe and Ito's, which readers with any colour vision can tell apart. The first is the newest track's.
-COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#e69f00")
-INK, BURN = "#1d2733", "#009e73"
+# The first is the newest track's.
+COLOURS = (BLUE, ORANGE, PURPLE, YELLOW)
+INK, BURN = "#1d2733", GREEN
 
 
 class Track(NamedTuple):

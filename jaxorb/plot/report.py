@@ -6,7 +6,7 @@ from jaxorb.constants import DAY
 from jaxorb.estimation import Fit, summary
 from jaxorb.estimation.comparison import compare
 from jaxorb.formats import ElementSet
-from jaxorb.plot import figures
+from jaxorb.plot import fit_figures
 from jaxorb.plot.page import Block, Bullets, Table, page
 
 
@@ -22,10 +22,10 @@ def fit_report(fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * D
         burns = [(str(epoch.iso(digits=0)), f"{size:.2g}") for epoch, size in fit.manoeuvres]
         sections["Manoeuvres"] = [Table(burns, ("UTC", "Δv (m/s)")) if burns else "None was found in the window."]
     if last is not None and later:
-        sections["Against later TLEs"] = [figures.against_later_sets(compare(fit, last, later))]
+        sections["Against later TLEs"] = [fit_figures.against_later_sets(compare(fit, last, later))]
     sections |= {
-        "Prediction and its uncertainty": [figures.prediction(fit, last, span)],
-        "Residuals, observed less fitted": [figures.residuals(fit)],
-        "Correlations": [figures.correlations(fit)],
+        "Prediction and its uncertainty": [fit_figures.prediction(fit, last, span)],
+        "Residuals, observed less fitted": [fit_figures.residuals(fit)],
+        "Correlations": [fit_figures.correlations(fit)],
     }
     return page(f"Orbit fit: {summary.title(fit)}", sections)

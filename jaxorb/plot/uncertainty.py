@@ -7,8 +7,7 @@ from plotly.subplots import make_subplots
 from jaxorb.analysis import LinearSpread, SampledSpread, summary
 from jaxorb.analysis.spread import Spread
 from jaxorb.errors import InputError
-from jaxorb.plot.figures import AXES, BLUE, ORANGE
-from jaxorb.plot.page import Block, Table, page, styled
+from jaxorb.plot.page import AXES, BLUE, GREEN, ORANGE, Block, Table, page, styled
 
 _MOST_POINTS = 3000
 # The squared radius, in standard deviations, of the ellipse that holds 95% of a Gaussian in a plane.
@@ -37,7 +36,7 @@ def sigma_figure(linear: LinearSpread | None = None, cloud: SampledSpread | None
         )
         figure.update_yaxes(scale, title=f"{axis} 1σ (m)", row=index + 1)
     if linear is not None and cloud is not None:
-        for curved, name, colour in ((False, "on straight axes", "#444"), (True, "on curved axes", "#009e73")):
+        for curved, name, colour in ((False, "on straight axes", "#444"), (True, "on curved axes", GREEN)):
             add(cloud.t, 100 * cloud.coverage(linear, curved=curved), 4, name, colour, "solid", True)
         figure.update_yaxes(title="inside the 95%<br>ellipsoid (%)", range=(0, 100), row=4)
     rows = len(list(figure.select_xaxes()))

@@ -1,6 +1,5 @@
 """Events along an orbit: the times at which a function of the state changes sign."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb.chunks import in_chunks
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.shadow import shadow_depth
 from jaxorb.forces import Surroundings
@@ -21,7 +21,6 @@ from jaxorb.vector import Vector, split_state
 
 __all__ = ["ALTITUDE_EXTREMES", "APSIDES", "ECLIPSE", "NODES", "UMBRA", "Event", "Occurrence", "altitude"]
 
-_CHUNK = 2048
 # Each round cuts a bracket into this many parts, until it is this short in seconds. A chord does the rest.
 _PARTS, _SHORT = 16, 0.1
 
@@ -78,9 +77,8 @@ def _chunk(function: Any, parts: tuple[Packed, ...], tables: Tables, t: Array, s
 
 
 def evaluate(function: Any, parts: tuple[Packed, ...], tables: Tables, t: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """A function's values along a trajectory, in chunks of one size so that it compiles once."""
-    rows = np.resize(np.arange(len(t)), (math.ceil(len(t) / _CHUNK), _CHUNK))
-    return np.ravel([_chunk(function, parts, tables, t[chunk], states[chunk]) for chunk in rows])[: len(t)]
+    """A function's values along a trajectory."""
+    return in_chunks(partial(_chunk, function, parts, tables), t, states) if len(t) else np.empty(0)
 
 
 def crossings(

@@ -3,7 +3,8 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxorb.constants import EARTH_RADIUS, GM_EARTH
+from jaxorb.constants import GM_EARTH
+from jaxorb.elements.shape import eccentricity, perigee_height
 from jaxorb.time.pieces import PIECE
 
 # Runs whose lengths differ by less than this fraction count as alike.
@@ -20,10 +21,7 @@ def block_order(
     offset = (t0 - (first + last) / 2) / max(last - first, PIECE)
     band = np.floor(np.log1p(np.abs(offset)) / _ALIKE)
     with np.errstate(all="ignore"):
-        position, velocity = states[:, :3], states[:, 3:]
-        inverse_axis = 2 / np.linalg.norm(position, axis=1) - (velocity**2).sum(axis=1) / GM_EARTH
-        semi_latus_rectum = (np.cross(position, velocity) ** 2).sum(axis=1) / GM_EARTH
-        eccentricity = np.sqrt(np.maximum(1 - semi_latus_rectum * inverse_axis, 0.0))
-        steps = np.abs(inverse_axis) ** 1.5 * (1 + 4 * eccentricity)
-        is_high = semi_latus_rectum / (1 + eccentricity) > EARTH_RADIUS + _DENSE_AIR
+        inverse_axis = 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:] ** 2).sum(axis=1) / GM_EARTH
+        steps = np.abs(inverse_axis) ** 1.5 * (1 + 4 * eccentricity(states))
+        is_high = perigee_height(states) > _DENSE_AIR
     return np.lexsort((-steps, is_high, offset > 0, -band))

@@ -206,6 +206,10 @@ class Propagator(eqx.Module):
         return ranked[0], ranked[-1]
 
 
+def tables_of(propagator: Propagator) -> Tables:
+    return propagator._tables
+
+
 # These are functions because each use of a module's method costs tens of microseconds.
 def _parts(propagator: Propagator, craft: Spacecraft | None) -> tuple[Packed, ...]:
     if not isinstance(craft, Spacecraft | None):

@@ -4,6 +4,9 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
+import numpy as np
+from jaxtyping import Float
+
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 
@@ -141,3 +144,8 @@ def duration(value: str | float | dt.timedelta) -> float:
     if not abs(seconds) < float("inf"):
         raise InputError(f"{value!r} is not a finite duration.")
     return seconds
+
+
+def stepped(span: float, step: float) -> Float[np.ndarray, "times"]:
+    """From zero to the span, which may be negative, with its end included."""
+    return np.sign(span) * np.append(step * np.arange(np.ceil(abs(span) / step - 1e-9)), abs(span))

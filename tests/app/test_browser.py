@@ -4,12 +4,14 @@ import math
 import os
 import re
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import jaxorb as jo
+from jaxorb import estimation
 from jaxorb.app.sources import MOST_UPLOADED
 from tests.support import ISS_TLE
 
@@ -123,7 +125,12 @@ def test_the_lageos_burn(page):
     expect(page.locator("#propellant-facts")).to_contain_text("Add an impulse")
 
 
-def test_bad_files_and_then_a_history_that_is_fitted(page):
+def test_bad_files_and_then_a_history_that_is_fitted(page, monkeypatch):
+    # A warm fit can end before the page first asks how it is going.
+    seen, fit = threading.Event(), estimation.fit
+    monkeypatch.setattr(
+        estimation, "fit", lambda *data, **options: seen.wait(PATIENCE / 1000) and fit(*data, **options)
+    )
     show(page, "Fit")
     choose(page, "#source", "file")
     upload(page, "edited.tle", ISS_TLE.replace("51.6418", "51.6419").encode())
@@ -137,6 +144,7 @@ def test_bad_files_and_then_a_history_that_is_fitted(page):
     expect(page.locator("#file-error")).to_be_hidden()
     page.get_by_role("button", name="Fit the history").click()
     expect(page.locator("#fit-progress")).to_contain_text("Fitting")
+    seen.set()
     report = page.frame_locator("#fit-report")
     expect(report.locator("h1")).to_have_text(f"Orbit fit: {name} (8820)")
     expect(report.locator("table").first).to_contain_text(re.compile(r"\d m RMS"))

@@ -74,4 +74,4 @@ def test_a_port_that_is_taken_is_bad_input(jaxorb_command):
 def test_without_dash_it_says_what_to_install(jaxorb_command, monkeypatch):
     monkeypatch.setitem(sys.modules, "dash", None)
     code, _, messages = jaxorb_command("app", "--no-browser", "--port", "0")
-    assert (code, "pip install 'jaxorb[app]'" in messages) == (1, True)
+    assert (code, "pip install dash" in messages) == (1, True)

@@ -1,14 +1,15 @@
 """The compiled part of the linear model: each term of the elements' rates, and its derivative."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.analysis.geo.station import Axes, Station
+from jaxorb.chunks import in_chunks
 from jaxorb.compiler import computed_once
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.elements import gauss_matrix
@@ -17,8 +18,6 @@ from jaxorb.forces.gravity import point_mass
 from jaxorb.frames import rtn_matrix
 from jaxorb.propagation.packed import Packed
 from jaxorb.vector import Vector
-
-_BLOCK = 256
 
 
 class Linearised(NamedTuple):
@@ -64,19 +63,12 @@ def _frame_rates(elements: Array, axes: Axes, turning: Axes) -> Array:
     return jnp.array([0.0, -ey * twist, ex * twist, tilt[0] / 2, tilt[1] / 2, twist + EARTH_SPIN - spin])
 
 
-def _in_blocks(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Map over the rows of all but the first argument, in blocks of one size, so that one program serves any count."""
-    compiled = jax.jit(lambda shared, rows: jax.lax.map(lambda row: function(shared, *row), rows))
-
-    def mapped(shared: Any, *rows: Any) -> Any:
-        count = len(rows[0])
-        picks = np.minimum(np.arange(count + -count % _BLOCK), count - 1).reshape(-1, _BLOCK)
-        blocks = [compiled(shared, jax.tree.map(lambda array, pick=pick: array[pick], rows)) for pick in picks]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
-
-    return mapped
+def _by_row(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Map over the rows of all but the first argument."""
+    compiled = jax.jit(lambda shared, *rows: jax.lax.map(lambda row: function(shared, *row), rows))
+    return lambda shared, *rows: in_chunks(partial(compiled, shared), *rows, size=256)
 
 
-linearise = _in_blocks(_linearised)
-to_states = _in_blocks(Station.state)
-from_states = _in_blocks(lambda station, state, axes: (station.offset(state, axes), station.place(state, axes)))
+linearise = _by_row(_linearised)
+to_states = _by_row(Station.state)
+from_states = _by_row(lambda station, state, axes: (station.offset(state, axes), station.place(state, axes)))

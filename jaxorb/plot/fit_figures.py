@@ -7,13 +7,12 @@ from plotly.subplots import make_subplots
 from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
-from jaxorb.estimation.observations import rtn_rotation
-from jaxorb.estimation.summary import is_piece
+from jaxorb.estimation.model import is_piece
 from jaxorb.formats import ElementSet
-from jaxorb.plot.page import literal, styled
+from jaxorb.frames.rtn import rtn_rotation
+from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
 
-AXES = ("radial", "along-track", "cross-track")
-BLUE, ORANGE, _BAND = "#0072b2", "#d55e00", "rgba(0,114,178,0.2)"
+_BAND = "rgba(0,114,178,0.2)"
 _MOST_POINTS = 3000
 
 

@@ -1,0 +1,51 @@
+"""How the commands that follow one satellite begin, and what they say of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxorb.cli import console
+from jaxorb.cli.model import Model
+from jaxorb.estimation.start import load, start_of
+from jaxorb.forces import FiniteBurn, Gravity, Impulse, Spacecraft
+from jaxorb.formats import Ephemeris
+from jaxorb.propagation import Propagator
+from jaxorb.source import Source
+
+
+class Setup(NamedTuple):
+    """`orbit` holds the one GCRF state that the run starts from."""
+
+    orbit: Ephemeris
+    propagator: Propagator
+    craft: Spacecraft
+
+
+def set_up(
+    files: Sequence[str],
+    object: str | None,
+    changes: Model,
+    span: float,
+    *,
+    checksum: bool,
+    record: str = "last",
+    two_body: bool = False,
+) -> Setup:
+    start = start_of(load([Source.load(file) for file in files], checksum), object, record)
+    for caveat in start.caveats:
+        console.tell(f"warning: {caveat}")
+    forces = changes.forces([Gravity(0, 0)] if two_body else start.forces)
+    propagator = Propagator(forces, start.orbit.epochs[0], span, **changes.propagator_options)
+    craft = changes.craft(start.craft, keep_bstar=start.has_bstar)
+    _describe(propagator, craft)
+    return Setup(start.orbit, propagator, craft)
+
+
+def _describe(propagator: Propagator, craft: Spacecraft) -> None:
+    console.tell(f"From {propagator.epoch} UTC, with {', '.join(force.description for force in propagator.forces)}.")
+    console.tell(f"Craft: {craft.mass:g} kg, {craft.area:g} m², C_D {craft.cd:.3g}, C_R {craft.cr:.3g}.")
+    first, last = propagator.span
+    for force in propagator.forces:
+        if isinstance(force, Impulse | FiniteBurn) and not any(first <= time <= last for time in force.breaks):
+            console.tell(f"warning: the burn at {force.breaks[0]:g} s neither starts nor ends within the run.")
+    for name, mass in propagator.propellant(craft).items():
+        console.tell(f"Propellant for {name}: {float(mass):.6g} kg.")
