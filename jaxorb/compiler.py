@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import jax
 import jax.extend.core
 import jax.numpy as jnp
+import numpy as np
 
 from jaxorb.hardware import on_cpu
 
@@ -94,6 +95,8 @@ except ImportError:
 
 def is_traced(tree: Any) -> bool:
     """Known values are better handled by NumPy, since each new shape of a JAX operation is a compilation."""
+    if isinstance(tree, np.ndarray | float):
+        return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
@@ -104,7 +107,8 @@ def _probe() -> bool:
 
 def inside_jit() -> bool:
     """Whether JAX operations are being staged, even those on known values."""
-    return isinstance(_probe(), jax.core.Tracer)
+    # The probe is the sure test, and costs a call of a compiled program.
+    return type(jax.extend.core.find_top_trace(())).__name__ != "EvalTrace" and isinstance(_probe(), jax.core.Tracer)
 
 
 def options() -> dict[str, Any] | None:

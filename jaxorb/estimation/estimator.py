@@ -22,6 +22,8 @@ _SEEN = 0.5
 _LINEAR = 0.05
 # A set is an outlier at this many robust standard deviations.
 _OUTLIER, _FEWEST_TO_JUDGE = 6.0, 8
+# Columns of unit length are dependent, but for rounding, if a singular value is below this.
+_DEPENDENT = 1e-12
 # A minimum that misses the data by this share of the orbit's radius is no orbit of theirs.
 _ABSURD = 0.02
 # Errors of element sets and of drag that last as long as the window are absorbed by the fit, and leave no residual.
@@ -115,6 +117,7 @@ class Estimator:
     def _approach(self, problem: LeastSquares) -> Point:
         """Where the first guess strays too far over the whole arc, fit the near part first."""
         observations, point, reach = problem.observations, problem.at(self.priors.mean), 0.0
+        self._require_determined(point)
         radius = np.linalg.norm(observations.states[:, :3], axis=1)
         age = -np.minimum.reduceat(observations.t, np.flatnonzero(np.diff(observations.record, prepend=-1)))
         age = age[np.unique(observations.record, return_inverse=True)[1]]
@@ -130,6 +133,20 @@ class Estimator:
         if not np.isfinite(point.rms):
             raise FitError("The first guess of the orbit meets the ground before it reaches every observation.")
         return point
+
+    def _require_determined(self, point: Point) -> None:
+        """A parameter with no prior must move the orbit in a way of its own, or any value of it would fit."""
+        loose = np.flatnonzero(np.isinf(self.priors.sigma))
+        design = point.jacobian[np.isfinite(point.residuals[:, 0])][..., loose].reshape(-1, len(loose))
+        if len(loose) == 6 or not len(design):
+            return
+        _, singular, right = np.linalg.svd(np.linalg.qr(design / np.linalg.norm(design, axis=0).clip(1e-100)).R)
+        blind = np.abs(right[np.count_nonzero(singular > _DEPENDENT) :]).max(axis=0, initial=0.0) > 1e-3
+        if names := [self.priors.names[index - 6] for index in loose[blind] if index >= 6]:
+            raise FitError(
+                f"The data cannot determine {', '.join(names[:5])}{', …' if len(names) > 5 else ''}. Leave that out, "
+                "or give it a prior: --estimate NAME=VALUE,SIGMA (a Prior in Python)."
+            )
 
     def _inliers(self, problem: LeastSquares, point: Point) -> Bool[np.ndarray, "n"]:
         if not isinstance(problem.noise, ElementSetNoise) or len(problem.noise.modes) < _FEWEST_TO_JUDGE:

@@ -44,9 +44,11 @@ class Priors:
         given: Mapping[str, Prior],
         forecast_from: float,
     ) -> "Priors":
-        """A piecewise drag's scale is estimated as a Gauss-Markov process, unless it is among those `given`."""
+        """A piecewise drag's scale is estimated as a Gauss-Markov process, unless it is given another prior."""
         drag = next((force for force in forces if isinstance(force, Drag) and len(force.breaks)), None)
         process = None
+        if drag is not None and given.get("drag.scale") == Prior():
+            given = {name: prior for name, prior in given.items() if name != "drag.scale"}
         if drag is not None and not any(name.startswith("drag.scale") for name in given):
             process = _drag_covariance(drag.breaks, forecast_from)
             given = {

@@ -13,7 +13,8 @@ from jaxorb import hardware
 from jaxorb.forces import FiniteBurn, Impulse
 from jaxorb.integrate.block import DEFERRED
 from jaxorb.propagation import schedule
-from jaxorb.propagation.kernel import Outcome, Run, Slot, integrate_now
+from jaxorb.propagation.eager import integrate_now
+from jaxorb.propagation.kernel import Outcome, Run, Slot
 from jaxorb.propagation.ordering import block_order
 from jaxorb.propagation.parameters import placed
 

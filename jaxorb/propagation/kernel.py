@@ -2,22 +2,20 @@
 
 import math
 from dataclasses import replace
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxorb import compiler, hardware
+from jaxorb import compiler
 from jaxorb.forces import FiniteBurn, Force, Impulse
 from jaxorb.integrate.block import solve_block
 from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.step import Motion, Path
-from jaxorb.propagation import programs
 from jaxorb.propagation.dynamics import Dynamics, ground_clearance
 from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.tables import Tables
@@ -68,7 +66,7 @@ class Outcome(NamedTuple):
     attempts: Int[Array, "..."]
 
 
-def _integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = True) -> Outcome:
+def outcome_of(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = True) -> Outcome:
     """With `slots`, even none, the variational equations are integrated beside the state."""
     direction, times = run.leg
     tangents = _tangents(run.parts, slots) if slots else (None,) * len(run.parts)
@@ -95,34 +93,7 @@ def _integrate(run: Run, slots: tuple[Slot, ...] | None = None, fused: bool = Tr
     return outcome._replace(states=states, jacobian=jnp.where(at_epoch[..., None], identity, outcome.jacobian))
 
 
-integrate = jax.jit(_integrate, static_argnames=("slots", "fused"))
-
-
-@cache
-def _tuned(on_cpu: bool) -> Any:
-    """One for each kind of device, since the options differ."""
-    return jax.jit(_integrate, static_argnames="slots", compiler_options=compiler.options())
-
-
-def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
-    """`integrate` on known values, with the compiler options that only an outermost `jit` may have."""
-    # A kept program is tied to the device that it was compiled for.
-    if programs.folder is None or len(jax.devices()) > 1 or hardware.devices() != jax.devices():
-        return _tuned(hardware.on_cpu())(run, slots=slots)
-    leaves, structure = jax.tree.flatten(run)
-    program = programs.kept(
-        _description(structure, slots),
-        lambda *leaves: tuple(_integrate(jax.tree.unflatten(structure, leaves), slots)),
-        leaves,
-    )
-    return Outcome(*program(*leaves))
-
-
-@cache
-def _description(structure: Any, slots: tuple[Slot, ...] | None) -> str:
-    run = structure.unflatten([np.zeros(())] * structure.num_leaves)
-    skeleton = [eqx.tree_pformat(part.unpack(), width=10**6) for part in run.parts]
-    return f"{skeleton} {sorted(run.tables.coefficients)} {slots}"
+integrate = jax.jit(outcome_of, static_argnames=("slots", "fused"))
 
 
 def _is_fusable(dynamics: Dynamics) -> bool:

@@ -16,11 +16,18 @@ class Share(NamedTuple):
 
     leg: Leg
     holds: Bool[Array, "... times"]
-    rows: Int[Array, "times"]
+    rows: Int[Array, "times"] | slice
 
 
 def split(t: Float[Any, "times"], inside: Bool[Any, "times"], xp: ModuleType, t0: Float[Any, "..."]) -> list[Share]:
     """`t0` is when each state holds. `xp` is NumPy for known times, which lets an idle leg be left out."""
+    # Spare rows cost one satellite next to nothing, and a block 64 times that.
+    size = 256 if t0.ndim and len(t) <= 256 else size_class(len(t), 2048, 2)
+    if xp is np and not t0.ndim and len(t) and t[0] >= t0 and (t[1:] >= t[:-1]).all():
+        # The usual call needs no sorting.
+        times = np.full(size, np.inf)
+        times[: len(t)] = t
+        return [Share(Leg(np.float64(1), times), inside, slice(len(t)))]
     ahead = t - t0[..., None]
     if xp is np and not (ahead < 0).any():
         sides = [(1.0, inside)]
@@ -28,8 +35,6 @@ def split(t: Float[Any, "times"], inside: Bool[Any, "times"], xp: ModuleType, t0
         sides = [(-1.0, inside)]
     else:
         sides = [(1.0, inside & (ahead >= 0)), (-1.0, inside & (ahead < 0))]
-    # Spare rows cost one satellite next to nothing, and a block 64 times that.
-    size = 256 if t0.ndim and len(t) <= 256 else size_class(len(t), 2048, 2)
     shares = []
     for direction, holds in sides:
         elapsed = xp.where(holds.any(axis=0) if holds.ndim == 2 else holds, direction * t, np.inf)

@@ -15,7 +15,8 @@ from jaxorb.integrate.status import Status
 from jaxorb.propagation import schedule
 from jaxorb.propagation.batch import run_batch
 from jaxorb.propagation.derivatives import differentiable
-from jaxorb.propagation.kernel import Outcome, Run, Slot, integrate_now
+from jaxorb.propagation.eager import integrate_now
+from jaxorb.propagation.kernel import Outcome, Run, Slot
 from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.parameters import by_member, placed
 
@@ -36,7 +37,7 @@ def inside_span(t: Any, span: Any) -> Any:
     """Which times are inside. A known time outside is an error."""
     first, last = span if is_traced(span) else np.asarray(span).tolist()
     inside = (t >= first - _SPAN_SLACK) & (t <= last + _SPAN_SLACK)
-    if not is_traced(inside) and not np.all(inside):
+    if not is_traced(inside) and not np.asarray(inside).all():
         raise InputError(
             f"The time {np.ravel(t)[np.argmin(inside)]:.10g} s is outside the span, {first:.10g} to {last:.10g} s "
             "from the epoch. Give the Propagator a wider span."
@@ -65,7 +66,7 @@ def solve(
     else:
         shares = schedule.split(t.ravel(), inside, np, run.t0)
         outcome = schedule.merge(shares, [integrate_now(run._replace(leg=share.leg), slots) for share in shares], np)
-        if outcome.status == Status.UNDERGROUND:
+        if int(outcome.status) == Status.UNDERGROUND:
             raise InputError(
                 f"The state is inside the Earth, {np.linalg.norm(y0[:3]):.6g} m from its centre. "
                 "Are its units kilometres? jaxorb takes metres and m/s."

@@ -59,6 +59,13 @@ def test_what_the_data_cannot_see_keeps_its_prior():
     assert any("4 m²" in note and "100 kg" in note for note in fit.notes)
 
 
+def test_what_the_data_cannot_see_needs_a_prior():
+    high = simulated(0, np.asarray(jo.elements.from_classical((2.6e7, 0.01, 1.0, 0.3, 0.2, 0.1))))
+    with pytest.raises(jo.FitError, match=r"cannot determine bstar\. "):
+        fitted(high, estimate=["bstar", "cr"])
+    assert fitted(high, estimate="cr").craft.cr == pytest.approx(TRUTH.cr, rel=0.05)
+
+
 def test_a_prediction_continues_the_orbit_in_any_frame():
     fit, t = fitted(simulated(0)), np.array([DAY, -DAY])
     truth = jo.Propagator(FULL, EPOCH, (-DAY, DAY))(STATE, t, TRUTH).to_frame("ITRF")

@@ -57,6 +57,15 @@ def test_a_fit_that_does_not_converge_gives_no_answer(monkeypatch):
         jo.fit(ISS, end="2023-01-04")
 
 
+def test_freeing_the_drags_scale_keeps_the_prior_that_ties_its_pieces(fit):
+    assert jo.fit(ISS, end="2023-01-04", estimate="drag.scale").parameters == fit.parameters
+
+
+@pytest.mark.slow
+def test_optax_finds_the_same_orbit(fit):
+    assert distance(jo.fit(ISS, end="2023-01-04", solver="optax").state, fit.state) < 1
+
+
 def test_a_saved_fit_predicts_the_same(fit, tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded, times = jo.Fit.load(tmp_path / "fit.json"), fit.epoch + np.array([-DAY, 5 * DAY])
