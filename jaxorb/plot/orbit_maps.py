@@ -16,7 +16,7 @@ _LAND, _SEA, _COAST = "#f1ecdc", "#cfe4f5", "#8d9aa8"
 # In metres, to keep the coast clear of the globe's flat facets.
 _COAST_HEIGHT = 15e3
 # Over the Atlantic, in ITRF, where the continents are easiest to know.
-_EYE = (1.7, -0.45, 0.6)
+_EYE = (1.8, -0.48, 0.55)
 _POSITION = "%{x:.1f}, %{y:.1f}, %{z:.1f} km"
 
 
@@ -68,7 +68,7 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
     axis = {"range": [-reach, reach], "gridcolor": "#e8ecf1", "zerolinecolor": "#cfd6df", "showspikes": False}
     axis |= {"tickfont": {"size": 11, "color": "#66727f"}, "nticks": 7}
     scene = {f"{name}axis": axis | {"title": {"text": f"{name} (km)", "font": {"size": 12}}} for name in "xyz"}
-    camera = {"eye": dict(zip("xyz", turn @ _EYE, strict=True)), "center": {"z": -0.08}}
+    camera = {"eye": dict(zip("xyz", turn @ _EYE, strict=True)), "center": {"z": -0.2}}
     scene |= {"aspectmode": "cube", "camera": camera, "annotations": labels}
     return styled(figure, scene=scene, margin={"l": 16, "r": 0, "b": 0}, uirevision="camera")
 
