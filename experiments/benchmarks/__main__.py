@@ -113,9 +113,8 @@ def main() -> None:
     parts += [fits()] if "fit" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []
-    parts += (
-        [catalogue.measure(DATA, "satkit" in options.peers and "satkit" in packages)] if "catalogue" in wanted else []
-    )
+    has_satkit = "satkit" in options.peers and "satkit" in packages
+    parts += [catalogue.measure(DATA, has_satkit)] if "catalogue" in wanted else []
     (folder / "results.json").write_text(json.dumps(results, indent=1))
     (folder / "results.md").write_text("\n".join(parts))
     print("\n".join(parts))

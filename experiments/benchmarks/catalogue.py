@@ -16,9 +16,10 @@ import pyarrow.parquet as pq
 import jaxorb as jo
 from experiments.benchmarks import report
 from jaxorb.catalogue.propagating import default_forces
+from jaxorb.elements.shape import perigee_height
 from jaxorb.formats.state_csv import state_names
 
-START, T = "2026-08-23T00:00:00", 600.0 * np.arange(145)
+START, OLD_START, T = "2026-08-23T00:00:00", "2022-01-23T00:00:00", 600.0 * np.arange(145)
 _SAMPLE = 200
 _SATKIT_SETTINGS = [
     *(("gauss_jackson8", step) for step in (120, 60, 30)),
@@ -51,19 +52,28 @@ def run_command(catalogue: Path, folder: Path, cache: Path, cores: int, start: s
     return Usage(time.perf_counter() - began, usage.ru_maxrss / 1024, pq.read_table(folder / "objects").num_rows)
 
 
-def gaps_to_single_runs(sets: list[jo.ElementSet], folder: Path) -> np.ndarray:
+def gaps_to_single_runs(sets: list[jo.ElementSet], folder: Path, start: str) -> str:
     """Each object from its own epoch, under all the forces, at the single run's tighter default tolerance."""
     table = pq.read_table(folder / "states", filters=[("object_id", "in", [elements.id for elements in sets])])
     ids, found = table["object_id"].to_numpy(), np.column_stack([table[name] for name in state_names("GCRF")[:3]])
     gaps = []
     for elements in sets:
-        t, craft = jo.Epoch(START) + T - elements.epoch, jo.Spacecraft().with_bstar(max(elements.bstar, 0.0))
+        t, craft = jo.Epoch(start) + T - elements.epoch, jo.Spacecraft().with_bstar(max(elements.bstar, 0.0))
         alone = np.asarray(
             jo.Propagator(default_forces(), elements.epoch, t[[0, -1]])(elements.state(), t, craft).states
         )
         reached = alone[np.isfinite(alone[:, 0]), :3]
         gaps.append(np.linalg.norm(reached - found[ids == elements.id], axis=1).max(initial=0.0))
-    return np.array(gaps)
+    worst = sets[np.argmax(gaps)]
+    return (
+        f"{len(sets)} objects from {start[:10]} against their single runs: median {np.median(gaps):.2f} m, "
+        f"{np.count_nonzero(np.greater(gaps, 1))} over 1 m, and at worst {max(gaps):.2f} m, with a perigee of "
+        f"{perigee_height(worst.state()) / 1000:.0f} km.\n"
+    )
+
+
+def drawn(sets: list[jo.ElementSet]) -> list[jo.ElementSet]:
+    return [sets[index] for index in np.random.default_rng(0).choice(len(sets), _SAMPLE, replace=False)]
 
 
 def satkit_rows(sets: list[jo.ElementSet], ours: float) -> list[list[str]]:
@@ -105,7 +115,7 @@ def measure(data: Path, with_satkit: bool) -> str:
         return f"The catalogue did not run: {path} is missing.\n"
     warnings.simplefilter("ignore", jo.DataRangeWarning)
     sets = list(jo.read(path))
-    sample = [sets[index] for index in np.random.default_rng(0).choice(len(sets), _SAMPLE, replace=False)]
+    sample = drawn(sets)
     with tempfile.TemporaryDirectory() as name:
         folder, cache = Path(name), Path(name, "cache")
         first = run_command(path, folder / "first", cache, cores=2)
@@ -115,8 +125,9 @@ def measure(data: Path, with_satkit: bool) -> str:
         jo.write(folder / "tenfold.tle", [replace(elements, id=n) for n, elements in enumerate(10 * sets, start=1)])
         tenfold = run_command(folder / "tenfold.tle", folder / "tenfold", cache, cores=2)
         old = data / "catalog" / "spacetrack_3le_2022-01-22.txt.gz"
-        debris = run_command(old, folder / "debris", cache, cores=2, start="2022-01-23")
-        gaps = gaps_to_single_runs(sample, folder / "one")
+        debris = run_command(old, folder / "debris", cache, cores=2, start=OLD_START)
+        gaps = [gaps_to_single_runs(sample, folder / "one", START)]
+        gaps.append(gaps_to_single_runs(drawn(list(jo.read(old))), folder / "debris", OLD_START))
     rows = [first.row("first run, 2 cores"), one.row("1 core"), two.row("2 cores")]
     rows += [tenfold.row("ten copies, 2 cores"), debris.row("2022, with debris, 2 cores")]
     header = ["loop over satkit", "each object", "over jaxorb", "median error", "within 1 m"]
@@ -124,6 +135,6 @@ def measure(data: Path, with_satkit: bool) -> str:
         [
             report.markdown(["`jaxorb batch`, whole process", "objects", "time", "each", "peak memory"], rows),
             report.markdown(header, peer) if peer else "",
-            f"{_SAMPLE} objects against their single runs: median {np.median(gaps):.3f} m, worst {gaps.max():.3f} m.\n",
+            *gaps,
         ]
     )

@@ -4,18 +4,19 @@ import math
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
-from jaxorb import hardware
-from jaxorb.catalogue import execution, parts
+from jaxorb.catalogue import execution, parts, planning
 from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
 from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
+from jaxorb.catalogue.planning import Plan
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
 from jaxorb.forces import Drag, FiniteBurn, Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
@@ -25,15 +26,10 @@ from jaxorb.formats.output import write_bytes
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
-from jaxorb.propagation import Propagator, batch
-from jaxorb.propagation.ordering import block_order
+from jaxorb.propagation import Propagator
 from jaxorb.propagation.propagator import tables_of
 from jaxorb.time import Epoch, EpochLike, duration
 
-RTOL = 1e-11
-
-_STATES_IN_A_PART = 100_000
-_MOST_BLOCKS_IN_A_PART = 8
 # A block holds all its outputs at once.
 _MOST_TIMES = 100_000
 _OLD = 30 * DAY
@@ -58,6 +54,7 @@ def propagate_catalogue(
     scheduler: Any = None,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    rtol: float | None = None,
     **options: Any,
 ) -> CatalogueRun:
     """Write every object's states at `t`, seconds from `start`, to Parquet files. A repeated call goes on.
@@ -66,11 +63,13 @@ def propagate_catalogue(
     pressure and NRLMSISE-00. Drag follows each object's B*, and the rest of the `craft` is shared. An element
     set further than `max_age` from the start is left out as stale. `part_size` is the objects in a file.
     `scheduler` is a Dask address or `Client`, and `device` is "cpu" or "gpu". `progress` is given the objects
-    done and their total. The `options` go to `Propagator`: `rtol` (1e-11 here), `earth_model` and `ephemeris`.
+    done and their total. With no `rtol`, each object gets one from 1e-10 to 1e-12 that suits its run.
+    The `options` go to `Propagator`: `earth_model` and `ephemeris`.
     """
     parquet.require_pyarrow()
     start, t, frame, craft = Epoch(start), _checked_times(t), frame_name(frame), craft or Spacecraft()
-    forces, options = default_forces() if forces is None else list(forces), {"rtol": RTOL, **options}
+    forces = default_forces() if forces is None else list(forces)
+    options |= {} if rtol is None else {"rtol": rtol}
     _check_model(forces, craft)
     with execution.workers(scheduler, device, threads=2) as workers:
         limit = math.inf if max_age is None else abs(duration(max_age))
@@ -86,8 +85,8 @@ def propagate_catalogue(
         earth_model = options.get("earth_model", "IAU2006")
         turns = None if frame == "GCRF" else transform_matrix(start + t, "GCRF", frame, model=earth_model)
         grid = parts.Grid(t, fields.time_texts(start + t), frame, turns)
-        size = _part_size(part_size, len(t))
-        plan = list(_plan(objects, t, size))
+        size = planning.part_size_for(part_size, len(t))
+        plan = list(planning.plans(objects, t, size, rtol))
         settings = {
             "catalogue": f"{len(objects.id) + len(refusals)} objects, {identity}",
             "start": f"{start} UTC",
@@ -95,15 +94,15 @@ def propagate_catalogue(
             "frame": frame,
             "forces": f"{', '.join(force.description for force in forces)}, {tree_digest(forces)}",
             "craft": f"{craft.mass} kg, {craft.area} m2, C_R {craft.cr}",
-            "rtol": propagators[True].rtol,
+            "rtol": "suited to each object" if rtol is None else propagators[True].rtol,
             "max age": None if max_age is None else limit,
             "part size": size,
             "tables of Earth orientation, ephemeris and space weather": tree_digest(tables_of(propagators[True])),
         }
 
-        def job(members: np.ndarray) -> Callable[[], parts.Part]:
-            chosen = objects.take(members)
-            return partial(parts.propagate_part, propagators[chosen.feels_drag[0]], craft, grid, chosen)
+        def job(part: Plan) -> Callable[[], parts.Part]:
+            propagator = eqx.tree_at(lambda propagator: propagator.rtol, propagators[part.feels_drag], part.rtol)
+            return partial(parts.propagate_part, propagator, craft, grid, objects.take(part.members))
 
         with claimed(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
             return _fill(place, plan, refusals, workers, job, progress or (lambda done, total: None))
@@ -111,25 +110,25 @@ def propagate_catalogue(
 
 def _fill(
     place: Path,
-    plan: Sequence[np.ndarray],
+    plan: Sequence[Plan],
     refusals: Sequence[Refusal],
     workers: execution.Workers,
-    job: Callable[[np.ndarray], Callable[[], parts.Part]],
+    job: Callable[[Plan], Callable[[], parts.Part]],
     progress: Callable[[int, int], None],
 ) -> CatalogueRun:
     """Write the files that the folder lacks."""
     if refusals and not (refused := place / "objects" / "refused.parquet").exists():
         write_bytes(refused, parts.refusals_file(refusals))
     left = [number for number in range(len(plan)) if not all(map(Path.exists, _files(place, number)))]
-    total = sum(map(len, plan)) + len(refusals)
-    done = total - sum(len(plan[number]) for number in left)
+    total = sum(len(part.members) for part in plan) + len(refusals)
+    done = total - sum(len(plan[number].members) for number in left)
     resumed = done - len(refusals)
     progress(done, total)
     for number, part in workers.finished((number, job(plan[number])) for number in left):
         # The objects come second, so that each one listed has its states.
         for path, content in zip(_files(place, number), part, strict=True):
             write_bytes(path, content)
-        progress(done := done + len(plan[number]), total)
+        progress(done := done + len(plan[number].members), total)
     return CatalogueRun(place, _counts(place), resumed)
 
 
@@ -151,22 +150,6 @@ def _check_model(forces: Sequence[Force], craft: Spacecraft) -> None:
         raise InputError("A burn belongs to one satellite, and cannot be applied to a whole catalogue.")
     if any(map(np.shape, jax.tree.leaves(craft))) or not craft.area > 0:
         raise InputError("A catalogue shares one craft, with an area above zero. Drag follows each object's B*.")
-
-
-def _part_size(given: int | None, times: int) -> int:
-    if given is not None:
-        if given < 1:
-            raise InputError(f"A part holds at least one object, not {given}.")
-        return int(given)
-    blocks = min(_STATES_IN_A_PART // (batch.lanes() * times), _MOST_BLOCKS_IN_A_PART)
-    return batch.lanes() * max(blocks, len(hardware.devices()))
-
-
-def _plan(objects: Objects, t: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    """The members of each part. They need the same forces, and follow each other as blocks would have them."""
-    order = block_order(objects.state, objects.t0, t)
-    for group in (order[objects.feels_drag[order]], order[~objects.feels_drag[order]]):
-        yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
 def _files(place: Path, number: int) -> list[Path]:

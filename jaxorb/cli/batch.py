@@ -35,7 +35,9 @@ def batch(
     mass: options.Mass = None,
     area: options.Area = None,
     cr: options.Cr = None,
-    rtol: Annotated[float | None, typer.Option("--rtol", help="The integrator's tolerance.  [default: 1e-11]")] = None,
+    rtol: Annotated[
+        float | None, typer.Option("--rtol", help="The integrator's tolerance.  [default: suits each object]")
+    ] = None,
     no_checksum: options.NoChecksum = False,
 ) -> None:
     """Propagate a whole catalogue to one grid of times. Run it again to go on after an interruption.

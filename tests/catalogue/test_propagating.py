@@ -54,6 +54,15 @@ def test_each_object_follows_its_own_run_from_its_own_epoch(catalogue, finished)
         assert distance(states_of(finished.folder, elements.id), alone.states) < 0.1
 
 
+def test_an_old_eccentric_set_is_as_good_as_its_own_run(catalogue, tmp_path):
+    old = replace(jo.read(catalogue)[3], epoch=jo.Epoch(START) - "12d", mean_motion=2.2, eccentricity=0.7, bstar=1e-4)
+    t = jo.Epoch(START) + T - old.epoch
+    alone = jo.Propagator(FULL, old.epoch, t[-1])(old.state(), t, jo.Spacecraft().with_bstar(old.bstar))
+    suited, loose = run([old], tmp_path / "suited"), run([old], tmp_path / "loose", rtol=1e-10)
+    assert distance(states_of(suited.folder, old.id), alone.states) < 1
+    assert distance(states_of(loose.folder, old.id), alone.states) > 1
+
+
 def test_every_object_is_accounted_for(finished):
     rows = outcomes(finished.folder)
     assert finished.counts == {"ok": 88, "reentry": 1, "no_state": 1}
