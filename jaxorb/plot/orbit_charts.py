@@ -36,7 +36,11 @@ class _Chart:
         for panel, title in enumerate(titles):
             row, column = divmod(panel, columns)
             x, y = _axes(panel)
-            across = {"domain": _share(column, columns, 0.16), "anchor": y, "matches": "x" if panel else None}
+            across: dict[str, Any] = {
+                "domain": _share(column, columns, 0.16),
+                "anchor": y,
+                "matches": "x" if panel else None,
+            }
             across |= {"title": f"{word} from the start" if row == rows - 1 else None, "zeroline": False}
             up = {"domain": _share(rows - 1 - row, rows, _GAP), "anchor": x, "title": title}
             self.layout |= {x.replace("x", "xaxis"): across, y.replace("y", "yaxis"): up}
@@ -105,7 +109,7 @@ def altitude(tracks: Sequence[Track], extremes: Sequence[int]) -> go.Figure:
     }
     chart, rows = _against_time(tracks, curves), list(extremes)
     marks = {"mode": "markers+text", "text": ["lowest", "highest"], "textposition": ["bottom center", "top center"]}
-    heights = tracks[0].ground.height[rows] / 1000
+    heights = np.asarray(tracks[0].ground.height)[rows] / 1000
     chart.add(0, tracks[0].t[rows], heights, **marks, marker={"color": INK}, showlegend=False, cliponaxis=False)
     return chart.figure()
 

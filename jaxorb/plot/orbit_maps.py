@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -50,7 +51,8 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
         showscale=False,
         hoverinfo="skip",
     )
-    outline = sphere(*np.vstack([coast["land"], coast["seas"]]).T, EARTH_RADIUS + _COAST_HEIGHT)
+    east, north = np.vstack([coast["land"], coast["seas"]]).T
+    outline = sphere(east, north, EARTH_RADIUS + _COAST_HEIGHT)
     shore = {"mode": "lines", "line": {"color": _COAST, "width": 1.5}, "hoverinfo": "skip", "showlegend": False}
     figure = go.Figure([surface, go.Scatter3d(**outline, **shore)])
     for index, track in back_to_front(tracks):
@@ -67,7 +69,9 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
     reach = 1.08e-3 * max(np.linalg.norm(path(track), axis=1).max() for track in tracks)
     axis = {"range": [-reach, reach], "gridcolor": "#e8ecf1", "zerolinecolor": "#cfd6df", "showspikes": False}
     axis |= {"tickfont": {"size": 11, "color": "#66727f"}, "nticks": 7}
-    scene = {f"{name}axis": axis | {"title": {"text": f"{name} (km)", "font": {"size": 12}}} for name in "xyz"}
+    scene: dict[str, Any] = {
+        f"{name}axis": axis | {"title": {"text": f"{name} (km)", "font": {"size": 12}}} for name in "xyz"
+    }
     camera = {"eye": dict(zip("xyz", turn @ _EYE, strict=True)), "center": {"z": -0.2}}
     scene |= {"aspectmode": "cube", "camera": camera, "annotations": labels}
     return styled(figure, scene=scene, margin={"l": 16, "r": 0, "b": 0}, uirevision="camera")

@@ -31,7 +31,8 @@ def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
     result = np.asarray(_called(_on_one_vector, bare, slots))
     states, rest = result[3 : 3 + 6 * len(times)].reshape(-1, 6), result[3 + 6 * len(times) :]
     jacobian = None if slots is None else rest.reshape(len(times), 6, -1)
-    return Outcome(states, jacobian, np.int32(result[0]), result[1], np.int32(result[2]))
+    fields: Any = states, jacobian, np.int32(result[0]), result[1], np.int32(result[2])
+    return Outcome(*fields)
 
 
 @cache
@@ -55,7 +56,7 @@ def _called(function: Callable[..., Any], run: Run, slots: tuple[Slot, ...] | No
         return _tuned(function, hardware.on_cpu())(run, slots)
     leaves, structure = jax.tree.flatten(run)
     program = programs.kept(
-        _description(structure, slots), lambda *leaves: function(structure.unflatten(leaves), slots), leaves
+        _description(structure, slots), lambda *leaves: function(jax.tree.unflatten(structure, leaves), slots), leaves
     )
     return program(*leaves)
 
