@@ -7,6 +7,7 @@ theme:
   name: readthedocs
   # Code is coloured when the site is built, so that it fetches no script from elsewhere.
   highlightjs: false
+extra_css: [site.css]
 
 nav:
   - index.md
