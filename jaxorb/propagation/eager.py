@@ -1,7 +1,7 @@
 """Calling the kernel on known values.
 
 Each array that crosses between NumPy and a device costs as much as a few steps of a low orbit. So for one satellite,
-all that changes from call to call goes in as one vector, and all that comes back as another.
+all that changes from call to call goes in as one vector, and all but the Jacobian comes back as another.
 """
 
 from collections.abc import Callable
@@ -28,10 +28,9 @@ def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
     craft, (direction, times) = run.parts[0], run.leg
     numbers = np.concatenate([run.state, (run.t0, run.rtol, direction, *craft.numbers), times])
     bare = Run((_emptied(craft.structure, craft.others), *run.parts[1:]), numbers, None, None, run.tables, None)
-    result = np.asarray(_called(_on_one_vector, bare, slots))
-    states, rest = result[3 : 3 + 6 * len(times)].reshape(-1, 6), result[3 + 6 * len(times) :]
-    jacobian = None if slots is None else rest.reshape(len(times), 6, -1)
-    fields: Any = states, jacobian, np.int32(result[0]), result[1], np.int32(result[2])
+    vector, jacobian = _called(_on_one_vector, bare, slots)
+    result = np.asarray(vector)
+    fields: Any = result[3:].reshape(-1, 6), jacobian, np.int32(result[0]), result[1], np.int32(result[2])
     return Outcome(*fields)
 
 
@@ -40,14 +39,14 @@ def _emptied(structure: Any, others: tuple[Any, ...]) -> Packed:
     return Packed((None,) * others.count(None), structure, others)
 
 
-def _on_one_vector(bare: Run, slots: tuple[Slot, ...] | None) -> Float[Array, "numbers"]:
+def _on_one_vector(bare: Run, slots: tuple[Slot, ...] | None) -> tuple[Float[Array, "numbers"], Array | None]:
     numbers, (craft, *forces) = bare.state, bare.parts
     end = 9 + len(craft.numbers)
     t0, rtol, direction, *values = numbers[6:end]
     parts = (replace(craft, numbers=tuple(values)), *forces)
     found = outcome_of(Run(parts, numbers[:6], t0, Leg(direction, numbers[end:]), bare.tables, rtol), slots)
-    results = jax.tree.leaves((found.status, found.ended, found.attempts, found.states, found.jacobian))
-    return jnp.concatenate([jnp.ravel(result).astype(float) for result in results])
+    results = found.status, found.ended, found.attempts, found.states
+    return jnp.concatenate([jnp.ravel(result).astype(float) for result in results]), found.jacobian
 
 
 def _called(function: Callable[..., Any], run: Run, slots: tuple[Slot, ...] | None) -> Any:

@@ -12,6 +12,8 @@ from astrojax.orbit_dynamics import ForceModelConfig, GravityModel, create_orbit
 from experiments.benchmarks.cases import DAY, TOLERANCES, Case, Tool
 
 CASES = ("8x8",)
+# It is already within centimetres at the loosest tolerance that the others need.
+_LOOSER = [1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5]
 
 
 def tool(case: Case, states: np.ndarray) -> Tool:
@@ -41,4 +43,4 @@ def tool(case: Case, states: np.ndarray) -> Tool:
         return lambda: np.asarray(propagate(states, tolerance))
 
     # Its forces have noise near 1e-12 m/s², and a tighter tolerance than this chases that.
-    return Tool(prepare, 1e-14, [TOLERANCES])
+    return Tool(prepare, 1e-14, [[*_LOOSER, *TOLERANCES]])
