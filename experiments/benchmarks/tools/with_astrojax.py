@@ -12,8 +12,8 @@ from astrojax.orbit_dynamics import ForceModelConfig, GravityModel, create_orbit
 from experiments.benchmarks.cases import DAY, TOLERANCES, Case, Tool
 
 CASES = ("8x8",)
-# It is already within centimetres at the loosest tolerance that the others need.
-_LOOSER = [1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5]
+# Its twelfth-order steps may be good enough at tolerances looser than the others need.
+_LOOSER = [1e-3, 3e-4, 1e-4, 3e-5, 1e-5]
 
 
 def tool(case: Case, states: np.ndarray) -> Tool:
@@ -30,7 +30,7 @@ def tool(case: Case, states: np.ndarray) -> Tool:
 
     @jax.jit
     def propagate(state: jax.Array, tolerance: jax.Array) -> jax.Array:
-        config = AdaptiveConfig(abs_tol=1000 * tolerance, rel_tol=tolerance)
+        config = AdaptiveConfig(abs_tol=1000 * tolerance, rel_tol=tolerance, max_step=DAY)
 
         def advance(carry: Any) -> Any:
             t, state, step = carry
