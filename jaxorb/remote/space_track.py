@@ -18,7 +18,7 @@ from jaxorb.remote.celestrak import catalogue_number
 from jaxorb.remote.connection import Reply, ServiceError, base_url, connect, excerpt, is_loopback
 from jaxorb.source import Source
 from jaxorb.time import Epoch, EpochLike
-from jaxorb.time.calendar import date_text
+from jaxorb.time.calendar import UNIX_MJD, date_text
 
 _MINUTE, _HOUR = 60.0, 3600.0
 # The limits are "under 30" and "under 300". Logins count.
@@ -27,7 +27,6 @@ _REQUESTS_A_FETCH = 2
 _PAUSE_WHEN_THROTTLED = 15 * _MINUTE
 # Element sets are published some time after their epochs, so a range is not final until this long after its end.
 _SETTLING = 2 * DAY
-_UNIX_EPOCH_MJD = 40587
 
 
 def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: str | os.PathLike[str]) -> OrbitData:
@@ -40,7 +39,7 @@ def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: s
         raise InputError(f"A history needs a catalogue number, such as 25544, not {object!r}.")
     # Whole days are asked for, so that nearly equal ranges share one reply.
     first = int(Epoch(start).day_and_second()[0])
-    last = math.ceil(time.time() / DAY + _UNIX_EPOCH_MJD if end is None else Epoch(end).mjd())
+    last = math.ceil(time.time() / DAY + UNIX_MJD if end is None else Epoch(end).mjd())
     if last <= first or (end is not None and Epoch(end) <= Epoch(start)):
         raise InputError(f"The range must start before it ends, not run from {start} to {end or 'the present'}.")
     url = base_url("JAXORB_SPACETRACK_URL", "https://www.space-track.org")
@@ -57,7 +56,7 @@ def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: s
 
 def _covering(folder: Path, number: int, first: int, last: int) -> Path | None:
     """A kept reply that holds these days, and was fetched after they were final or within the hour."""
-    settled = (last - _UNIX_EPOCH_MJD) * DAY + _SETTLING
+    settled = (last - UNIX_MJD) * DAY + _SETTLING
     for path in folder.glob(f"{number}_*.json"):
         days = re.fullmatch(r"\d+_(\d+)_(\d+)", path.stem)
         is_good = path.stat().st_mtime > settled or store.age(path) < _HOUR

@@ -2,10 +2,9 @@
 
 import hashlib
 import os
-import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from jaxorb.errors import InputError
@@ -22,14 +21,14 @@ def digest(text: str) -> str:
 @contextmanager
 def locked(cache: str | os.PathLike[str], service: str, url: str) -> Iterator[Path]:
     """A service's folder, held by one process at a time. Each address has its own, so a mock spoils nothing."""
+    import filelock
+
     folder = Path(cache).expanduser() / "remote" / f"{service}-{digest(url)}"
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            # SQLite's is the standard library's one lock that works on every system and ends with its process.
-            lock = stack.enter_context(closing(sqlite3.connect(folder / "lock", timeout=_LONGEST_WAIT)))
-            lock.execute("BEGIN EXCLUSIVE")
-        except (OSError, sqlite3.Error) as error:
+            stack.enter_context(filelock.FileLock(folder / "lock", timeout=_LONGEST_WAIT))
+        except OSError as error:
             raise InputError(
                 f"{folder} cannot be used ({error}), and without a record of past requests the service's limits "
                 "cannot be kept. Set JAXORB_CACHE to a folder that can be written."

@@ -11,6 +11,7 @@ from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 
 MJD_ZERO = 2400000.5
+UNIX_MJD = 40587
 SCALES = ("UTC", "TAI", "TT", "TDB", "GPS", "UT1")
 
 _MJD_ORDINAL = dt.date(1858, 11, 17).toordinal()

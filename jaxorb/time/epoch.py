@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError, choose
-from jaxorb.time.calendar import MJD_ZERO, SCALES, ClockReading, date_text, day_number, duration, parse_time
+from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD, ClockReading, date_text, day_number, duration, parse_time
 from jaxorb.time.iers import EarthOrientation, earth_orientation
 from jaxorb.time.interpolation import through_grid
 from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
@@ -22,7 +22,6 @@ _Days: TypeAlias = Int[np.ndarray, "..."]
 _Seconds: TypeAlias = Float[np.ndarray, "..."]
 
 _AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}
-_UNIX_DAY = 40587
 
 
 class Epoch:
@@ -156,7 +155,7 @@ class Epoch:
         """To the microsecond. NumPy has no leap seconds, so one shows as the last instant before it."""
         day, second = self.day_and_second(scale)
         ticks = np.round(np.where(second < DAY, second, DAY - 1e-6) * 1e6).astype(np.int64)
-        return ((day - _UNIX_DAY) * 86_400_000_000 + ticks).astype("datetime64[us]")
+        return ((day - UNIX_MJD) * 86_400_000_000 + ticks).astype("datetime64[us]")
 
     @property
     def shape(self) -> tuple[int, ...]:
