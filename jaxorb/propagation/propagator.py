@@ -19,15 +19,14 @@ from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
 from jaxorb.forces.base import force_names
 from jaxorb.forces.burns import mass_at
 from jaxorb.forces.spacecraft import as_float
-from jaxorb.integrate.status import Status
-from jaxorb.propagation import events as event_search
 from jaxorb.propagation import kernel, parameters, solving
+from jaxorb.propagation.event_search import DEFAULT_STEP, EventSearch
 from jaxorb.propagation.events import Event, Occurrence
 from jaxorb.propagation.packed import Packed, float64
 from jaxorb.propagation.solving import checked_states
 from jaxorb.propagation.tables import Tables
 from jaxorb.propagation.trajectory import Partials, Trajectory
-from jaxorb.time import Epoch, EpochLike, duration
+from jaxorb.time import Epoch, EpochLike
 from jaxorb.time.pieces import read_span
 from jaxorb.time.sidereal import EARTH_MODELS
 
@@ -158,52 +157,19 @@ class Propagator(eqx.Module):
         y0: Float[ArrayLike, "6"],
         events: Event | Iterable[Event],
         craft: Spacecraft | None = None,
-        step: Any = 30.0,
+        step: Any = DEFAULT_STEP,
     ) -> list[Occurrence]:
         """When the events happen within the span, to a millisecond and in order. A re-entry is always listed.
 
         Signs are compared every `step`, so two crossings closer than that can be missed.
         """
-        (first, last), parts, epoch = self.span, _parts(self, craft), self.epoch
-        if not duration(step) > 0:
-            raise InputError(f"The step must be above zero, not {step}.")
-        ends, found = self(y0, [first, last], craft), []
-        if ends.status == Status.REENTRY:
-            impact = float(ends.reentry_time) * (1 - 1e-12)
-            first, last = (first, impact) if impact > 0 else (impact, last)
-            found.append((impact, "re-entry"))
-        else:
-            ends.require_ok()
-        tables = Tables.build(
-            [SUN, MOON, *(n for force in self.forces for n in force.needs)], epoch, self.span, self._models
-        )
-
-        def states_at(t: np.ndarray) -> np.ndarray:
-            # With the same ends, every call takes the same steps.
-            return np.asarray(self(y0, [*t, *self.span], craft).states)[:-2]
-
-        def values_of(function: Any, t: np.ndarray, states: np.ndarray) -> np.ndarray:
-            return event_search.evaluate(function, parts, tables, t, states)
-
-        grid = np.linspace(first, last, int((last - first) / duration(step)) + 2)
-        found += event_search.crossings(
-            [events] if isinstance(events, Event) else list(events), grid, states_at, values_of
-        )
-        found.sort()
-        states = states_at(t := np.array([time for time, _ in found]))
-        rows = zip(found, states, values_of(event_search.height, t, states).tolist(), strict=True)
-        return [Occurrence(name, time, epoch + time, state, height) for (time, name), state, height in rows]
+        return _event_search(self, y0, craft).occurrences([events] if isinstance(events, Event) else list(events), step)
 
     def altitude_range(
         self, y0: Float[ArrayLike, "6"], craft: Spacecraft | None = None
     ) -> tuple[Occurrence, Occurrence]:
         """The lowest and the highest point of the run over the whole span."""
-        points, ends = self.events(y0, event_search.ALTITUDE_EXTREMES, craft), self(y0, self.span, craft)
-        t, states = np.array(self.span), np.asarray(ends.states)
-        heights = event_search.evaluate(event_search.height, _parts(self, craft), self._tables, t, states)
-        points += map(Occurrence, ("start", "end"), self.span, ends.epochs, states, heights.tolist())
-        ranked = sorted((point for point in points if np.isfinite(point.height)), key=lambda point: point.height)
-        return ranked[0], ranked[-1]
+        return _event_search(self, y0, craft).altitude_range()
 
 
 def tables_of(propagator: Propagator) -> Tables:
@@ -222,6 +188,12 @@ def _parts(propagator: Propagator, craft: Spacecraft | None) -> tuple[Packed, ..
         if not is_traced(packed[1]) and not inside_jit():
             _LAST_PACKED[0] = packed = forces, jax.device_put(packed[1])
     return Packed.of(craft or _DEFAULT_CRAFT), *packed[1]
+
+
+def _event_search(propagator: Propagator, y0: Any, craft: Spacecraft | None) -> EventSearch:
+    needs = [SUN, MOON, *(need for force in propagator.forces for need in force.needs)]
+    tables = Tables.build(needs, propagator.epoch, propagator.span, propagator._models)
+    return EventSearch(lambda t: propagator(y0, t, craft), propagator.span, _parts(propagator, craft), tables)
 
 
 def _solve(
