@@ -10,6 +10,7 @@ import os
 import re
 import sys
 import unicodedata
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from jaxorb.errors import FileFormatError
+from jaxorb.errors import FileFormatError, JaxorbWarning
 
 # Word processors and web pages swap spaces and minus signs for look-alikes.
 _LOOK_ALIKES = {
@@ -30,6 +31,8 @@ _LOOK_ALIKES = {
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,40}encoding=["']([\w-]{1,20})""")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+# Western words do not hold four letters in a row beyond ASCII. Some pairs of bytes pass as UTF-8 by chance.
+_OTHER_SCRIPT = re.compile(r"(?=.{0,3}[\udc80-\udcff])[^\x00-\x7f\xa0\udca0]{4}")
 _MOST_TITLE_LINES = 30
 _OTHER_PACKING = {
     b"PK\x03\x04": "a zip archive or a spreadsheet's own file",
@@ -41,13 +44,16 @@ _OTHER_PACKING = {
 MOST_BYTES = 2**30
 MOST_LINES = 20_000_000
 
+_Row = tuple[int, list[str]]
+
 
 class Table(NamedTuple):
-    """Rows of cells, each with its line number, under a header on `line`."""
+    """Rows of cells, each with its line number, under a header on `line`. `ragged` tells of the rows left out."""
 
     header: list[str]
-    rows: list[tuple[int, list[str]]]
+    rows: list[_Row]
     line: int
+    ragged: list[FileFormatError]
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        text = _decoded(self.content)
+        text = _decoded(self.name, self.content)
         if "\0" in text.rstrip("\0"):
             raise self.error(None, "this is not text, or it is cut off in the middle of a character.")
         text = text.rstrip("\0")
@@ -99,8 +105,13 @@ class Source:
         stripped = (line.strip() for line in self.text.split("\n"))
         return [(number, line) for number, line in enumerate(stripped, start=1) if line]
 
-    def table(self, is_header: Callable[[list[str]], bool]) -> Table | None:
-        """The delimited table whose header passes a test, after any title lines. Decimal commas become points."""
+    def table(
+        self, is_header: Callable[[list[str]], bool], may_skip: Callable[[list[str]], bool] = lambda header: False
+    ) -> Table | None:
+        """The delimited table whose header passes a test, after any title lines. Decimal commas become points.
+
+        A row of the wrong length is an error, unless the header passes `may_skip` and whole rows follow.
+        """
         head = self.lines[:_MOST_TITLE_LINES]
         # Stripping a line would lose an empty first cell before a tab.
         unstripped = self.text.split("\n", head[-1][0] if head else 0)
@@ -110,10 +121,16 @@ class Source:
                 header = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
                 if len(header) > 1 and is_header(header):
                     rest = self.text.split("\n", number - 1)[-1]
-                    return Table(header, list(self._rows(rest, number, header, delimiter)), number)
+                    found = list(self._rows(rest, number, header, delimiter))
+                    rows = [row for row in found if isinstance(row, tuple)]
+                    ragged = [row for row in found if isinstance(row, FileFormatError)]
+                    # A last row that stops short is the mark of a cut, which may have taken any number of others.
+                    if ragged and (not may_skip(header) or found[-1] is ragged[-1]):
+                        raise ragged[-1 if may_skip(header) else 0]
+                    return Table(header, rows, number, ragged)
         return None
 
-    def _rows(self, text: str, first: int, header: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, text: str, first: int, header: list[str], delimiter: str) -> Iterator[_Row | FileFormatError]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         width = max(index for index, name in enumerate(header) if name) + 1
         try:
@@ -123,7 +140,8 @@ class Source:
                 if not any(cells) or cells[0].startswith("#") or cells[:width] == header[:width]:
                     continue
                 if len(cells) < width or any(cells[len(header) :]):
-                    raise self.error(number, f"the row has {len(cells)} cells where the header has {width}.")
+                    yield self.error(number, f"the row has {len(cells)} cells where the header has {width}.")
+                    continue
                 yield number, [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in cells]
         except csv.Error as error:
             raise self.error(first + reader.line_num - 1, f"the row cannot be read: {error}.") from None
@@ -141,7 +159,7 @@ def _read_limited(name: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
     return b"".join(pieces)
 
 
-def _decoded(content: bytes) -> str:
+def _decoded(name: str, content: bytes) -> str:
     with contextlib.suppress(UnicodeDecodeError):
         return content.decode(_encoding(content))
     if declared := _DECLARED.match(content):
@@ -149,7 +167,16 @@ def _decoded(content: bytes) -> str:
             return content.decode(declared[1].decode())
     # Numbers are ASCII in every code page, so a wrong guess can touch only names and comments.
     strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-    return content.decode("utf-8", errors="surrogateescape").translate(strays)
+    text = content.decode("utf-8", errors="surrogateescape")
+    if (word := _OTHER_SCRIPT.search(text)) and "\0" not in text:
+        line = text.count("\n", 0, word.start()) + 1
+        warnings.warn(
+            f"{name}, line {line}: this is not Unicode or Western text, so names will be garbled. "
+            "Numbers are unharmed. Save the file as UTF-8.",
+            JaxorbWarning,
+            stacklevel=2,
+        )
+    return text.translate(strays)
 
 
 def _encoding(content: bytes) -> str:

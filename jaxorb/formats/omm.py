@@ -91,6 +91,7 @@ def from_table(source: Source, table: Table) -> Iterator[ElementSet | FileFormat
     keys = [_keyword(name) for name in table.header]
     if table.rows and len(table.rows[-1][1]) == len(keys) and keys[-1] in (*_ELEMENTS, "BSTAR"):
         fields.check_ending(source, [cells[-1] for _, cells in table.rows])
+    yield from table.ragged
     for line, cells in table.rows:
         pairs = zip(keys, cells, strict=False)
         yield record(source, [Field(line, key, delimited.unguarded(cell)) for key, cell in pairs if key != "_"])

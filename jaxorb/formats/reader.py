@@ -90,7 +90,7 @@ def _records(source: Source, checksum: bool) -> Iterable[Record]:
         return sp3.records(source)
     if horizons.recognises(source):
         return horizons.records(source)
-    if table := source.table(lambda names: omm.is_header(names) or state_header.is_header(names)):
+    if table := source.table(lambda names: omm.is_header(names) or state_header.is_header(names), omm.is_header):
         return omm.from_table(source, table) if omm.is_header(table.header) else state_csv.from_text(source, table)
     if tle.recognises(source):
         return tle.records(source, checksum)

@@ -78,6 +78,16 @@ def test_a_catalogue_skips_its_bad_records(read, format):
         assert list(read(text).objects) == ["25544", "7"]
 
 
+@pytest.mark.parametrize("damage", [lambda row: row[:60], lambda row: "A NAME, WITH" + row])
+def test_a_ragged_row_is_a_bad_record_unless_it_is_the_last(read, damage):
+    (iss,), (decaying,) = read(ISS_TLE), read(DECAYING_TLE)
+    header, first, second, last = to_text([decaying, iss, dataclasses.replace(iss, id=7)], "csv").splitlines()
+    with pytest.warns(jo.JaxorbWarning, match=r"(?s)Skipped 1 of 3 records.*line 2: the row has"):
+        assert list(read("\n".join([header, damage(first), second, last])).objects) == ["25544", "7"]
+    with pytest.raises(jo.FileFormatError, match="line 4: the row has"):
+        read("\n".join([header, first, second, damage(last)]))
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [

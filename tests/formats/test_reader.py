@@ -75,6 +75,14 @@ def test_names_in_a_code_page(read, sample, name, encoding, declared):
     assert read(text.encode(encoding))[0].name == name
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Метеор", "cp1251"), ("風雲三號衛星", "gbk"), ("ひまわり", "euc_jp")])
+def test_a_name_in_an_undeclared_code_page_gives_a_warning(read, sample, name, encoding):
+    text = sample("iss.omm")
+    with pytest.warns(jo.JaxorbWarning, match=r"line \d+: .* names will be garbled"):
+        garbled = read(text.replace("ISS", name).encode(encoding))
+    assert garbled[0].mean_motion == read(text)[0].mean_motion
+
+
 def test_standard_input(monkeypatch, sample):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(sample("circle.sp3").encode()))))
     assert len(jo.read("-")) == 12
