@@ -25,17 +25,21 @@ _PARTS, _SHORT = 16, 0.1
 
 
 class EventSearch(NamedTuple):
-    """`run` gives the trajectory at any times in the span. `parts` and `tables` are what an event may look at."""
+    """`run` gives the trajectory at any times in the span, and `ends` is its value at the span's own.
+
+    `parts` and `tables` are what an event may look at.
+    """
 
     run: Callable[[Any], Trajectory]
     span: tuple[float, float]
+    ends: Trajectory
     parts: tuple[Packed, ...]
     tables: Tables
 
     def occurrences(self, events: Sequence[Event], step: Any) -> list[Occurrence]:
         if not duration(step) > 0:
             raise InputError(f"The step must be above zero, not {step}.")
-        (first, last), ends, found = self.span, self.run(self.span), []
+        (first, last), ends, found = self.span, self.ends, []
         if ends.status == Status.REENTRY:
             impact = float(ends.reentry_time) * (1 - 1e-12)
             first, last = (first, impact) if impact > 0 else (impact, last)
@@ -43,18 +47,36 @@ class EventSearch(NamedTuple):
         else:
             ends.require_ok()
         grid = np.linspace(first, last, int((last - first) / duration(step)) + 2)
-        found = sorted(found + _crossings(events, grid, self._states, self._values))
+        found = sorted(found + self._crossings(events, grid))
         states, epoch = self._states(t := np.array([time for time, _ in found])), ends.epoch
         rows = zip(found, states, self._values(height, t, states).tolist(), strict=True)
         return [Occurrence(name, time, epoch + time, state, metres) for (time, name), state, metres in rows]
 
     def altitude_range(self) -> tuple[Occurrence, Occurrence]:
-        points, ends = self.occurrences([ALTITUDE_EXTREMES], DEFAULT_STEP), self.run(self.span)
-        states = np.asarray(ends.states)
+        points, states = self.occurrences([ALTITUDE_EXTREMES], DEFAULT_STEP), np.asarray(self.ends.states)
         heights = self._values(height, np.array(self.span), states)
-        points += map(Occurrence, ("start", "end"), self.span, ends.epochs, states, heights.tolist())
+        points += map(Occurrence, ("start", "end"), self.span, self.ends.epochs, states, heights.tolist())
         ranked = sorted((point for point in points if np.isfinite(point.height)), key=lambda point: point.height)
         return ranked[0], ranked[-1]
+
+    def _crossings(self, events: Sequence[Event], grid: Float[np.ndarray, "n"]) -> list[tuple[float, str]]:
+        """Bracket every change of sign on a grid, and narrow all the brackets together."""
+        states, found = self._states(grid), []
+        for event in events:
+            values = self._values(event.function, grid, states)
+            rows = np.flatnonzero(((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:]))
+            pair, index = np.stack([rows, rows + 1], axis=1), np.arange(len(rows))[:, None]
+            ends, levels = grid[pair], values[pair]
+            while np.any(ends[:, 1] - ends[:, 0] > _SHORT):
+                t = np.linspace(ends[:, 0], ends[:, 1], _PARTS + 1, axis=1)
+                inner = self._values(event.function, t.ravel(), self._states(t.ravel())).reshape(t.shape)
+                inner[:, [0, -1]] = levels
+                pair = np.argmax((inner > 0) != (inner[:, :1] > 0), axis=1)[:, None] + [-1, 0]
+                ends, levels = t[index, pair], inner[index, pair]
+            for (start, end), (before, after) in zip(ends, levels, strict=True):
+                if name := event.rising if after > 0 else event.falling:
+                    found.append((float(start + (end - start) * before / (before - after)), name))
+        return found
 
     def _states(self, t: np.ndarray) -> np.ndarray:
         # With the same ends, every call takes the same steps.
@@ -73,28 +95,3 @@ def _chunk(function: Any, parts: tuple[Packed, ...], tables: Tables, t: Array, s
         )
 
     return jax.vmap(one)(t, states)
-
-
-def _crossings(
-    events: Sequence[Event],
-    grid: Float[np.ndarray, "n"],
-    states_at: Callable[[np.ndarray], np.ndarray],
-    values_of: Callable[[Any, np.ndarray, np.ndarray], np.ndarray],
-) -> list[tuple[float, str]]:
-    """Bracket every change of sign on a grid, and narrow all the brackets together."""
-    states, found = states_at(grid), []
-    for event in events:
-        values = values_of(event.function, grid, states)
-        rows = np.flatnonzero(((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:]))
-        pair, index = np.stack([rows, rows + 1], axis=1), np.arange(len(rows))[:, None]
-        ends, levels = grid[pair], values[pair]
-        while np.any(ends[:, 1] - ends[:, 0] > _SHORT):
-            t = np.linspace(ends[:, 0], ends[:, 1], _PARTS + 1, axis=1)
-            inner = values_of(event.function, t.ravel(), states_at(t.ravel())).reshape(t.shape)
-            inner[:, [0, -1]] = levels
-            pair = np.argmax((inner > 0) != (inner[:, :1] > 0), axis=1)[:, None] + [-1, 0]
-            ends, levels = t[index, pair], inner[index, pair]
-        for (start, end), (before, after) in zip(ends, levels, strict=True):
-            if name := event.rising if after > 0 else event.falling:
-                found.append((float(start + (end - start) * before / (before - after)), name))
-    return found

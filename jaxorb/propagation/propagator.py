@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import equinox as eqx
@@ -191,9 +192,10 @@ def _parts(propagator: Propagator, craft: Spacecraft | None) -> tuple[Packed, ..
 
 
 def _event_search(propagator: Propagator, y0: Any, craft: Spacecraft | None) -> EventSearch:
+    run, span = partial(propagator, y0, craft=craft), propagator.span
     needs = [SUN, MOON, *(need for force in propagator.forces for need in force.needs)]
-    tables = Tables.build(needs, propagator.epoch, propagator.span, propagator._models)
-    return EventSearch(lambda t: propagator(y0, t, craft), propagator.span, _parts(propagator, craft), tables)
+    tables = Tables.build(needs, propagator.epoch, span, propagator._models)
+    return EventSearch(run, span, run(span), _parts(propagator, craft), tables)
 
 
 def _solve(
