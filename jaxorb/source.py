@@ -121,13 +121,7 @@ class Source:
                 header = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
                 if len(header) > 1 and is_header(header):
                     rest = self.text.split("\n", number - 1)[-1]
-                    found = list(self._rows(rest, number, header, delimiter))
-                    rows = [row for row in found if isinstance(row, tuple)]
-                    ragged = [row for row in found if isinstance(row, FileFormatError)]
-                    # A last row that stops short is the mark of a cut, which may have taken any number of others.
-                    if ragged and (not may_skip(header) or found[-1] is ragged[-1]):
-                        raise ragged[-1 if may_skip(header) else 0]
-                    return Table(header, rows, number, ragged)
+                    return _table(header, number, list(self._rows(rest, number, header, delimiter)), may_skip(header))
         return None
 
     def _rows(self, text: str, first: int, header: list[str], delimiter: str) -> Iterator[_Row | FileFormatError]:
@@ -148,6 +142,16 @@ class Source:
 
     def error(self, line: int | None, cause: str) -> FileFormatError:
         return FileFormatError(self.name, line, cause)
+
+
+def _table(header: list[str], line: int, found: list[_Row | FileFormatError], may_skip: bool) -> Table:
+    ragged = [row for row in found if isinstance(row, FileFormatError)]
+    if ragged and not may_skip:
+        raise ragged[0]
+    # A last row that stops short is the mark of a cut, which may have taken any number of others.
+    if ragged and found[-1] is ragged[-1]:
+        raise ragged[-1]
+    return Table(header, [row for row in found if isinstance(row, tuple)], line, ragged)
 
 
 def _read_limited(name: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
