@@ -78,6 +78,6 @@ def batch(
 
 def show_counts(run: CatalogueRun) -> None:
     if run.resumed:
-        console.tell(f"{run.resumed:,} objects were already done.")
+        console.tell(f"Objects already done: {run.resumed:,}.")
     rows = [*run.counts.items(), ("all", sum(run.counts.values()))]
     console.table(("status", "objects"), ((status, f"{count:,}") for status, count in rows), numbers=(1,))

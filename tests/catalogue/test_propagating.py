@@ -109,10 +109,12 @@ main(sys.argv[1:])
     assert not json.loads((out / "manifest.json").read_text())["complete"]
     before = {path: path.stat().st_mtime_ns for path in out.glob("objects/part*")}
     assert len(before) == 3
+    # Parts differ in size and finish in any order.
+    done = sum(pq.read_metadata(path).num_rows for path in before)
 
     code, table, messages = jaxorb_command("batch", catalogue, *WORDS, "-o", out)
     assert code == 0, messages
-    assert "12 objects were already done" in messages
+    assert f"Objects already done: {done}." in messages
     assert table.split()[3:5] == ["ok", "88"]
     assert before == {path: path.stat().st_mtime_ns for path in before}
     assert contents(out) == contents(finished.folder)
