@@ -3,6 +3,9 @@
 import jax
 
 from jaxorb import analysis, constants, data, elements, environment, frames, time
+from jaxorb._support.moved_modules import alias_moved_modules
+from jaxorb._support.vector import Vector
+from jaxorb._support.version import __version__ as __version__
 from jaxorb.catalogue import CatalogueRun, fit_catalogue, propagate_catalogue
 from jaxorb.errors import (
     DataRangeError,
@@ -34,16 +37,16 @@ from jaxorb.forces import (
     ThermalDrag,
     ThirdBody,
 )
-from jaxorb.formats import ElementSet, Ephemeris, OrbitData, read, write
+from jaxorb.formats import read, write
 from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
-from jaxorb.propagation import Partials, Propagator, Trajectory, events
+from jaxorb.propagation import ParameterSet, Partials, Propagator, Trajectory, events
+from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
-from jaxorb.vector import Vector
-from jaxorb.version import __version__ as __version__
 
 # No module makes a JAX array while it is imported, so this is in time for all of them.
 jax.config.update("jax_enable_x64", True)
+alias_moved_modules()
 
 __all__ = [
     "Backtest",
@@ -72,6 +75,7 @@ __all__ = [
     "Manoeuvre",
     "OrbitData",
     "Parameter",
+    "ParameterSet",
     "Partials",
     "Prediction",
     "Prior",

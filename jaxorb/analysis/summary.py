@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jaxorb.analysis.effects import LINEAR_TOLERANCE, Effect, Sensitivity
+from jaxorb.analysis.sensitivities.effects import LINEAR_TOLERANCE, Effect, Sensitivity
 from jaxorb.constants import DAY
 
 NOTES = (

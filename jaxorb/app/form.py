@@ -16,8 +16,8 @@ from jaxorb.errors import InputError, JaxorbError, choose
 from jaxorb.estimation import Fit
 from jaxorb.estimation.start import Start, start_of
 from jaxorb.forces import Impulse
-from jaxorb.formats import OrbitData
 from jaxorb.frames.rotations import frame_name
+from jaxorb.records import OrbitData
 from jaxorb.time import Epoch, duration
 
 MOST_DEGREE, MOST_IMPULSES, MOST_ROWS = 70, 8, 200_000

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.app.scenario import Scenario
-from jaxorb.formats import ElementSet, Ephemeris, OrbitData
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.orbit_charts import Difference
+from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
 
 _MOST_STATES, _MOST_SETS = 20000, 500

@@ -8,17 +8,17 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._backend.chunks import in_chunks
 from jaxorb.app import sampling
 from jaxorb.app.references import Samples, reference_for
 from jaxorb.app.scenario import Scenario
 from jaxorb.app.switches import switched
-from jaxorb.chunks import in_chunks
 from jaxorb.errors import InputError, PropagationError
-from jaxorb.formats import Ephemeris
 from jaxorb.frames import to_geodetic, transform
 from jaxorb.plot.orbit_charts import Difference
 from jaxorb.plot.orbit_track import Track
 from jaxorb.propagation import Propagator, Trajectory
+from jaxorb.records import Ephemeris
 from jaxorb.time.calendar import stepped
 
 _geodetic = jax.jit(to_geodetic)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
-from jaxorb.chunks import in_chunks
+from jaxorb._backend.chunks import in_chunks
 from jaxorb.constants import DAY, EARTH_RADIUS
 from jaxorb.elements.orbital_parameters import orbital_parameters
 

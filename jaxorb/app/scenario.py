@@ -7,7 +7,7 @@ from jaxorb.app.sources import Orbits
 from jaxorb.environment.ephemeris import GM
 from jaxorb.estimation.start import Start
 from jaxorb.forces import Force, Gravity, Impulse, Spacecraft, ThirdBody, settings
-from jaxorb.formats import OrbitData
+from jaxorb.records import OrbitData
 
 ZONALS = ("J2", "J3", "J4", "J5", "J6")
 PLANETS = tuple(body for body in GM if body not in ("sun", "moon"))

@@ -12,11 +12,11 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from jaxorb import data
+from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.estimation import Fit
 from jaxorb.estimation.start import load
-from jaxorb.formats import OrbitData
-from jaxorb.source import Source
+from jaxorb.records import OrbitData
 from jaxorb.time import Epoch
 
 MOST_UPLOADED, MOST_UNPACKED, MOST_PASTED = 20_000_000, 100_000_000, 20_000

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.vector import Vector
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity
 from jaxorb.forces import (
@@ -24,8 +25,7 @@ from jaxorb.forces import (
 )
 from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
 from jaxorb.forces.burns import BURN_FRAMES
-from jaxorb.time.pieces import size_class
-from jaxorb.vector import Vector
+from jaxorb.time.table_intervals import size_class
 
 SHARED_DEGREE = 22
 SHARED_IMPULSES = 2

@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
-from jaxorb import hardware
+from jaxorb._backend import hardware
+from jaxorb._support.version import __version__
 from jaxorb.errors import InputError, JaxorbError, JaxorbWarning, is_strict, strict
-from jaxorb.version import __version__
 
 _Key = TypeVar("_Key")
 _CONNECTION_TIMEOUT = 10

@@ -12,17 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxorb import hardware
+from jaxorb._backend import hardware
 from jaxorb.catalogue import execution
 from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
-from jaxorb.estimation.model import is_piece
-from jaxorb.formats import OrbitData, delimited, state_csv
+from jaxorb.estimation.model import is_drag_interval
+from jaxorb.formats import delimited, state_csv
 from jaxorb.formats.output import write_text
 from jaxorb.formats.reader import as_orbit_data
+from jaxorb.records import OrbitData
 from jaxorb.time import Epoch, EpochLike, iers
 
 TABLE = "parameters.csv"
@@ -118,7 +119,7 @@ def _row(place: Path, key: str, name: str) -> dict[str, Any]:
     numbers = {"records": result.records, "rms_m": result.rms}
     numbers |= zip(state_csv.state_names("GCRF"), result.state.tolist(), strict=True)
     for label, parameter in result.parameters.items():
-        if not is_piece(label):
+        if not is_drag_interval(label):
             numbers |= {label: parameter.value, f"{label}_sigma": parameter.sigma}
     return row | numbers
 

@@ -12,9 +12,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxorb._support.version import __version__
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats.output import write_text
-from jaxorb.version import __version__
 
 VERSION = 1
 

@@ -9,9 +9,9 @@ from jaxtyping import Bool, Float, Int
 from jaxorb.catalogue.folder import digest
 from jaxorb.constants import EARTH_RADIUS
 from jaxorb.errors import InputError
-from jaxorb.formats import ElementSet, OrbitData
 from jaxorb.formats.fields import one_line
 from jaxorb.frames import transform_matrix
+from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import Epoch
 
 # Every atmosphere ends by 2,500 km, and the Sun and the Moon move the perigee of a round orbit little.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxorb import hardware
+from jaxorb._backend import hardware
 from jaxorb.catalogue.objects import Objects
 from jaxorb.constants import DAY
 from jaxorb.elements.shape import eccentricity, perigee_height

@@ -13,6 +13,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxorb._support.numbers import as_float
 from jaxorb.catalogue import execution, parts, planning
 from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
 from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
@@ -20,7 +21,6 @@ from jaxorb.catalogue.planning import Plan
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
 from jaxorb.forces import Drag, FiniteBurn, Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.formats import fields, parquet
 from jaxorb.formats.output import write_bytes
 from jaxorb.formats.reader import as_orbit_data

@@ -9,7 +9,7 @@ from pathlib import Path
 import jax
 import platformdirs
 
-from jaxorb.propagation import programs
+from jaxorb._backend import compile_cache
 
 
 def cache_folder() -> Path:
@@ -26,11 +26,11 @@ def keeping_compiled_programs() -> Iterator[None]:
     except OSError:
         pass
     else:
-        programs.folder = folder
+        compile_cache.folder = folder
         if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
             jax.config.update("jax_compilation_cache_dir", str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     try:
         yield
     finally:
-        programs.folder = None
+        compile_cache.folder = None

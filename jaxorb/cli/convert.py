@@ -11,8 +11,9 @@ from jaxtyping import Float
 
 from jaxorb.cli import console, options
 from jaxorb.errors import InputError, choose
-from jaxorb.formats import ElementSet, Ephemeris, OrbitData, read, write, writer
+from jaxorb.formats import read, write, writer
 from jaxorb.frames.rotations import frame_name
+from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
 
 _MOST_STATES = 5_000_000

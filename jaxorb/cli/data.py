@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
+from jaxorb._support.text_input import Source
 from jaxorb.cli import console, options
 from jaxorb.cli.cache import cache_folder
 from jaxorb.data import user_folder
 from jaxorb.remote import ServiceError
 from jaxorb.remote.tables import TABLES, Table, recognise
-from jaxorb.source import Source
 from jaxorb.time.calendar import date_text
 
 tables = typer.Typer(no_args_is_help=True, rich_markup_mode=None)

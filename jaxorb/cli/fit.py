@@ -8,16 +8,18 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxorb import estimation, hardware
+from jaxorb import estimation
+from jaxorb._backend import hardware
 from jaxorb.catalogue import fit_catalogue, fitting
 from jaxorb.cli import console, model, options
 from jaxorb.cli.batch import show_counts
 from jaxorb.errors import FitError, InputError
 from jaxorb.estimation import Fit, Prior, storage, summary
 from jaxorb.forces import Spacecraft
-from jaxorb.formats import OrbitData, read, write, writer
+from jaxorb.formats import read, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames.rotations import frame_name
+from jaxorb.records import OrbitData
 from jaxorb.time import duration
 
 

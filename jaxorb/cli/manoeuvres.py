@@ -5,7 +5,7 @@ import json
 from jaxorb.cli import console, options
 from jaxorb.errors import InputError
 from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
-from jaxorb.estimation.steps import FEWEST_SAMPLES
+from jaxorb.estimation.manoeuvres.change_points import FEWEST_SAMPLES
 from jaxorb.formats import read
 
 

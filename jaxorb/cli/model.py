@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError, choose
 from jaxorb.estimation.start import changed_craft
 from jaxorb.forces import Force, Spacecraft, ThirdBody, settings
-from jaxorb.source import Source
 
 File = Annotated[Path | None, typer.Option("--model", metavar="FILE", help="Forces, burns and the craft, in TOML.")]
 Gravity = Annotated[str | None, typer.Option("--gravity", metavar="NxM", help="The degree and order, such as 20x20.")]

@@ -12,11 +12,12 @@ from jaxorb.cli import console, model, options
 from jaxorb.cli.starting import set_up
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Spacecraft
-from jaxorb.formats import Ephemeris, write, writer
+from jaxorb.formats import write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Partials, Propagator, events
+from jaxorb.records import Ephemeris
 
 _EVENTS = {
     "eclipse": [events.ECLIPSE, events.UMBRA],

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from jaxorb._support.text_input import Source
 from jaxorb.cli import console
 from jaxorb.cli.model import Model
 from jaxorb.estimation.start import load, start_of
 from jaxorb.forces import FiniteBurn, Gravity, Impulse, Spacecraft
-from jaxorb.formats import Ephemeris
 from jaxorb.propagation import Propagator
-from jaxorb.source import Source
+from jaxorb.records import Ephemeris
 
 
 class Setup(NamedTuple):

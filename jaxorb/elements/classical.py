@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.vector import Vector, join_state, safe_arctan2, safe_sqrt, split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.kepler import true_to_mean
-from jaxorb.vector import Vector, join_state, safe_arctan2, safe_sqrt, split_state
 
 # Below this, an eccentricity or the sine of an inclination is rounding noise and defines no direction.
 _NOISE = 1e-14

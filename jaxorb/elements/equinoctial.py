@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.vector import split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.classical import eccentricity_vector, state_in_plane
 from jaxorb.frames.equinoctial import equinoctial_axes
-from jaxorb.vector import split_state
 
 _COSINE_OF_NEAR_RETROGRADE = -0.996  # 175°
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
+from jaxorb._support.vector import split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.classical import to_classical
 from jaxorb.elements.kepler import solve_kepler
-from jaxorb.vector import split_state
 
 
 class OrbitalParameters(NamedTuple):

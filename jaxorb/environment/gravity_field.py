@@ -11,10 +11,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb import data
+from jaxorb._support.text_input import Source
 from jaxorb.constants import GM_EARTH
 from jaxorb.environment.harmonics import MAX_DEGREE
 from jaxorb.errors import JaxorbWarning, choose
-from jaxorb.source import Source
 from jaxorb.time import Epoch, EpochLike
 from jaxorb.time.calendar import parse_time
 

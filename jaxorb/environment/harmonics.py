@@ -21,9 +21,9 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Complex, Float
 from numpy.polynomial import legendre
 
-from jaxorb.compiler import computed_once
-from jaxorb.time.pieces import horner
-from jaxorb.vector import Vector
+from jaxorb._backend.compiler import computed_once
+from jaxorb._support.polynomials import horner
+from jaxorb._support.vector import Vector
 
 # The constants grow as 2ⁿ and leave the range of float64 soon after this.
 MAX_DEGREE = 900

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb import data
+from jaxorb._support.vector import Vector
 from jaxorb.frames.geodetic import radial_height
-from jaxorb.vector import Vector
 
 _BULGE_LAG = math.radians(30)
 _SEA_LEVEL_DENSITY = 1.225

@@ -17,8 +17,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb import data
-from jaxorb.compiler import computed_once, fold
-from jaxorb.elementary import log
+from jaxorb._backend.compiler import computed_once, fold
+from jaxorb._backend.vector_math import log
 from jaxorb.environment import msis_variations as variations
 from jaxorb.environment.msis_variations import Conditions, angle
 

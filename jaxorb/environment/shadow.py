@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxorb._backend.vector_math import arctan2
+from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import EARTH_RADIUS, SUN_RADIUS
-from jaxorb.elementary import arctan2
-from jaxorb.vector import Vector, safe_sqrt
 
 SHADOWS = ("conical", "cylindrical", "on-off", "none")
 # A sharp edge is spread over this many metres to either side, a fraction of a second. That changes the

@@ -14,8 +14,8 @@ from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
 from jaxorb.forces import Drag, Force
-from jaxorb.formats import ElementSet, OrbitData
 from jaxorb.formats.reader import as_orbit_data
+from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import Epoch, duration
 
 # The square root of chi-square's 95th percentile, for three degrees of freedom.

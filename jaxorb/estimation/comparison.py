@@ -8,8 +8,8 @@ from jaxtyping import Float
 
 from jaxorb.constants import DAY
 from jaxorb.estimation.result import Fit
-from jaxorb.formats import ElementSet
 from jaxorb.frames.rtn import rtn_rotation
+from jaxorb.records import ElementSet
 from jaxorb.time import Epoch
 
 

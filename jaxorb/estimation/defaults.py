@@ -24,7 +24,7 @@ from jaxorb.forces import (
     ThirdBody,
     ecom,
 )
-from jaxorb.formats import ElementSet
+from jaxorb.records import ElementSet
 
 SRP_MODELS = ("cannonball", *ecom.MODELS)
 

@@ -19,9 +19,9 @@ from jaxorb.estimation.result import Fit
 from jaxorb.estimation.solvers import SOLVERS
 from jaxorb.forces import Drag, Force, Spacecraft
 from jaxorb.forces.atmospheres import Nrlmsise00
-from jaxorb.formats import ElementSet, OrbitData
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.propagation import Propagator
+from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import Epoch, EpochLike
 
 _TLE_RTOL, _PRECISE_RTOL = 1e-10, 1e-12

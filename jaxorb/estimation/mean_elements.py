@@ -9,7 +9,7 @@ from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.elements import to_classical
 from jaxorb.elements.shape import perigee_height
 from jaxorb.errors import FitError, InputError
-from jaxorb.formats import ElementSet, Ephemeris
+from jaxorb.records import ElementSet, Ephemeris
 
 # Differences for the mean motion, the two pairs of equinoctial elements, the mean longitude and B*.
 _STEPS = np.array([1e-8, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7, 1e-7])

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxorb.compiler import is_traced
+from jaxorb._backend.compiler import is_traced
 from jaxorb.constants import GM_EARTH
 from jaxorb.forces import Spacecraft
 from jaxorb.propagation import Partials, Propagator, parameters
 
 
-def is_piece(name: str) -> bool:
+def is_drag_interval(name: str) -> bool:
     """Whether a parameter is one piece of a piecewise drag."""
     return name.startswith("drag.scale[")
 
@@ -32,7 +32,7 @@ class OrbitModel:
 
     @property
     def pieces(self) -> Bool[np.ndarray, "unknowns"]:
-        return np.array([False] * 6 + [is_piece(name) for name in self.names])
+        return np.array([False] * 6 + [is_drag_interval(name) for name in self.names])
 
     @property
     def bstar(self) -> int:

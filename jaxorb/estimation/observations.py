@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb.errors import InputError
-from jaxorb.formats import ElementSet, Ephemeris
 from jaxorb.frames.rtn import rtn_rotation
+from jaxorb.records import ElementSet, Ephemeris
 from jaxorb.time import Epoch
 
 # Samples spread evenly round one orbit see all six elements, and average out SGP4's short-period errors.

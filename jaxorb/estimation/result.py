@@ -8,18 +8,18 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
 from jaxorb.estimation import storage
 from jaxorb.estimation.mean_elements import fit_element_set
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.records import Parameter, Residuals
 from jaxorb.forces import Force, Spacecraft
-from jaxorb.formats import ElementSet, Ephemeris
 from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Propagator, Trajectory
-from jaxorb.source import Source
+from jaxorb.records import ElementSet, Ephemeris
 from jaxorb.time import Epoch, EpochLike, duration
 
 _STATES_FOR_AN_ELEMENT_SET = 997

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
 from jaxorb.estimation import defaults, storage
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft, settings
-from jaxorb.formats import ElementSet, Ephemeris, OrbitData, reader
-from jaxorb.source import Source
+from jaxorb.formats import reader
+from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError
 from jaxorb.estimation.records import Parameter, Residuals
 from jaxorb.forces import Spacecraft, settings
-from jaxorb.source import Source
 from jaxorb.time import Epoch
 
 FORMAT, VERSION = "jaxorb-fit", 1

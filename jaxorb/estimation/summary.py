@@ -2,7 +2,7 @@
 
 import math
 
-from jaxorb.estimation.model import is_piece
+from jaxorb.estimation.model import is_drag_interval
 from jaxorb.estimation.result import Fit
 
 _TITLES = {"bstar": "B* (1/Earth radii)", "cr": "C_R", "cd": "C_D"}
@@ -27,7 +27,7 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
     """The name, the value, one sigma, and where the value came from."""
     rows = []
     for name, parameter in fit.parameters.items():
-        if is_piece(name):
+        if is_drag_interval(name):
             continue
         source = "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
         rows.append((_TITLES.get(name, name), *_to_its_precision(parameter.value, parameter.sigma), source))
@@ -35,7 +35,7 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
             label, value = ("C_R", fit.cr_area_over_mass) if name == "cr" else ("C_D", fit.cd_area_over_mass)
             sigma = abs(value / parameter.value) * parameter.sigma
             rows.append((f"  as {label}·A/m (m²/kg)", *_to_its_precision(value, sigma), ""))
-    if pieces := [parameter.value for name, parameter in fit.parameters.items() if is_piece(name)]:
+    if pieces := [parameter.value for name, parameter in fit.parameters.items() if is_drag_interval(name)]:
         rows.append(("drag over its mean", f"{min(pieces):.2f} to {max(pieces):.2f}", "", f"in {len(pieces)} pieces"))
     return rows
 

@@ -12,19 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.compiler import computed_once, is_traced
-from jaxorb.elementary import arctan2
+from jaxorb._backend.compiler import computed_once, is_traced
+from jaxorb._backend.vector_math import arctan2
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.environment import harris_priester, msis, space_weather, standard_atmosphere
 from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Angle, Conditions, plus
 from jaxorb.environment.quantities import SUN, Models, Quantity
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError
 from jaxorb.forces.base import Kink, Surroundings
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.frames.geodetic import latitude_and_height, radial_height
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
-from jaxorb.vector import Vector, safe_sqrt
 
 # NRLMSISE-00 levels off at a trace of hydrogen, so it is faded out between these heights.
 _MSIS_FADE = (2000e3, 2500e3)

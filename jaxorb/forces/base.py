@@ -10,11 +10,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxorb._support.polynomials import horner
+from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import EARTH_ROTATION, MOON, SUN, Quantity
 from jaxorb.errors import InputError
 from jaxorb.forces.spacecraft import Spacecraft
-from jaxorb.time.pieces import PIECE, horner
-from jaxorb.vector import Vector
+from jaxorb.time.table_intervals import TABLE_INTERVAL
 
 
 class Surroundings:
@@ -37,7 +38,7 @@ class Surroundings:
 
     def rate(self, quantity: Quantity) -> tuple[Array, ...]:
         """Their derivatives by time."""
-        per_second = jnp.full_like(self._x, 2 / PIECE)
+        per_second = jnp.full_like(self._x, 2 / TABLE_INTERVAL)
         return tuple(jax.jvp(lambda x: self._evaluate(quantity, x), (self._x,), (per_second,))[1])
 
     def after(self, time: Any) -> Array:

@@ -9,14 +9,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb.compiler import is_traced
+from jaxorb._backend.compiler import is_traced
+from jaxorb._support.numbers import as_float, as_triple
+from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import STANDARD_GRAVITY
 from jaxorb.errors import InputError, choose
 from jaxorb.forces.base import BuiltIn, Force, Surroundings
-from jaxorb.forces.spacecraft import as_float, as_triple
 from jaxorb.frames.rtn import rtn_axes
 from jaxorb.time import duration as seconds
-from jaxorb.vector import Vector, safe_sqrt
 
 # VNB has its axes along the velocity, the orbit's normal, and their cross product.
 BURN_FRAMES = ("RTN", "VNB", "GCRF")

@@ -6,14 +6,14 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from jaxorb.compiler import fold
+from jaxorb._backend.compiler import fold
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.quantities import Quantity
 from jaxorb.errors import InputError, choose
 from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
 from jaxorb.forces.base import BuiltIn, Force, Kink, Surroundings
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector, safe_sqrt
 
 
 class Drag(BuiltIn):

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb.compiler import computed_once, fold
+from jaxorb._backend.compiler import computed_once, fold
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
 from jaxorb.environment.quantities import SUN, Models, Quantity
 from jaxorb.forces.base import BuiltIn, Surroundings
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.frames.rtn import rtn_axes
 from jaxorb.time import Epoch
-from jaxorb.vector import Vector
 
 _PRESSURE = 4.5606e-6
 _SOLSTICE = 44960  # 1981-12-22

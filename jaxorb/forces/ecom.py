@@ -4,13 +4,13 @@ from typing import Any
 
 import equinox as eqx
 
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn, Kink, Surroundings
 from jaxorb.forces.solar_pressure import shadow_kinks, sunlight
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector
 
 _FIVE = ("d0", "y0", "b0", "b1c", "b1s")
 MODELS = {"ecom5": _FIVE, "ecom9": (*_FIVE, "d1c", "d1s", "y1c", "y1s"), "ecom2": (*_FIVE, "d2c", "d2s", "d4c", "d4s")}

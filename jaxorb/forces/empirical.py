@@ -4,10 +4,10 @@ from typing import Any
 
 import equinox as eqx
 
+from jaxorb._support.numbers import as_triple
+from jaxorb._support.vector import Vector
 from jaxorb.forces.base import BuiltIn, Surroundings
-from jaxorb.forces.spacecraft import as_triple
 from jaxorb.frames.rtn import rtn_axes
-from jaxorb.vector import Vector
 
 
 class Empirical(BuiltIn):

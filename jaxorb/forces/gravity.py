@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.environment import harmonics
 from jaxorb.environment.gravity_field import GravityField, gravity_field
 from jaxorb.errors import InputError
 from jaxorb.forces.base import BuiltIn, Force, Surroundings
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector
 
 _TERM = re.compile(r"J(\d+)|([CS])(?:(\d)(\d)|(\d+)[,_](\d+))", re.IGNORECASE)
 

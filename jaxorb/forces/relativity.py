@@ -4,12 +4,12 @@ from typing import Any
 
 import equinox as eqx
 
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH, SPEED_OF_LIGHT
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.forces.base import BuiltIn, Surroundings
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector
 
 _EARTH_SPIN_PER_MASS = 9.8e8  # m²/s
 

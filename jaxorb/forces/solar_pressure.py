@@ -5,12 +5,12 @@ from typing import Any
 import equinox as eqx
 from jaxtyping import Array
 
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS, shadow_depth, sunlit_fraction
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn, Kink, Surroundings
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector
 
 # The distance at which the customary 4.56e-6 N/m² is quoted: the IAU 1976 astronomical unit.
 _REFERENCE_DISTANCE = 149597870000.0

@@ -9,7 +9,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb.compiler import computed_once
+from jaxorb._backend.compiler import computed_once
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH
 from jaxorb.environment import tides
 from jaxorb.environment.harmonics import legendre_factor
@@ -17,8 +19,6 @@ from jaxorb.environment.quantities import Quantity
 from jaxorb.errors import JaxorbWarning
 from jaxorb.forces.base import BuiltIn, Force, Surroundings
 from jaxorb.forces.gravity import Gravity
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector
 
 
 class SolidTides(BuiltIn):

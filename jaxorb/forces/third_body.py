@@ -4,13 +4,13 @@ from typing import Any
 
 import equinox as eqx
 
+from jaxorb._support.numbers import as_float
+from jaxorb._support.vector import Vector
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity, position_of
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn, Surroundings
 from jaxorb.forces.gravity import point_mass
-from jaxorb.forces.spacecraft import as_float
-from jaxorb.vector import Vector
 
 
 class ThirdBody(BuiltIn):

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats import fields
-from jaxorb.formats.ephemeris import Ephemeris
 from jaxorb.frames import transform_matrix
-from jaxorb.source import Source
+from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 
 STATE = {"X": "km", "Y": "km", "Z": "km", "X_DOT": "km/s", "Y_DOT": "km/s", "Z_DOT": "km/s"}

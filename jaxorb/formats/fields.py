@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.text_input import Source
 from jaxorb.constants import DAY, EARTH_SPIN
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.frames.rotations import frame_name
-from jaxorb.source import Source
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import SCALES, ClockReading, parse_time
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import erfa
 import numpy as np
 
+from jaxorb._support.text_input import Source
 from jaxorb.constants import ARCSECOND, ASTRONOMICAL_UNIT, DAY
 from jaxorb.formats import fields
 from jaxorb.formats.ccsds import Block, Field
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.source import Source
+from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from jaxorb._support.text_input import Source
 from jaxorb.formats.ccsds import Field, Node
-from jaxorb.source import Source
 
 _FIRST_LINE = re.compile(r"CCSDS_[A-Z]{3}_VERS\s*=", re.IGNORECASE)
 _MARKERS = ("META_START", "META_STOP", "COVARIANCE_START", "COVARIANCE_STOP")

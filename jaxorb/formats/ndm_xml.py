@@ -5,8 +5,8 @@ from html import escape
 from typing import Any
 from xml.parsers import expat
 
+from jaxorb._support.text_input import Source
 from jaxorb.formats.ccsds import VERSION_KEY, Field, Node
-from jaxorb.source import Source
 
 _DEEPEST = 32
 _MESSAGES = ("OEM", "OPM", "OMM")

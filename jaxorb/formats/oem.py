@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import JaxorbWarning
 from jaxorb.formats import ccsds, fields, kvn, ndm_xml
 from jaxorb.formats.ccsds import COVARIANCE, STATE, Block, Field, Node
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.source import Source
+from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 
 _SAME_TIME = 1e-6

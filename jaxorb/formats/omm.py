@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
+from jaxorb._support.text_input import Source, Table
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats import ccsds, delimited, fields, kvn, ndm_xml
 from jaxorb.formats.ccsds import Block, Field, Node
-from jaxorb.formats.element_set import ElementSet
-from jaxorb.formats.tle import parse_id
-from jaxorb.source import Source, Table
+from jaxorb.records.catalogue_number import parse_id
+from jaxorb.records.element_set import ElementSet
 
 # Each keyword's field in an ElementSet, and its unit.
 _ELEMENTS = {

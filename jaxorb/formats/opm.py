@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import ccsds, fields, kvn, ndm_xml
 from jaxorb.formats.ccsds import COVARIANCE, STATE, Block, Field, Node
-from jaxorb.formats.ephemeris import Ephemeris, PlannedManoeuvre
-from jaxorb.source import Source
+from jaxorb.records.ephemeris import Ephemeris, PlannedManoeuvre
 from jaxorb.time import Epoch
 
 _DELTA_V = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")

@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats import fields, omm, state_csv, state_header, state_json
-from jaxorb.formats.element_set import ElementSet
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.source import Source
+from jaxorb.records.element_set import ElementSet
+from jaxorb.records.ephemeris import Ephemeris
 
 VERSION = 1
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats import (
     ccsds,
@@ -23,10 +24,9 @@ from jaxorb.formats import (
     state_json,
     tle,
 )
-from jaxorb.formats.element_set import ElementSet
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.formats.orbit_data import OrbitData
-from jaxorb.source import Source
+from jaxorb.records.element_set import ElementSet
+from jaxorb.records.ephemeris import Ephemeris
+from jaxorb.records.orbit_data import OrbitData
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError

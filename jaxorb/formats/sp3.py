@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.text_input import Source
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError, JaxorbWarning
 from jaxorb.formats import fields, lagrange
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.source import Source
+from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import day_number
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.text_input import Source, Table
 from jaxorb.errors import InputError
 from jaxorb.formats import delimited, fields, state_header
-from jaxorb.formats.ephemeris import Ephemeris
 from jaxorb.formats.state_header import COMPONENTS, SETTINGS, words
-from jaxorb.source import Source, Table
+from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
 from jaxorb.formats import fields
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.source import Source
+from jaxorb.records.ephemeris import Ephemeris
 
 FORMAT, VERSION = "jaxorb-states", 1
 

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from sgp4.alpha5 import from_alpha5, to_alpha5
+from sgp4.alpha5 import to_alpha5
 
+from jaxorb._support.text_input import Source
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
-from jaxorb.formats.element_set import ElementSet
 from jaxorb.formats.fields import one_line
-from jaxorb.source import Source
+from jaxorb.records.catalogue_number import parse_id
+from jaxorb.records.element_set import ElementSet
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import date_text, day_number
 
@@ -22,7 +23,7 @@ _LENGTH = 69
 _LARGEST_ID = 339999
 _FIRST_YEAR = 1957
 _LINE = re.compile(r"[12] +[0-9A-Z]?\d{1,4}[A-Z]?( +[\d+.-]|$)", re.IGNORECASE)
-_ID = re.compile(r"\d{1,5}|[A-HJ-NP-Z]\d{4}", re.ASCII)
+
 _EXPONENTIAL = re.compile(r"([+-]?) *(\d{1,5})([ +-]\d\d?|(?<=\d{5})0\d)", re.ASCII)
 _DESIGNATOR = re.compile(r"(\d\d)([\d ]{3}) *([A-Z]*)")
 # What each character adds to the checksum: a digit its value, and a minus sign one.
@@ -149,13 +150,6 @@ def _parse(first: _Line, second: _Line, name: str) -> ElementSet:
         raise
     except InputError as error:
         raise second.error(str(error)) from None
-
-
-def parse_id(text: str) -> int:
-    """A catalogue number of five digits, or in Alpha-5, which has no I or O."""
-    if not _ID.fullmatch(text.strip()):
-        raise ValueError(text)
-    return from_alpha5(text.strip())
 
 
 def _count(text: str) -> int:

@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxorb.errors import InputError, choose
 from jaxorb.formats import oem, omm, opm, parquet, state_csv, state_json, tle
-from jaxorb.formats.element_set import ElementSet
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.formats.orbit_data import OrbitData
 from jaxorb.formats.output import write_bytes
+from jaxorb.records.element_set import ElementSet
+from jaxorb.records.ephemeris import Ephemeris
+from jaxorb.records.orbit_data import OrbitData
 
 Writable: TypeAlias = Ephemeris | ElementSet | OrbitData | Iterable[Ephemeris | ElementSet]
 

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb.vector import Vector, split_state
+from jaxorb._support.vector import Vector, split_state
 
 
 def equinoctial_axes(h: Array, k: Array, factor: Array | float) -> tuple[Vector, Vector]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.vector import Vector, safe_arctan2, safe_sqrt
 from jaxorb.constants import EARTH_ECCENTRICITY_SQUARED, EARTH_FLATTENING, EARTH_RADIUS
-from jaxorb.vector import Vector, safe_arctan2, safe_sqrt
 
 _POLAR_RADIUS = EARTH_RADIUS * (1 - EARTH_FLATTENING)
 

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb.vector import Vector, join_state, split_state
+from jaxorb._support.vector import Vector, join_state, split_state
 
 
 def rtn_axes(position: Vector, velocity: Vector) -> tuple[Vector, Vector, Vector]:

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb.compiler import is_traced
+from jaxorb._backend.compiler import is_traced
+from jaxorb._support.polynomials import horner
 from jaxorb.errors import InputError, choose
 from jaxorb.frames.rotations import FRAMES, frame_name, rotation, rotation_rate
 from jaxorb.time import Epoch, EpochLike
-from jaxorb.time.pieces import Pieces, horner, piece_argument, piece_index, read_span
 from jaxorb.time.sidereal import EARTH_MODELS
+from jaxorb.time.table_intervals import TableIntervals, interval_argument, interval_index, read_span
 
 _TABLE_DEGREE = 9
 
@@ -64,7 +65,7 @@ class Frames(eqx.Module):
     def __init__(self, epoch: EpochLike, span: Any, *, model: str = "IAU2006") -> None:
         model = choose("Earth model", model, EARTH_MODELS)
         first, last = read_span(span)
-        pieces = Pieces.covering(Epoch(epoch), first, last)
+        pieces = TableIntervals.covering(Epoch(epoch), first, last)
 
         def table(frame: str) -> Float[Array, "pieces powers 9"]:
             flat = pieces.tabulate(lambda at: rotation(at, frame, model).reshape(*at.shape, 9), _TABLE_DEGREE)
@@ -76,8 +77,8 @@ class Frames(eqx.Module):
 
     def rotation(self, t: Float[ArrayLike, ""], source: str, target: str) -> Float[Array, "3 3"]:
         """The matrix that takes the source frame's coordinates to the target's."""
-        index = piece_index(t, self._start, self._count)
-        x = piece_argument(t, self._start, index)
+        index = interval_index(t, self._start, self._count)
+        x = interval_argument(t, self._start, index)
         x = x + jnp.where((t < self._span[0]) | (t > self._span[1]), jnp.nan, 0.0)
         back, ahead = (horner(self._tables[frame_name(name)][index], x) for name in (source, target))
         return ahead.reshape(3, 3) @ back.reshape(3, 3).T

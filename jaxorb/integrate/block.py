@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb.compiler import fold
+from jaxorb._backend.compiler import fold
 from jaxorb.integrate import control
 from jaxorb.integrate.problem import Problem, Solution
 from jaxorb.integrate.status import Status

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxorb._support.polynomials import horner
 from jaxorb.integrate import tableau as coefficients
-from jaxorb.time.pieces import horner
 
 __all__ = ["Fehlberg78"]
 

@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb.compiler import fold
+from jaxorb._backend.compiler import fold
+from jaxorb._support.polynomials import horner
 from jaxorb.integrate import tableau
-from jaxorb.time.pieces import horner
 
 # A kink this close to either end of a step, in seconds, counts as being at that end.
 MARGIN = 0.05

@@ -17,13 +17,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxorb.compiler import computed_once
+from jaxorb._backend.compiler import computed_once
+from jaxorb._support.polynomials import horner
+from jaxorb._support.vector import Vector
 from jaxorb.forces import Kink
 from jaxorb.forces.gravity import point_mass
 from jaxorb.integrate import tableau
 from jaxorb.integrate.kinks import Crossing, first_crossing
-from jaxorb.time.pieces import horner
-from jaxorb.vector import Vector
 
 # Fehlberg's estimate compares stages at equal times, so it cannot see a force that varies quickly along
 # the path, such as a short gravity wave. The sixth difference of the perturbation across the nodes does.

@@ -7,10 +7,10 @@ from plotly.subplots import make_subplots
 from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
-from jaxorb.estimation.model import is_piece
-from jaxorb.formats import ElementSet
+from jaxorb.estimation.model import is_drag_interval
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
+from jaxorb.records import ElementSet
 
 _BAND = "rgba(0,114,178,0.2)"
 _MOST_POINTS = 3000
@@ -29,7 +29,7 @@ def residuals(fit: Fit) -> go.Figure:
 
 
 def correlations(fit: Fit) -> go.Figure:
-    shown = [index for index, label in enumerate(fit.labels) if not is_piece(label)]
+    shown = [index for index, label in enumerate(fit.labels) if not is_drag_interval(label)]
     labels = [literal(fit.labels[index]) for index in shown]
     cells = go.Heatmap(
         z=fit.correlation[np.ix_(shown, shown)], x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r"

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from jaxorb.constants import DAY
 from jaxorb.estimation import Fit, summary
 from jaxorb.estimation.comparison import compare
-from jaxorb.formats import ElementSet
 from jaxorb.plot import fit_figures
 from jaxorb.plot.page import Block, Bullets, Table, page
+from jaxorb.records import ElementSet
 
 
 def fit_report(fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * DAY) -> str:

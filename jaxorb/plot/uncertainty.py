@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from jaxorb.analysis import LinearSpread, SampledSpread, summary
-from jaxorb.analysis.spread import Spread
+from jaxorb.analysis.uncertainty.dispersion import Spread
 from jaxorb.errors import InputError
 from jaxorb.plot.page import AXES, BLUE, GREEN, ORANGE, Block, Table, page, styled
 

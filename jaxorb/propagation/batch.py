@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxorb import hardware
+from jaxorb._backend import hardware
 from jaxorb.forces import FiniteBurn, Impulse
 from jaxorb.integrate.block import DEFERRED
 from jaxorb.propagation import schedule

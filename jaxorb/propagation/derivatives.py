@@ -15,7 +15,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
-from jaxorb.hardware import on_cpu
+from jaxorb._backend.hardware import on_cpu
 from jaxorb.propagation.kernel import Leg, Outcome, Run, Slot, integrate, rates, shifted
 
 

@@ -12,15 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxorb.compiler import fold
+from jaxorb._backend.compiler import fold
+from jaxorb._backend.packed import Packed
+from jaxorb._support.vector import Vector, split_state
 from jaxorb.constants import EARTH_FLATTENING, EARTH_RADIUS
 from jaxorb.forces import FiniteBurn, Force, Impulse, Kink, Spacecraft, Surroundings
 from jaxorb.forces.burns import mass_at
 from jaxorb.integrate.step import Motion, Path
-from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.tables import Tables
-from jaxorb.time.pieces import PIECE, piece_argument, piece_index
-from jaxorb.vector import Vector, split_state
+from jaxorb.time.table_intervals import TABLE_INTERVAL, interval_argument, interval_index
 
 # A time this close to the end of a piece, in seconds, belongs to the next.
 _BOUNDARY_WIDTH = 1e-5
@@ -51,13 +51,13 @@ class Dynamics(NamedTuple):
     def piece_at(self, t: Array) -> tuple["Piece", Array]:
         """The equations that hold from t until the next piece of the tables or the next break of a force."""
         ahead = self.direction * (t + _BOUNDARY_WIDTH)
-        last = jnp.floor((ahead - self.tables.start) / PIECE) + (self.direction > 0)
-        until = self.direction * (self.tables.start + last * PIECE)
+        last = jnp.floor((ahead - self.tables.start) / TABLE_INTERVAL) + (self.direction > 0)
+        until = self.direction * (self.tables.start + last * TABLE_INTERVAL)
         for force in self.parts[1:]:
             if len(breaks := force.unpack().breaks):
                 times = self.direction * jnp.asarray(breaks, float)
                 until = fold(jnp.minimum, jnp.where((times > t) & (times < until), times, until))
-        index = piece_index(ahead, self.tables.start, self.tables.count)
+        index = interval_index(ahead, self.tables.start, self.tables.count)
         return Piece(self, index, self.tables.rows(index), t, jnp.array(True)), until
 
     def push(self, function: Callable[[Vector, Vector, tuple[Any, ...]], Any], motion: Motion) -> tuple[Any, Any]:
@@ -128,7 +128,7 @@ class Piece(NamedTuple):
         if (mass := mass_at(forces, craft.mass, real, self.after)) is not craft.mass:
             craft = eqx.tree_at(lambda craft: craft.mass, craft, mass)
         return Surroundings(
-            real, craft, self.rows, piece_argument(real, self.dynamics.tables.start, self.number), self.after
+            real, craft, self.rows, interval_argument(real, self.dynamics.tables.start, self.number), self.after
         )
 
     def terms(self, t: Array, position: Vector, velocity: Vector, parts: Sequence[Any]) -> list[Vector]:

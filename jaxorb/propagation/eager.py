@@ -15,10 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb import compiler, hardware
-from jaxorb.propagation import programs
+from jaxorb._backend import compile_cache, compiler, hardware
+from jaxorb._backend.packed import Packed
 from jaxorb.propagation.kernel import Leg, Outcome, Run, Slot, outcome_of
-from jaxorb.propagation.packed import Packed
 
 
 def integrate_now(run: Run, slots: tuple[Slot, ...] | None) -> Outcome:
@@ -51,10 +50,10 @@ def _on_one_vector(bare: Run, slots: tuple[Slot, ...] | None) -> tuple[Float[Arr
 
 def _called(function: Callable[..., Any], run: Run, slots: tuple[Slot, ...] | None) -> Any:
     # A kept program is tied to the device that it was compiled for.
-    if programs.folder is None or len(jax.devices()) > 1 or hardware.devices() != jax.devices():
+    if compile_cache.folder is None or len(jax.devices()) > 1 or hardware.devices() != jax.devices():
         return _tuned(function, hardware.on_cpu())(run, slots)
     leaves, structure = jax.tree.flatten(run)
-    program = programs.kept(
+    program = compile_cache.kept(
         _description(structure, slots), lambda *leaves: function(jax.tree.unflatten(structure, leaves), slots), leaves
     )
     return program(*leaves)

@@ -8,16 +8,16 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.chunks import in_chunks
+from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.packed import Packed
+from jaxorb._support.vector import split_state
 from jaxorb.errors import InputError
 from jaxorb.integrate.status import Status
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.events import ALTITUDE_EXTREMES, Event, Occurrence, height
-from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.tables import Tables
 from jaxorb.propagation.trajectory import Trajectory
 from jaxorb.time import duration
-from jaxorb.vector import split_state
 
 DEFAULT_STEP = 30.0
 # Each round cuts a bracket into this many parts, until it is this short in seconds. A chord does the rest.

@@ -8,12 +8,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.vector import Vector
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.shadow import shadow_depth
 from jaxorb.forces import Surroundings
 from jaxorb.frames.geodetic import latitude_and_height
 from jaxorb.time import Epoch
-from jaxorb.vector import Vector
 
 __all__ = ["ALTITUDE_EXTREMES", "APSIDES", "ECLIPSE", "NODES", "UMBRA", "Event", "Occurrence", "altitude"]
 

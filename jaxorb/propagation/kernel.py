@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxorb import compiler
+from jaxorb._backend import compiler
+from jaxorb._backend.packed import Packed
+from jaxorb._support.vector import Vector, join_state, split_state
 from jaxorb.forces import FiniteBurn, Force, Impulse
 from jaxorb.integrate.block import solve_block
 from jaxorb.integrate.problem import SHORTEST_RUN, Problem, Solution
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.step import Motion, Path
 from jaxorb.propagation.dynamics import Dynamics, ground_clearance
-from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.tables import Tables
-from jaxorb.vector import Vector, join_state, split_state
 
 
 class Slot(NamedTuple):

@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.shape import eccentricity, perigee_height
-from jaxorb.time.pieces import PIECE
+from jaxorb.time.table_intervals import TABLE_INTERVAL
 
 # Runs whose lengths differ by less than this fraction count as alike.
 _ALIKE = 0.15
@@ -18,7 +18,7 @@ def block_order(
 ) -> Int[np.ndarray, "members"]:
     """The longest runs come first, so that no core is left with one at the end."""
     first, last = (t.min(), t.max()) if len(t) else (0.0, 0.0)
-    offset = (t0 - (first + last) / 2) / max(last - first, PIECE)
+    offset = (t0 - (first + last) / 2) / max(last - first, TABLE_INTERVAL)
     band = np.floor(np.log1p(np.abs(offset)) / _ALIKE)
     with np.errstate(all="ignore"):
         inverse_axis = 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:] ** 2).sum(axis=1) / GM_EARTH

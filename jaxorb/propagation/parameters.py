@@ -8,13 +8,13 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxorb.compiler import is_traced
+from jaxorb._backend.compiler import is_traced
+from jaxorb._backend.packed import Packed, float64
+from jaxorb._support.numbers import as_float
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.forces.base import force_names
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.propagation.kernel import Slot
-from jaxorb.propagation.packed import Packed, float64
 
 _INDEXED = re.compile(r"([^\[\]]+?)\s*(?:\[\s*(\d+(?:\s*,\s*\d+)*)\s*\])?")
 

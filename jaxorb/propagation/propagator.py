@@ -11,7 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb.compiler import inside_jit, is_traced
+from jaxorb._backend.compiler import inside_jit, is_traced
+from jaxorb._backend.packed import Packed, float64
+from jaxorb._support.numbers import as_float
 from jaxorb.constants import BALLISTIC_PER_BSTAR
 from jaxorb.environment.ephemeris import ephemeris_name
 from jaxorb.environment.quantities import MOON, SUN, Models
@@ -19,17 +21,16 @@ from jaxorb.errors import InputError, choose
 from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
 from jaxorb.forces.base import force_names
 from jaxorb.forces.burns import mass_at
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.propagation import kernel, parameters, solving
 from jaxorb.propagation.event_search import DEFAULT_STEP, EventSearch
 from jaxorb.propagation.events import Event, Occurrence
-from jaxorb.propagation.packed import Packed, float64
+from jaxorb.propagation.parameter_set import ParameterSet
 from jaxorb.propagation.solving import checked_states
 from jaxorb.propagation.tables import Tables
 from jaxorb.propagation.trajectory import Partials, Trajectory
 from jaxorb.time import Epoch, EpochLike
-from jaxorb.time.pieces import read_span
 from jaxorb.time.sidereal import EARTH_MODELS
+from jaxorb.time.table_intervals import read_span
 
 Times: TypeAlias = Float[ArrayLike, "times"] | Sequence[float]
 
@@ -85,6 +86,13 @@ class Propagator(eqx.Module):
     def parameters(self) -> list[str]:
         """The names that `partials` takes. Add an index, as in "gravity.c[2,0]", for one element."""
         return list(parameters.available(_parts(self, None)))
+
+    def replace(
+        self, *, forces: Iterable[Force] | None = None, parameters: Mapping[str, Any] | None = None, rtol: Any = None
+    ) -> "Propagator":
+        """The same propagator with other forces, other values of their parameters, or another tolerance."""
+        new = ParameterSet.of(self.forces if forces is None else tuple(forces)).with_values(parameters or {}).forces
+        return eqx.tree_at(lambda p: (p.forces, p.rtol), self, (new, self.rtol if rtol is None else rtol))
 
     def __call__(self, y0: Float[ArrayLike, "6"], t: Times, craft: Spacecraft | None = None) -> Trajectory:
         """The states at `t`, seconds from the epoch in any order within the span."""

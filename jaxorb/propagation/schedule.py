@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxorb.integrate.status import Status
 from jaxorb.propagation.kernel import Leg, Outcome
-from jaxorb.time.pieces import size_class
+from jaxorb.time.table_intervals import size_class
 
 
 class Share(NamedTuple):

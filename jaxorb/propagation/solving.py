@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.compiler import inside_jit, is_traced
+from jaxorb._backend.compiler import inside_jit, is_traced
+from jaxorb._backend.packed import Packed
+from jaxorb._support.numbers import as_float
 from jaxorb.errors import InputError
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.integrate.status import Status
 from jaxorb.propagation import schedule
 from jaxorb.propagation.batch import run_batch
 from jaxorb.propagation.derivatives import differentiable
 from jaxorb.propagation.eager import integrate_now
 from jaxorb.propagation.kernel import Outcome, Run, Slot
-from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.parameters import by_member, placed
 
 # Times that stray this far outside the span, in seconds, are rounding.

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxorb.environment.quantities import EARTH_ROTATION, Models, Quantity
 from jaxorb.time import Epoch
-from jaxorb.time.pieces import Pieces
+from jaxorb.time.table_intervals import TableIntervals
 
 
 class Tables(NamedTuple):
@@ -21,7 +21,7 @@ class Tables(NamedTuple):
 
     @staticmethod
     def build(quantities: Iterable[Quantity], epoch: Epoch, span: tuple[float, float], models: Models) -> "Tables":
-        pieces = Pieces.covering(epoch, *span)
+        pieces = TableIntervals.covering(epoch, *span)
         distinct = {quantity.name: quantity for quantity in (EARTH_ROTATION, *quantities)}
         coefficients: Any = {
             name: pieces.tabulate(lambda at, quantity=quantity: quantity.compute(at, models), quantity.degree)  # type: ignore[misc]

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.compiler import is_traced
+from jaxorb._backend.compiler import is_traced
 from jaxorb.errors import PropagationError
 from jaxorb.frames.rotations import frame_name
 from jaxorb.frames.transform import transform

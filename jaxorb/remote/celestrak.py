@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote
 
+from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError, JaxorbWarning
-from jaxorb.formats import OrbitData
 from jaxorb.formats.reader import parse
-from jaxorb.formats.tle import parse_id
+from jaxorb.records import OrbitData
+from jaxorb.records.catalogue_number import parse_id
 from jaxorb.remote import store
 from jaxorb.remote.connection import ServiceError, UnreachableError, base_url, connect, excerpt
-from jaxorb.source import Source
 
 _Parsed = TypeVar("_Parsed")
 

@@ -9,14 +9,14 @@ import time
 from pathlib import Path
 from urllib.parse import quote, quote_plus
 
+from jaxorb._support.text_input import Source
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
-from jaxorb.formats import OrbitData
 from jaxorb.formats.reader import parse
+from jaxorb.records import OrbitData
 from jaxorb.remote import store
 from jaxorb.remote.celestrak import catalogue_number
 from jaxorb.remote.connection import Reply, ServiceError, base_url, connect, excerpt, is_loopback
-from jaxorb.source import Source
 from jaxorb.time import Epoch, EpochLike
 from jaxorb.time.calendar import UNIX_MJD, date_text
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxorb import data
+from jaxorb._support.text_input import Source
 from jaxorb.environment import space_weather
 from jaxorb.errors import InputError
 from jaxorb.remote import celestrak, store
 from jaxorb.remote.connection import ServiceError, base_url, connect, excerpt
-from jaxorb.source import Source
 from jaxorb.time import iers, leap_seconds
 
 _HEAD = 10_000

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb import data
+from jaxorb._support.text_input import Source
 from jaxorb.constants import ARCSECOND
 from jaxorb.errors import InputError, JaxorbWarning, report_out_of_range
-from jaxorb.source import Source
 from jaxorb.time.calendar import date_text
 from jaxorb.time.interpolation import lagrange_weights
 from jaxorb.time.leap_seconds import LeapSeconds, bundled, leap_seconds, tai_minus_utc

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb import data
+from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError, JaxorbWarning, report_out_of_range
-from jaxorb.source import Source
 from jaxorb.time.calendar import MJD_ZERO, date_text, parse_time
 
 FILE_NAME = "Leap_Second.dat"

@@ -4,7 +4,7 @@ from scipy.linalg import expm
 
 import jaxorb as jo
 from jaxorb.analysis import UncertainOrbit
-from jaxorb.analysis.process_noise import Quadrature
+from jaxorb.analysis.uncertainty.process_noise import Quadrature
 from jaxorb.constants import GM_EARTH
 from tests.support import DAY, EPOCH, ISS, POINT_MASS, kepler
 

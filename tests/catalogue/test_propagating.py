@@ -177,9 +177,9 @@ def test_bad_options_write_nothing(catalogue, jaxorb_command, words, message):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_files(catalogue, finished, tmp_path, jaxorb_command):
     def keep_programs(folder):
-        from jaxorb.propagation import programs
+        from jaxorb._backend import compile_cache
 
-        programs.folder = folder
+        compile_cache.folder = folder
 
     def kill_once(done, total):
         if 10 < done < total - 20 and not killed:

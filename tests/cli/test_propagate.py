@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb.propagation import programs
+from jaxorb._backend import compile_cache
 from tests.support import DECAYING_TLE, ISS_TLE, distance, kepler, relative
 
 TWO_BODY = ("--gravity", "0", "--drag", "none", "--bodies", "none", "--set", "solar_pressure=false")
@@ -115,15 +115,15 @@ def test_bad_input_exits_2_and_writes_nothing(propagate, words, cause):
 
 def test_a_kept_program_is_used_again_and_a_damaged_one_is_replaced(propagate, monkeypatch, tmp_path):
     monkeypatch.setenv("JAXORB_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(programs, "_loaded", {})
+    monkeypatch.setattr(compile_cache, "_loaded", {})
     first = propagate("--for", "5min", *TWO_BODY)
     (kept,) = (tmp_path / "cache").rglob("*.program")
     written = kept.stat().st_mtime_ns
-    programs._loaded.clear()
+    compile_cache._loaded.clear()
     assert propagate("--for", "5min", *TWO_BODY) == first
     assert kept.stat().st_mtime_ns == written
     kept.write_bytes(kept.read_bytes()[:1000])
-    programs._loaded.clear()
+    compile_cache._loaded.clear()
     assert propagate("--for", "5min", *TWO_BODY) == first
     assert kept.stat().st_size > 1000
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxorb as jo
-from jaxorb import source
+from jaxorb._support import text_input
 from jaxorb.formats.writer import to_text
 
 # A sample, and the format that it is first written in.
@@ -111,6 +111,6 @@ def test_what_is_not_an_orbit(read, content, message):
 
 @pytest.mark.parametrize(("limit", "message"), [("MOST_BYTES", "1,000 bytes"), ("MOST_LINES", "1,000 lines")])
 def test_limits_hold_after_decompression(read, monkeypatch, limit, message):
-    monkeypatch.setattr(source, limit, 1000)
+    monkeypatch.setattr(text_input, limit, 1000)
     with pytest.raises(jo.FileFormatError, match=message):
         read(gzip.compress(b"\n" * 2000))

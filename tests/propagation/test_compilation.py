@@ -40,5 +40,5 @@ def test_without_the_experimental_api_the_answer_is_the_same(monkeypatch):
     class Unfused(jo.Gravity):
         """A new type, so that the kernel is traced afresh."""
 
-    monkeypatch.setattr("jaxorb.compiler.xla_metadata_call", None)
+    monkeypatch.setattr("jaxorb._backend.compiler.xla_metadata_call", None)
     np.testing.assert_allclose(jo.Propagator([Unfused(0, 0)], EPOCH, 600)(ISS, [600.0]).states, fused, rtol=1e-12)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb import hardware
+from jaxorb._backend import hardware
 from jaxorb.propagation import batch, kernel
 from tests.support import CRAFT, EPOCH, FULL, ISS, POINT_MASS
 

@@ -8,16 +8,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.compiler import computed_once
+from jaxorb._backend.packed import Packed
+from jaxorb._support.vector import Vector
 from jaxorb.analysis.geo.station import Axes, Station
-from jaxorb.chunks import in_chunks
-from jaxorb.compiler import computed_once
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.elements import gauss_matrix
 from jaxorb.forces.base import force_names
 from jaxorb.forces.gravity import point_mass
 from jaxorb.frames import rtn_matrix
-from jaxorb.propagation.packed import Packed
-from jaxorb.vector import Vector
 
 
 class Linearised(NamedTuple):

@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxorb._backend.packed import Packed
 from jaxorb.analysis.geo import equations
 from jaxorb.analysis.geo.station import Axes, Station, read_longitude
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.forces.base import force_names
 from jaxorb.propagation import Propagator
-from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.solving import inside_span
 from jaxorb.time import EpochLike, duration
 

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.analysis.geo.linear import Response
-from jaxorb.analysis.geo.programme import Programme
+from jaxorb.analysis.geo.linear_program import Programme
 from jaxorb.analysis.geo.station import STATION_AXIS
 from jaxorb.constants import DAY, EARTH_SPIN
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.vector import Vector
 from jaxorb.analysis.geo.station import STATION_AXIS
 from jaxorb.environment import harmonics
 from jaxorb.forces import Gravity
-from jaxorb.vector import Vector
 
 _SAMPLES = 3600
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import jaxorb as jo
 from jaxorb.analysis import geo
-from jaxorb.analysis.geo.programme import Programme
+from jaxorb.analysis.geo.linear_program import Programme
 
 DAY, YEAR = 86400.0, 365.25 * 86400
 SAMPLES = Path(__file__).parent

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxorb.analysis import sampling
-from jaxorb.analysis.changes import proper_name
-from jaxorb.analysis.process_noise import Quadrature
-from jaxorb.analysis.spread import LinearSpread, SampledSpread, sample_covariance
+from jaxorb._backend.packed import Packed
+from jaxorb._support.numbers import as_float
+from jaxorb.analysis.sensitivities.perturbations import proper_name
+from jaxorb.analysis.uncertainty import sampling
+from jaxorb.analysis.uncertainty.dispersion import LinearSpread, SampledSpread, sample_covariance
+from jaxorb.analysis.uncertainty.process_noise import Quadrature
 from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.estimation import Fit
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.forces import Spacecraft
-from jaxorb.forces.spacecraft import as_float
 from jaxorb.frames.rtn import rtn_turn
 from jaxorb.integrate import Status
 from jaxorb.propagation import Propagator, Trajectory
 from jaxorb.propagation import parameters as lookup
-from jaxorb.propagation.packed import Packed
 from jaxorb.propagation.propagator import Times
 from jaxorb.propagation.solving import checked_states, inside_span
 

@@ -11,7 +11,7 @@ import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
 
-from jaxorb.hardware import on_cpu
+from jaxorb._backend.hardware import on_cpu
 
 _Result = TypeVar("_Result")
 

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb.analysis.scaled import Wrapped
+from jaxorb._support.vector import Vector
+from jaxorb.analysis.sensitivities.scaled_forces import Wrapped
 from jaxorb.errors import InputError, JaxorbWarning
-from jaxorb.estimation.model import is_piece, moved
+from jaxorb.estimation.model import is_drag_interval, moved
 from jaxorb.forces import Drag, Spacecraft, Surroundings
 from jaxorb.forces.base import force_names
 from jaxorb.propagation import Propagator, Trajectory
-from jaxorb.vector import Vector
 
 Draws = dict[str, Float[np.ndarray, "samples"]]
 
@@ -40,7 +40,7 @@ def draw(
     unknowns = np.array([moved(mean, step) for step in steps])
     values, nominal = dict(zip(names, unknowns[:, 6:].T, strict=True)), dict(zip(names, mean[6:], strict=True))
     if (drag := next((name for name in ("bstar", "cd") if nominal.get(name)), None)) is not None:
-        for name in filter(is_piece, names):
+        for name in filter(is_drag_interval, names):
             values[name] = nominal[name] + (values[name] - nominal[name]) * nominal[drag] / values[drag]
     if "mass" in values and values["mass"].min() <= 0:
         raise InputError("The mass is so uncertain that a sample has none. Put the uncertainty on cd or cr instead.")
@@ -58,7 +58,7 @@ def run(
     if "bstar" in own:
         # As in the derivatives, B* stands for C_D at the nominal area and mass, whatever those are drawn to be.
         own["cd"] = craft.with_bstar(own.pop("bstar")).cd
-    if any(map(is_piece, own)):
+    if any(map(is_drag_interval, own)):
         index = force_names(propagator.forces).index("drag")
         drag: Any = propagator.forces[index]
         apart = _DragInPieces(drag, {f"piece_{number}": float(scale) for number, scale in enumerate(drag.scale)})

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb.analysis.scaled import ScaledGravity
+from jaxorb._backend.packed import Packed
+from jaxorb.analysis.sensitivities.scaled_forces import ScaledGravity
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
 from jaxorb.forces.base import BuiltIn, force_names
 from jaxorb.frames.rtn import rtn_turn
 from jaxorb.propagation import parameters
-from jaxorb.propagation.packed import Packed
 
 Step = float | str
 

@@ -11,9 +11,16 @@ from jaxtyping import Float
 
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
-from jaxorb.estimation.steps import FEWEST_SAMPLES, Series, Step, add_kinks, find_steps, without_spikes
-from jaxorb.formats.element_set import ElementSet
+from jaxorb.estimation.manoeuvres.change_points import (
+    FEWEST_SAMPLES,
+    Series,
+    Step,
+    add_kinks,
+    find_steps,
+    without_spikes,
+)
 from jaxorb.formats.reader import as_orbit_data
+from jaxorb.records.element_set import ElementSet
 from jaxorb.time import Epoch, EpochLike
 
 # Sets closer than this, in days, are reissues from the same tracking, and would confirm each other's errors.

@@ -6,10 +6,10 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import Quantity
 from jaxorb.forces import FiniteBurn, Force, Gravity, Impulse, Kink, Surroundings
 from jaxorb.forces.gravity import point_mass
-from jaxorb.vector import Vector
 
 
 class Wrapped(Force):

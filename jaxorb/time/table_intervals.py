@@ -13,8 +13,8 @@ from jaxorb.errors import InputError
 from jaxorb.time.calendar import duration
 from jaxorb.time.epoch import Epoch
 
-# Pieces start at UTC midnight and every three hours after, which is when space weather indices change.
-PIECE = 10800.0
+# TableIntervals start at UTC midnight and every three hours after, which is when space weather indices change.
+TABLE_INTERVAL = 10800.0
 _SMALLEST_TABLE = 512
 _LONGEST_SPAN = 200 * 365.25 * 86400
 
@@ -39,7 +39,7 @@ def read_span(span: Any) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class TableIntervals:
     """The pieces that cover a span. `start` is in seconds from the epoch."""
 
     epoch: Epoch
@@ -47,18 +47,18 @@ class Pieces:
     count: int
 
     @classmethod
-    def covering(cls, epoch: Epoch, first: float, last: float) -> "Pieces":
+    def covering(cls, epoch: Epoch, first: float, last: float) -> "TableIntervals":
         if epoch.shape:
             raise InputError(f"The epoch must be one instant, not an array of shape {epoch.shape}.")
-        start = first - float((epoch + first).day_and_second()[1]) % PIECE
-        return cls(epoch, start, max(1, int(np.ceil((last - start) / PIECE))))
+        start = first - float((epoch + first).day_and_second()[1]) % TABLE_INTERVAL
+        return cls(epoch, start, max(1, int(np.ceil((last - start) / TABLE_INTERVAL))))
 
     def tabulate(
         self, function: Callable[[Epoch], Float[np.ndarray, "... k"]], degree: int
     ) -> Float[np.ndarray, "pieces powers k"]:
         """Interpolate at Chebyshev nodes. The table is padded to its size class with its last piece."""
         nodes, to_powers = _chebyshev(degree)
-        seconds = self.start + PIECE * (np.arange(self.count)[:, None] + (nodes + 1) / 2)
+        seconds = self.start + TABLE_INTERVAL * (np.arange(self.count)[:, None] + (nodes + 1) / 2)
         table = to_powers @ function(self.epoch + seconds)
         padding = size_class(self.count, _SMALLEST_TABLE, 8) - self.count
         return np.pad(table, ((0, padding), (0, 0), (0, 0)), mode="edge")
@@ -70,18 +70,10 @@ def _chebyshev(degree: int) -> tuple[Float[np.ndarray, "n"], Float[np.ndarray, "
     return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
 
 
-def piece_index(t: Any, start: Any, count: Any) -> Int[Array, "..."]:
-    return jnp.clip(jnp.floor((t - start) / PIECE), 0, count - 1).astype(jnp.int32)
+def interval_index(t: Any, start: Any, count: Any) -> Int[Array, "..."]:
+    return jnp.clip(jnp.floor((t - start) / TABLE_INTERVAL), 0, count - 1).astype(jnp.int32)
 
 
-def piece_argument(t: Any, start: Any, index: Any) -> Float[Array, "..."]:
+def interval_argument(t: Any, start: Any, index: Any) -> Float[Array, "..."]:
     """Where a time lies in its piece, from −1 to 1."""
-    return (t - (start + (index + 0.5) * PIECE)) * (2 / PIECE)
-
-
-def horner(coefficients: Any, x: Any) -> Any:
-    """Evaluate a polynomial whose coefficients rise in power."""
-    value = coefficients[len(coefficients) - 1]
-    for power in range(len(coefficients) - 2, -1, -1):
-        value = value * x + coefficients[power]
-    return value
+    return (t - (start + (index + 0.5) * TABLE_INTERVAL)) * (2 / TABLE_INTERVAL)

@@ -6,9 +6,9 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxorb.analysis.changes import Change, omissions, steps_for, variations
-from jaxorb.analysis.effects import Effect, Sensitivity, farthest
-from jaxorb.analysis.scaled import scaled
+from jaxorb.analysis.sensitivities.effects import Effect, Sensitivity, farthest
+from jaxorb.analysis.sensitivities.perturbations import Change, omissions, steps_for, variations
+from jaxorb.analysis.sensitivities.scaled_forces import scaled
 from jaxorb.errors import InputError, PropagationError
 from jaxorb.forces import Spacecraft
 from jaxorb.frames.rtn import rtn_rotation

@@ -21,7 +21,7 @@ from typing import Any
 import jax
 from jax.experimental import serialize_executable
 
-from jaxorb import compiler
+from jaxorb._backend import compiler
 
 # The commands set this while they run. The library alone writes nothing.
 folder: Path | None = None

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxorb.hardware import on_cpu
+from jaxorb._backend.hardware import on_cpu
 
 _MANTISSA_BITS = 52
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxorb.errors import FileFormatError, InputError
-from jaxorb.formats.element_set import ElementSet
-from jaxorb.formats.ephemeris import Ephemeris
-from jaxorb.formats.tle import parse_id
+from jaxorb.records.catalogue_number import parse_id
+from jaxorb.records.element_set import ElementSet
+from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch, EpochLike
 
 _NAMES_SHOWN = 8

@@ -1,0 +1,1 @@
+"""Numbers and text from users, and the arithmetic that every package shares."""

@@ -1,0 +1,1 @@
+"""How far each force and each parameter moves an orbit."""

@@ -1,0 +1,1 @@
+"""What an orbit is fitted to, one kind of measurement to a file."""
