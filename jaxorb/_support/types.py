@@ -1,6 +1,6 @@
 """Names for the kinds of number that signatures share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -12,3 +12,7 @@ HostOrDevice: TypeAlias = np.ndarray | Array
 Scalar: TypeAlias = float | Float[HostOrDevice, "*lanes"]
 # What a caller may give for one number or an array of them.
 Numbers: TypeAlias = Float[ArrayLike, "..."] | Sequence[float] | Sequence[Sequence[float]]
+# What picks rows of an array: a slice, a mask or indices.
+Rows: TypeAlias = slice | Sequence[int] | np.ndarray
+# What `json.dumps` takes.
+Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | bool | None"

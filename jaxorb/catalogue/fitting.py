@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxorb._backend import hardware
 from jaxorb.catalogue import execution
-from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
+from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
 from jaxorb.errors import InputError, JaxorbError
@@ -61,7 +61,7 @@ def fit_catalogue(
     progress = progress or (lambda done, total: None)
     with (
         execution.workers(scheduler, device, hardware.cores()) as workers,
-        claimed(folder, "jaxorb-fits", settings, ("fits", "failures")) as place,
+        locked(folder, "jaxorb-fits", settings, ("fits", "failures")) as place,
     ):
         left = [key for key in histories if not any(map(Path.exists, _files(place, key)))]
         resumed = len(histories) - len(left)

@@ -30,7 +30,7 @@ class CatalogueRun(NamedTuple):
 
 
 @contextmanager
-def claimed(
+def locked(
     path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], subfolders: Sequence[str]
 ) -> Iterator[Path]:
     """Hold a folder that is new, or was begun with the same settings. It is marked complete when the block ends."""

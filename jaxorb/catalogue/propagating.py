@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxorb._support.numbers import as_float
 from jaxorb.catalogue import execution, parts, planning
-from jaxorb.catalogue.folder import CatalogueRun, claimed, digest, tree_digest
+from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
 from jaxorb.catalogue.planning import Plan
 from jaxorb.constants import DAY
@@ -104,7 +104,7 @@ def propagate_catalogue(
             propagator = eqx.tree_at(lambda propagator: propagator.rtol, propagators[part.feels_drag], part.rtol)
             return partial(parts.propagate_part, propagator, craft, grid, objects.take(part.members))
 
-        with claimed(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
+        with locked(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
             return _fill(place, plan, refusals, workers, job, progress or (lambda done, total: None))
 
 

@@ -68,6 +68,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if "--debug" in flags:
             raise
         unexpected = f"{type(error).__name__}: {error}. Run again with --debug for the traceback."
-        console.tell(f"error: {error if isinstance(error, JaxorbError) else unexpected}")
+        console.log(f"error: {error if isinstance(error, JaxorbError) else unexpected}")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     sys.exit(0)

@@ -43,14 +43,14 @@ def backtest(
     Example: jaxorb backtest iss.tle --window 5d --horizon 3d
     """
     history = read(files, checksum=not no_checksum).select(object, start, end)
-    with console.working("Backtesting") as progress:
+    with console.spinner("Backtesting") as progress:
         result = estimation.backtest(
             history, window, horizon, stride=stride, forecast_weather=forecast, progress=progress
         )
     if as_json:
         print(json.dumps(_document(result), indent=1))
         return
-    console.say(
+    console.print(
         f"{result.name} ({result.object}): {result.window / DAY:g} days fitted, {result.horizon / DAY:g} ahead".strip()
     )
     rows = [
@@ -60,12 +60,12 @@ def backtest(
         for w in result.windows
     ]
     console.table(("window ends (UTC)", "fit RMS", "jaxorb", "SGP4", "SGP4/jaxorb"), rows, numbers=range(1, 5))
-    console.say(f"Median ratio {result.median_ratio:.2f}; better than SGP4 in {result.share_better:.0%} of windows.")
-    console.say(f"{result.share_inside:.0%} of the later sets lay inside the predicted 95% region.")
-    console.say(
+    console.print(f"Median ratio {result.median_ratio:.2f}; better than SGP4 in {result.share_better:.0%} of windows.")
+    console.print(f"{result.share_inside:.0%} of the later sets lay inside the predicted 95% region.")
+    console.print(
         f"Skipped {result.skipped_for_manoeuvres} windows for manoeuvres and {result.skipped_for_gaps} for gaps."
     )
-    console.say(_WEATHER[result.weather])
+    console.print(_WEATHER[result.weather])
 
 
 def _document(result: Backtest) -> dict[str, object]:

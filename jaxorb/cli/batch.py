@@ -51,9 +51,9 @@ def batch(
     forces, craft = changes.forces(propagating.default_forces()), changes.craft(Spacecraft(), keep_bstar=False)
     if "cd" in changes.changes.get("craft", {}):
         raise InputError("A catalogue takes no C_D: drag follows each object's B*. To scale it, set drag.scale.")
-    console.tell(f"With {', '.join(force.description for force in forces)}.")
-    console.tell(f"Craft: {craft.mass:g} kg, {craft.area:g} m², C_R {craft.cr:.3g}, and each object's B*.")
-    with console.counting("Propagating") as progress:
+    console.log(f"With {', '.join(force.description for force in forces)}.")
+    console.log(f"Craft: {craft.mass:g} kg, {craft.area:g} m², C_R {craft.cr:.3g}, and each object's B*.")
+    with console.progress_bar("Propagating") as progress:
         run = propagate_catalogue(
             # Files are read inside, where the records are dropped as soon as they are arrays.
             read(files, checksum=False) if no_checksum else files,
@@ -71,13 +71,13 @@ def batch(
             **changes.propagator_options,
         )
     show_counts(run)
-    console.say(f"The states are in {run.folder / 'states'}, and each object's status in {run.folder / 'objects'}.")
+    console.print(f"The states are in {run.folder / 'states'}, and each object's status in {run.folder / 'objects'}.")
     if "ok" not in run.counts:
         raise PropagationError("No object reached the last time.")
 
 
 def show_counts(run: CatalogueRun) -> None:
     if run.resumed:
-        console.tell(f"Objects already done: {run.resumed:,}.")
+        console.log(f"Objects already done: {run.resumed:,}.")
     rows = [*run.counts.items(), ("all", sum(run.counts.values()))]
     console.table(("status", "objects"), ((status, f"{count:,}") for status, count in rows), numbers=(1,))

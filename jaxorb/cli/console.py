@@ -4,7 +4,6 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -21,12 +20,18 @@ def _plain(text: object) -> str:
     return _CONTROL.sub(" ", str(text)).encode(encoding, "replace").decode(encoding)
 
 
-def say(text: str = "") -> None:
-    print(_plain(text))
+def print(text: str = "") -> None:
+    """Write a line of results."""
+    sys.stdout.write(_plain(text) + "\n")
 
 
-def tell(text: str) -> None:
-    print(_plain(text), file=sys.stderr)
+def log(text: str) -> None:
+    """Write a line of progress or context, on standard error."""
+    sys.stderr.write(_plain(text) + "\n")
+
+
+def warn(text: str) -> None:
+    log(f"warning: {text}")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: Sequence[int] = ()) -> None:
@@ -37,26 +42,26 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: Sequ
     for row in rows:
         grid.add_row(*(Text(_plain(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 160).print(grid)
-    say()
+    print()
 
 
 def warning_printer() -> Callable[..., None]:
     """A `warnings.showwarning` that prints each message once, without the source line."""
     seen = set()
 
-    def show(message: object, *_: Any) -> None:
+    def show(message: object, *_: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            tell(f"warning: {message}")
+            warn(str(message))
 
     return show
 
 
 @contextmanager
-def working(task: str) -> Iterator[Callable[[str], None]]:
+def spinner(task: str) -> Iterator[Callable[[str], None]]:
     """Show a spinner on a terminal, or one line elsewhere. Yields a function that reports progress."""
     if not sys.stderr.isatty():
-        tell(f"{task}...")
+        log(f"{task}...")
         yield lambda detail: None
         return
     with Console(stderr=True).status(Text(_plain(f"{task} (a first run compiles for some seconds)"))) as status:
@@ -64,7 +69,7 @@ def working(task: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def counting(task: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(task: str) -> Iterator[Callable[[int, int], None]]:
     """Show a progress bar on a terminal, or a line at each tenth elsewhere. Yields a function of (done, total)."""
     if not sys.stderr.isatty():
         tenths = set()
@@ -72,7 +77,7 @@ def counting(task: str) -> Iterator[Callable[[int, int], None]]:
         def report(done: int, total: int) -> None:
             if (tenth := 10 * done // max(total, 1)) not in tenths:
                 tenths.add(tenth)
-                tell(f"{task}: {done:,} of {total:,}")
+                log(f"{task}: {done:,} of {total:,}")
 
         yield report
         return

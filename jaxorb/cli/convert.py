@@ -64,11 +64,11 @@ def convert(
     if output:
         write(output, data, format=format)
         count = f"{len(data):,} {'element set' if data.element_sets else 'state'}{'' if len(data) == 1 else 's'}"
-        console.tell(f"Wrote {count} to {output}.")
+        console.log(f"Wrote {count} to {output}.")
     else:
         sys.stdout.write(writer.to_text(data, format))
     if not format.startswith("opm") and any(table.manoeuvres or table.craft for table in data.ephemerides):
-        console.tell("warning: Only an OPM holds the spacecraft's values and its manoeuvres, so they are left out.")
+        console.warn("Only an OPM holds the spacecraft's values and its manoeuvres, so they are left out.")
 
 
 def _chosen(data: OrbitData, object: str | None, start: str | None, end: str | None) -> OrbitData:
@@ -98,7 +98,7 @@ def _through_sgp4(element_sets: Sequence[ElementSet], t: Float[np.ndarray, "time
         if reached.any():
             tables.append(Ephemeris(epochs[reached], states[reached], "TEME", last.name, str(id)))
     if lost:
-        console.tell(f"warning: {lost:,} states are left out, because SGP4 fails or has the object decayed by then.")
+        console.warn(f"{lost:,} states are left out, because SGP4 fails or has the object decayed by then.")
     return tables
 
 
@@ -123,5 +123,5 @@ def _last_states(tables: list[Ephemeris]) -> list[Ephemeris]:
         if key not in latest or last.epochs[0] >= latest[key].epochs[0]:
             latest[key] = last
     if sum(map(len, tables)) > len(latest):
-        console.tell("An OPM holds one state, so the last is written. Choose another with --to.")
+        console.log("An OPM holds one state, so the last is written. Choose another with --to.")
     return list(latest.values())

@@ -40,7 +40,7 @@ def status(as_json: options.Json = False) -> None:
         print(json.dumps({"folder": str(user_folder()), "tables": listed}, indent=2))
         return
     console.table(("table", "from", "known to", "forecast to", "copy"), rows)
-    console.say(f"`jaxorb data update` keeps newer tables in {user_folder()}")
+    console.print(f"`jaxorb data update` keeps newer tables in {user_folder()}")
 
 
 @tables.command()
@@ -60,11 +60,11 @@ def update(
         return
     failed = []
     for table in TABLES:
-        console.tell(f"Fetching {table.title}...")
+        console.log(f"Fetching {table.title}...")
         try:
             _report(table, table.update(cache_folder()))
         except ServiceError as error:
-            console.tell(f"{table.title}: {error}")
+            console.log(f"{table.title}: {error}")
             failed.append(table.title)
     if failed:
         raise ServiceError(f"Not updated, and left as before: {', '.join(failed)}.")
@@ -72,4 +72,4 @@ def update(
 
 def _report(table: Table, is_taken: bool) -> None:
     outcome = "updated" if is_taken else "kept, as the new table is no more recent"
-    console.say(f"{table.title}: {outcome}; known to {date_text(table.reach().known)}")
+    console.print(f"{table.title}: {outcome}; known to {date_text(table.reach().known)}")

@@ -35,7 +35,7 @@ def demo(
 
     options.check_outputs([report], [])
     history = read(data.sample("iss")).select()
-    with console.working("Fitting the ISS") as progress:
+    with console.spinner("Fitting the ISS") as progress:
         result = estimation.fit(history, start=_START, end=_END, progress=progress)
     show(result)
 
@@ -45,11 +45,11 @@ def demo(
     for day in np.unique(np.ceil(errors.days)):
         chosen = np.ceil(errors.days) == day
         rows.append((f"{day:.0f}", chosen.sum(), *(distance(np.median(e[chosen])) for e in (errors.fit, errors.sgp4))))
-    console.say("\nMedian distance from the next week's TLEs, which the fit has not seen:")
+    console.print("\nMedian distance from the next week's TLEs, which the fit has not seen:")
     console.table(("day", "TLEs", "jaxorb", "SGP4"), rows, numbers=range(4))
 
     if report is None:
         folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="jaxorb-"))
         report = folder / "jaxorb-demo.html"
     write_text(report, fit_report(result, history.element_sets, _DAYS * DAY))
-    console.say(f"The figures are in {report}")
+    console.print(f"The figures are in {report}")

@@ -33,9 +33,9 @@ def explorer(
 
     server, url = listen(host, port)
     if not is_loopback(host):
-        console.tell(f"warning: anyone who can reach {host} can use the page, which has no password.")
+        console.warn(f"anyone who can reach {host} can use the page, which has no password.")
     print(url, flush=True)
-    console.tell("The explorer is running. Press Ctrl+C to stop it.")
+    console.log("The explorer is running. Press Ctrl+C to stop it.")
     if not no_browser:
         # A browser that runs in the terminal does not return until it is closed.
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -43,4 +43,4 @@ def fetch(
         sys.stdout.write(to_text(data, "json"))
     else:
         write(output, data)
-        console.tell(f"Wrote {len(data)} element set{'' if len(data) == 1 else 's'} to {output}")
+        console.log(f"Wrote {len(data)} element set{'' if len(data) == 1 else 's'} to {output}")

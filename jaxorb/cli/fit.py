@@ -93,18 +93,18 @@ def fit(
     options.check_outputs([output, report], [*files, model_file])
     kind = writer.format_of(output) if output else ""
     data = read(files, checksum=not no_checksum).select(object)
-    with hardware.using(device), console.working("Fitting") as progress:
+    with hardware.using(device), console.spinner("Fitting") as progress:
         result = estimation.fit(data, progress=progress, **settings)
     sys.stdout.write(storage.to_text(result)) if as_json else show(result)
 
     if predict or (output and kind != "json"):
         ends = result.predict(result.epoch + t[-1:], frame)
         if not ends.ok:
-            console.tell(f"warning: near {(result.epoch + ends.end_time).iso(digits=0)} UTC {ends.status.reason}.")
+            console.warn(f"near {(result.epoch + ends.end_time).iso(digits=0)} UTC {ends.status.reason}.")
         elif predict and not as_json:
             sigma = summary.distance(ends.covariance[0, :3, :3].trace() ** 0.5)
             position = " ".join(f"{value:.1f}" for value in ends.states[0, :3])
-            console.say(f"At {ends.epochs[0].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).")
+            console.print(f"At {ends.epochs[0].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).")
     if output and kind == "json":
         result.save(output)
     elif output and kind.startswith(("tle", "omm")):
@@ -118,23 +118,23 @@ def fit(
 
 
 def show(result: Fit) -> None:
-    console.say(summary.title(result))
+    console.print(summary.title(result))
     console.table((), summary.overview(result))
     console.table(("parameter", "value", "± 1σ", ""), summary.parameter_rows(result), numbers=(1, 2))
     for note in result.notes:
-        console.say(note)
+        console.print(note)
 
 
 def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: Any) -> None:
     """With no folder, only the table is kept, and it is printed."""
     with tempfile.TemporaryDirectory() as scratch:
-        with console.counting("Fitting") as progress:
+        with console.progress_bar("Fitting") as progress:
             run = fit_catalogue(data, output or scratch, progress=progress, **settings)
         if as_json:
             print(json.dumps(fitting.rows_of(run.folder, data.objects), indent=1))
         elif output:
             show_counts(run)
-            console.say(f"The table is {output / fitting.TABLE}, and the fits are in {output / 'fits'}.")
+            console.print(f"The table is {output / fitting.TABLE}, and the fits are in {output / 'fits'}.")
         else:
             sys.stdout.write((run.folder / fitting.TABLE).read_text(encoding="utf-8"))
     if "ok" not in run.counts:
@@ -152,4 +152,4 @@ def _prior(text: str) -> tuple[str, Prior]:
 def _write_elements(output: Path, result: Fit, data: OrbitData, span: str) -> None:
     elements, miss = result.element_set(span, data[-1].designator if data.element_sets else "")
     write(output, elements)
-    console.tell(f"SGP4 follows the prediction to {summary.distance(miss)} RMS over {span}.")
+    console.log(f"SGP4 follows the prediction to {summary.distance(miss)} RMS over {span}.")

@@ -62,7 +62,7 @@ def geo(
 
     failure = None
     try:
-        with console.working("Planning and flying") as progress:
+        with console.spinner("Planning and flying") as progress:
             flight = keep_station(
                 longitude,
                 dt.datetime.now(dt.UTC).date().isoformat() if start is None else start,
@@ -81,16 +81,16 @@ def geo(
     if output and not failure:
         as_csv = output.suffix.lower() == ".csv"
         write_text(output, delimited.to_text(summary.burn_columns(flight)) if as_csv else _json(flight) + "\n")
-        console.tell(f"Wrote {output}.")
+        console.log(f"Wrote {output}.")
     if not no_report:
         from jaxorb.plot.geo import station_report
 
         write_text(report, station_report(flight))
-        console.tell(f"Wrote {report}.")
+        console.log(f"Wrote {report}.")
     if as_json:
         print(_json(flight))
     else:
-        console.say(summary.title(flight))
+        console.print(summary.title(flight))
         console.table((), summary.overview(flight))
     if failure:
         raise failure

@@ -32,7 +32,7 @@ def manoeuvres(
         return
     span = f"{history[0].epoch.iso(digits=0)} to {history[-1].epoch.iso(digits=0)} UTC"
     number = f"{len(found) or 'no'} manoeuvre{'' if len(found) == 1 else 's'}"
-    console.say(f"{name or key}: {number} found in {count} element sets, {span}")
+    console.print(f"{name or key}: {number} found in {count} element sets, {span}")
     if found:
         header = ("time (UTC)", "Δv (m/s)", "along track", "across track", "last set before", "settled by")
         console.table(header, map(_row, found), numbers=(1, 2, 3))

@@ -84,11 +84,11 @@ def propagate(
     state = orbit.states[0]
 
     if wanted is not None:
-        with console.working("Finding events"):
+        with console.spinner("Finding events"):
             text = _event_table(propagator, state, craft, wanted)
         write_text(output, text) if output else sys.stdout.write(text)
         return
-    with console.working("Propagating"):
+    with console.spinner("Propagating"):
         run = propagator.partials(state, t, craft) if stm else propagator(state, t, craft)
     reached = np.isfinite(np.asarray(run.states)[:, 0])
     if reached.any():

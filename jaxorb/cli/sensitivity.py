@@ -56,7 +56,7 @@ def sensitivity(
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
     orbit, propagator, craft = set_up(files, object, changes, length, checksum=not no_checksum)
-    with console.working("Varying the forces and the parameters") as progress:
+    with console.spinner("Varying the forces and the parameters") as progress:
         t = summary.study_times(length, _TIMES)
         study = analysis.sensitivity(propagator, orbit.states[0], t, craft, steps, progress=progress)
 
@@ -68,17 +68,17 @@ def sensitivity(
         body = f"{craft.mass:g} kg and {craft.area:g} m², with C_D {craft.cd:.3g} and C_R {craft.cr:.3g}"
         notes = [f"The forces are {', '.join(described)}.", f"The craft has {body}."]
         write_text(report, sensitivity_report(study, title, notes))
-        console.tell(f"Wrote {report}.")
+        console.log(f"Wrote {report}.")
     if as_json:
         about = {"object": orbit.id, "name": orbit.name, "model": described, "craft": vars(craft)}
         print(json.dumps(_document(study, about), default=float, allow_nan=False))
         return
-    console.say(f"{title}, from {study.epoch} UTC\n")
+    console.print(f"{title}, from {study.epoch} UTC\n")
     for kind, effects in (("force", study.forces), ("parameter", study.parameters)):
         if effects:
             header = summary.header(study, kind)
             console.table(header, summary.rows(effects.values()), numbers=range(2, len(header) - 1))
-    console.say("\n".join(summary.NOTES))
+    console.print("\n".join(summary.NOTES))
 
 
 def _step(text: str) -> tuple[str, str]:

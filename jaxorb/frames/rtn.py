@@ -24,7 +24,7 @@ def rtn_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 3
     return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
 
 
-def rtn_turn(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 6 6"]:
+def rtn_state_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 6 6"]:
     """Turns positions and velocities alike onto the R, T and N axes, as CCSDS messages do for a covariance."""
     turn = np.zeros((*states.shape, 6))
     turn[..., :3, :3] = turn[..., 3:, 3:] = rtn_rotation(states)

@@ -1,8 +1,21 @@
 """Epochs, time scales and sidereal time."""
 
-from jaxorb.time.calendar import SCALES, duration
-from jaxorb.time.epoch import Epoch, EpochLike
+from jaxorb.time.calendar import SCALES, DurationLike, duration
+from jaxorb.time.epoch import DateLike, Epoch, EpochLike
 from jaxorb.time.iers import EarthOrientation
 from jaxorb.time.sidereal import gast, gmst
+from jaxorb.time.types import SpanLike, Times
 
-__all__ = ["SCALES", "EarthOrientation", "Epoch", "EpochLike", "duration", "gast", "gmst"]
+__all__ = [
+    "SCALES",
+    "DateLike",
+    "DurationLike",
+    "EarthOrientation",
+    "Epoch",
+    "EpochLike",
+    "SpanLike",
+    "Times",
+    "duration",
+    "gast",
+    "gmst",
+]

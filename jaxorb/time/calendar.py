@@ -2,13 +2,16 @@
 
 import datetime as dt
 import re
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
+
+# Seconds, a timedelta, or text such as "1h 30min".
+DurationLike: TypeAlias = float | str | dt.timedelta
 
 MJD_ZERO = 2400000.5
 UNIX_MJD = 40587
@@ -125,7 +128,7 @@ def _date(field: dict[str, str]) -> dt.date:
     raise ValueError(f"{field['name']!r} is not a month")
 
 
-def duration(value: str | float | dt.timedelta) -> float:
+def duration(value: DurationLike) -> float:
     """Seconds in "7d", "1h 30min", "-90 minutes", a timedelta, or a number of seconds.
 
     A year is 365.25 days.

@@ -16,8 +16,9 @@ from jaxorb.time.iers import EarthOrientation, earth_orientation
 from jaxorb.time.interpolation import through_grid
 from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
 
-_Instant: TypeAlias = Union["Epoch", str, dt.date, np.datetime64]
-EpochLike: TypeAlias = _Instant | Sequence[_Instant] | np.ndarray
+# One date, and one or a sequence of them.
+DateLike: TypeAlias = Union["Epoch", str, dt.date, np.datetime64]
+EpochLike: TypeAlias = DateLike | Sequence[DateLike] | np.ndarray
 _Days: TypeAlias = Int[np.ndarray, "..."]
 _Seconds: TypeAlias = Float[np.ndarray, "..."]
 

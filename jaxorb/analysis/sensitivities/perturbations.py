@@ -11,7 +11,7 @@ from jaxorb.analysis.sensitivities.scaled_forces import ScaledGravity
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
 from jaxorb.forces.base import BuiltIn, force_names
-from jaxorb.frames.rtn import rtn_turn
+from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.propagation import parameters
 
 Step = float | str
@@ -106,7 +106,7 @@ def variations(
     craft: Spacecraft,
     state: Float[np.ndarray, "6"],
 ) -> list[Change]:
-    changes, axes = [], rtn_turn(state)
+    changes, axes = [], rtn_state_rotation(state)
     for name, step in steps.items():
         size, relative = _read(name, step)
         words = f"{100 * size:+g}%" if relative else f"{size:+g}{_UNITS.get(_family(name), '')}"

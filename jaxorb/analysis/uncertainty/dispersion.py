@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.errors import InputError
-from jaxorb.frames.rtn import rtn_rotation, rtn_turn
+from jaxorb.frames.rtn import rtn_rotation, rtn_state_rotation
 from jaxorb.propagation import Trajectory
 
 # An ellipsoid whose variances differ by more than this is flat, as far as float64 can tell.
@@ -30,7 +30,7 @@ class Spread:
     @cached_property
     def rtn_covariance(self) -> Float[np.ndarray, "times 6 6"]:
         """On the nominal orbit's radial, along-track and cross-track axes. The velocities stay inertial."""
-        turn = rtn_turn(np.asarray(self.nominal.states))
+        turn = rtn_state_rotation(np.asarray(self.nominal.states))
         return turn @ self.covariance @ turn.mT
 
     @property

@@ -19,7 +19,7 @@ from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.estimation import Fit
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.forces import Spacecraft
-from jaxorb.frames.rtn import rtn_turn
+from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.integrate import Status
 from jaxorb.propagation import Propagator, Trajectory
 from jaxorb.propagation import parameters as lookup
@@ -56,7 +56,7 @@ class UncertainOrbit:
         self._root = np.diag([0.0] * given + [_checked_sigma(name, sigma) for name, sigma in consider.items()])
         self._root[:given, :given] = _square_root(covariance, given)
         if choose("frame for a covariance", frame, ("GCRF", "RTN")) == "RTN":
-            self._root[:6] = rtn_turn(self.state).T @ self._root[:6]
+            self._root[:6] = rtn_state_rotation(self.state).T @ self._root[:6]
 
     @staticmethod
     def from_fit(fit: Fit, span: Any, *, consider: Mapping[str, float] | None = None) -> "UncertainOrbit":
@@ -86,7 +86,7 @@ class UncertainOrbit:
         if grid is not None:
             noise = grid.roots(states[count:], jacobian[count:, :, :6], density * np.ones(3))
             roots["process noise"] = jacobian[:count, :, :6] @ noise
-        axes = rtn_turn(states[:count])[:, :3]
+        axes = rtn_state_rotation(states[:count])[:, :3]
         budget = {source: np.linalg.norm(axes @ root, axis=-1) for source, root in roots.items()}
         whole = np.concatenate(list(roots.values()), axis=-1)
         plain = Trajectory(**{key: value for key, value in vars(run).items() if key not in ("stm", "sensitivity")})
