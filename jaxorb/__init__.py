@@ -2,7 +2,7 @@
 
 import jax
 
-from jaxorb import analysis, constants, data, elements, environment, frames, time
+from jaxorb import analysis, constants, data, elements, environment, frames, measurements, time
 from jaxorb._support.moved_modules import alias_moved_modules
 from jaxorb._support.vector import Vector
 from jaxorb._support.version import __version__ as __version__
@@ -40,6 +40,7 @@ from jaxorb.forces import (
 from jaxorb.formats import read, write
 from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
+from jaxorb.measurements import Measurement
 from jaxorb.propagation import ParameterSet, Partials, Propagator, Trajectory, events
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
@@ -73,6 +74,7 @@ __all__ = [
     "JaxorbWarning",
     "Kink",
     "Manoeuvre",
+    "Measurement",
     "OrbitData",
     "Parameter",
     "ParameterSet",
@@ -102,6 +104,7 @@ __all__ = [
     "fit",
     "fit_catalogue",
     "frames",
+    "measurements",
     "propagate_catalogue",
     "read",
     "strict",

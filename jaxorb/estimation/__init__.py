@@ -4,7 +4,18 @@ from jaxorb.estimation.backtesting import Backtest, backtest
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
 from jaxorb.estimation.priors import Prior
-from jaxorb.estimation.records import Parameter
+from jaxorb.estimation.records import MeasurementResiduals, Parameter
 from jaxorb.estimation.result import Fit, Prediction
 
-__all__ = ["Backtest", "Fit", "Manoeuvre", "Parameter", "Prediction", "Prior", "backtest", "detect_manoeuvres", "fit"]
+__all__ = [
+    "Backtest",
+    "Fit",
+    "Manoeuvre",
+    "MeasurementResiduals",
+    "Parameter",
+    "Prediction",
+    "Prior",
+    "backtest",
+    "detect_manoeuvres",
+    "fit",
+]

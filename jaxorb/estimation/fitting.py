@@ -1,152 +1,161 @@
-"""Fitting an orbit to element sets or states."""
+"""Batch least-squares orbit determination."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from jaxorb.constants import DAY
-from jaxorb.environment import space_weather
-from jaxorb.errors import InputError, choose
-from jaxorb.estimation import defaults
-from jaxorb.estimation.estimator import Estimator
-from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
+from jaxorb.errors import choose
+from jaxorb.estimation import defaults, fitted_weather, notes
+from jaxorb.estimation.apriori_craft import AprioriCraft
+from jaxorb.estimation.estimator import Estimate, Estimator
+from jaxorb.estimation.fit_data import FitData, GuessLike
+from jaxorb.estimation.least_squares import LeastSquares
+from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.model import OrbitModel
-from jaxorb.estimation.observations import Observations
-from jaxorb.estimation.priors import Prior, Priors
-from jaxorb.estimation.records import Parameter, Residuals
+from jaxorb.estimation.priors import Prior, Priors, Requests, measurement_priors, orbit_priors
+from jaxorb.estimation.records import MeasurementResiduals, Parameter, Parameters, Residuals
 from jaxorb.estimation.result import Fit
 from jaxorb.estimation.solvers import SOLVERS
-from jaxorb.forces import Drag, Force, Spacecraft
-from jaxorb.forces.atmospheres import Nrlmsise00
-from jaxorb.formats.reader import as_orbit_data
-from jaxorb.propagation import Propagator
-from jaxorb.records import ElementSet, OrbitData
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.forces import Force, Spacecraft
+from jaxorb.frames.rtn import rtn_rotation
+from jaxorb.measurements import Measurement
+from jaxorb.propagation import ParameterSet, Propagator
+from jaxorb.time import DateLike, Epoch
 
 _TLE_RTOL, _PRECISE_RTOL = 1e-10, 1e-12
-# How much history before the window helps to tell a manoeuvre from noise.
-_CONTEXT = 60 * DAY
 
 
 def fit(
-    data: Any,
+    data: OrbitSource | Measurement | Sequence[Measurement],
     object: str | int | None = None,
-    start: EpochLike | None = None,
-    end: EpochLike | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
     *,
+    guess: GuessLike | None = None,
     forces: Sequence[Force] | Callable[[list[Force]], Sequence[Force]] | None = None,
     craft: Spacecraft | None = None,
     srp: str | None = None,
     empirical: bool | None = None,
+    variable_drag: bool | None = None,
     estimate: str | Sequence[str] | Mapping[str, Prior] = (),
     sigma: float | Sequence[float] | None = None,
     solver: str = "lm",
     progress: Callable[[str], None] | None = None,
 ) -> Fit:
-    """Estimate the state at the last of the data, B* and C_R, with their covariance.
+    """Estimate the state at the last observation, B* and C_R, with their covariance.
 
-    `data` is the result of `read`, files, element sets or an `Ephemeris`. With no `start`, a history of
-    element sets is cut to a window that suits the orbit. The window always begins after the last manoeuvre.
+    Args:
+        data: The result of `read`, files, element sets, an `Ephemeris`, or one or more `Measurement`s.
+        object: An id, a designator or a part of a name, where the data hold several objects.
+        start: The start of the window. By default a history of element sets is cut to a length that suits the
+            orbit. Its window always begins after the last manoeuvre.
+        end: The end of the window.
+        guess: The orbit to start from, for measurements that give none: element sets, an `Ephemeris`, a file of
+            either, an earlier `Fit`, or the GCRF state at the last observation in m and m/s.
+        forces: The force model, or a function that is given the default model and returns the one to use. Their
+            times count from the fit's epoch.
+        craft: The spacecraft's mass and area, and its a priori C_D and C_R.
+        srp: The model of solar radiation pressure: "cannonball", "ecom5", "ecom9" or "ecom2".
+        empirical: Whether to estimate RTN accelerations. The default model has them for precise data in low orbit.
+        variable_drag: Whether drag varies with time below 1,200 km, as a Gauss-Markov process. By default it does,
+            unless the atmosphere has no space weather and every sigma is given, as in a simulation.
+        estimate: Further parameters to estimate, or a `Prior` for any parameter, in any accepted spelling.
+        sigma: The error of a position in m, as one value or for R, T and N. By default it is estimated.
+        solver: "lm" for Levenberg-Marquardt, or "optax" for L-BFGS on the reverse-mode gradient.
+        progress: Is given a line of text after each iteration.
 
-    `forces` replaces the model that suits the data, or is a function that changes it; their times count
-    from the fit's epoch. `srp` is "cannonball", "ecom5", "ecom9" or "ecom2". `empirical` adds RTN
-    accelerations, as is the default for a precise low orbit. `estimate` names further parameters, or gives
-    any a `Prior`. `sigma` fixes the errors of the positions, in metres, as one value or for R, T and N;
-    otherwise they are learned. `solver` is "lm" (Levenberg-Marquardt) or "optax" (L-BFGS on the
-    reverse-mode gradient).
+    Returns:
+        The fitted orbit. Its `notes` say what was assumed or left out.
+
+    Raises:
+        InputError: If an argument cannot be used, or the window is empty.
+        FitError: If the fit does not converge, or the data cannot determine the orbit or a parameter with no prior.
+
+    Warns:
+        JaxorbWarning: If the data contradict the spacecraft, a prior or a sigma that was given.
     """
-    data, solve = as_orbit_data(data), SOLVERS[choose("solver", solver, SOLVERS)]
-    if sigma is not None and (np.shape(sigma) not in ((), (3,)) or not np.all(np.greater(sigma, 0))):
-        raise InputError(f"sigma is one positive number of metres, or three for R, T and N, not {sigma!r}.")
-    chosen = data.select(object, start, end)
-    ((key, name),) = chosen.objects.items()
-    history, manoeuvres, notes = _window(data.select(key, None, end), start) if chosen.element_sets else ((), [], [])
-    if history and chosen.ephemerides:
-        raise InputError("The data hold both element sets and states of this object. Fit one kind at a time.")
-    observations = Observations.of_element_sets(history) if history else Observations.of_ephemerides(chosen.ephemerides)
-    state, span = observations.start, (observations.t.min(), observations.t.max())
+    solve = SOLVERS[choose("solver", solver, SOLVERS)]
+    given = FitData.of(data, object, start, end, sigma, guess)
+    epoch, first = given.epoch, given.guess
 
     if forces is None or callable(forces):
-        empirical = defaults.wants_empirical(state, precise=not history) if empirical is None else empirical
-        suited = defaults.with_options(defaults.forces_for(state, precise=not history), defaults.srp_for(key), False)
-        forces = defaults.with_piecewise_drag(forces(suited) if forces else suited, state, -span[0])
-    forces = defaults.with_options(forces, srp, bool(empirical))
-    given_craft = craft or next((table.craft for table in chosen.ephemerides if table.craft), None)
-    craft = given_craft or defaults.craft_for(history, state)
-    wanted = defaults.priors_for(forces, craft, given_craft is not None, state)
-    for parameter in [estimate] if isinstance(estimate, str) else estimate:
-        wanted.pop("bstar" if parameter == "cd" else parameter, None)
-        wanted[parameter] = Prior(*estimate[parameter]) if isinstance(estimate, Mapping) else Prior()
-    priors = Priors.of(state, forces, craft, wanted, _forecast_begins(forces, observations.epoch))
-
-    rtol = _TLE_RTOL if history else _PRECISE_RTOL
-    model = OrbitModel(Propagator(forces, observations.epoch, span, rtol), craft, priors.names)
-    estimator = Estimator(model, priors, bool(history), sigma, solve, progress)
-    problem, point = estimator.run(observations)
-    covariance, used = estimator.covariance(problem, point), np.unique(problem.observations.record)
-
-    columns = (
-        problem.model.physical(point.unknowns),
-        np.sqrt(np.diag(covariance)),
-        priors.mean,
-        priors.sigma,
-        problem.free,
-    )
-    found = {name: Parameter(*(column[6 + i].item() for column in columns)) for i, name in enumerate(priors.names)}
-    if rejected := [str(elements.epoch.iso(digits=0)) for i, elements in enumerate(history) if i not in used]:
-        notes.append(f"Left out {len(rejected)} outlying or decayed element sets: {', '.join(rejected)} UTC.")
-    if history and len(history) - 1 not in used:
-        notes.append("The newest set is among them. If it follows a manoeuvre, this fit is of the orbit before that.")
-    notes += [
-        f"The data cannot see {name}, so it keeps its prior."
-        for name, p in found.items()
-        if p.sigma and not p.estimated
-    ]
-    notes.append(
-        f"Only C_R·A/m and C_D·A/m are observable. An area of {craft.area:g} m² and a mass of {craft.mass:g} kg "
-        f"were {'given' if given_craft else 'assumed'}."
-    )
-    propagator, craft = problem.model.configured(point.unknowns)
-    return Fit(
-        object=key,
-        name=name,
-        start=history[0].epoch if history else observations.epoch + span[0],
-        epoch=observations.epoch,
-        state=point.unknowns[:6],
-        parameters=found,
-        covariance=covariance,
-        forces=propagator.forces,
-        craft=craft,
-        rtol=rtol,
-        residuals=Residuals(observations.epoch + problem.observations.t, point.residuals),
-        records=len(used),
-        iterations=len(estimator.history),
-        manoeuvres=tuple((manoeuvre.epoch, manoeuvre.delta_v) for manoeuvre in manoeuvres),
-        notes=tuple(notes),
-    )
-
-
-def _window(past: OrbitData, start: EpochLike | None) -> tuple[Sequence[ElementSet], list[Manoeuvre], list[str]]:
-    """The sets to fit, the manoeuvres that cut the window short, and what to tell the user."""
-    last, notes = past[-1], []
-    first = last.epoch - defaults.window_for(last) if start is None else Epoch(start)
-    if start is None and past[0].epoch < first:
-        notes.append(
-            f"Fitted the last {(last.epoch - first) / DAY:g} days, which suits this orbit. Give a start to change that."
+        suited = defaults.model_for(first.state, first.object, given.precise, empirical)
+        forces = suited if forces is None else forces(suited)
+    steady = forces = defaults.with_options(forces, srp, bool(empirical))
+    if variable_drag is None:
+        variable_drag = defaults.has_variable_drag(
+            forces, [one.measurement.noise(one.rows) for one in given.observations]
         )
-    recent = past.select(None, first - _CONTEXT)
-    manoeuvres = [manoeuvre for manoeuvre in detect_manoeuvres(recent) if manoeuvre.after > first]
-    if manoeuvres:
-        first, burn = manoeuvres[-1].after, manoeuvres[-1]
-        notes.append(f"Started after a manoeuvre of {burn.delta_v:.2g} m/s near {burn.epoch.iso(digits=0)} UTC.")
-    return recent.select(None, first).element_sets, manoeuvres, notes
+    if variable_drag:
+        forces = defaults.with_piecewise_drag(forces, first.state, -given.span[0])
+    propagator = Propagator(forces, epoch, given.span, _PRECISE_RTOL if given.precise else _TLE_RTOL)
+
+    requests = Requests.of(estimate, ParameterSet.of(forces), given.observations)
+    apriori = AprioriCraft.of(craft or first.craft, first.element_sets, first.state, requests.orbit)
+    of_orbit, process = orbit_priors(
+        ParameterSet.of(forces, apriori.craft),
+        apriori.priors | defaults.priors_for(forces),
+        requests.orbit,
+        fitted_weather.forecast_begins(forces, epoch),
+    )
+    model = OrbitModel(propagator, apriori.craft, tuple(of_orbit))
+    of_measurements, observations = measurement_priors(given.observations, requests.measurements, model.size)
+    state = first.at_epoch(epoch, steady, apriori.craft)
+    priors = Priors.of(state, of_orbit | of_measurements, apriori.diffuse_sigma, process)
+
+    estimator = Estimator(solve, first.time, progress)
+    found = estimator.run(LeastSquares.of(model, observations, priors))
+    return _result(given, apriori, found, len(estimator.history))
 
 
-def _forecast_begins(forces: Sequence[Force], epoch: Epoch) -> float:
-    """Seconds from the epoch to the end of the observed space weather."""
-    for force in forces:
-        if isinstance(force, Drag) and isinstance(force.atmosphere, Nrlmsise00) and force.atmosphere.f107 is None:
-            table = force.atmosphere.space_weather or space_weather.current()
-            return float((table.last_observed + 1 - epoch.mjd()) * DAY)
-    return 0.0
+def _result(given: FitData, apriori: AprioriCraft, found: Estimate, iterations: int) -> Fit:
+    problem, priors, covariance = found.problem, found.problem.priors, found.covariance()
+    columns = found.values, np.sqrt(np.diag(covariance)), priors.mean, priors.sigma, problem.free
+    rows = zip(priors.names, *(column[6:].tolist() for column in columns), strict=True)
+    parameters = Parameters({name: Parameter(*row) for name, *row in rows})
+    fitted = problem.model.parameters(found.linear.unknowns)
+    return Fit(
+        object=given.guess.object,
+        name=given.guess.name,
+        start=given.start,
+        epoch=given.epoch,
+        state=found.linear.unknowns[:6],
+        parameters=parameters,
+        covariance=covariance,
+        forces=fitted_weather.pinned(fitted.forces, given.start, given.epoch),
+        craft=fitted.craft,
+        rtol=float(problem.model.propagator.rtol),
+        residuals=_position_residuals(found, given.epoch),
+        records=sum(map(len, problem.observations)),
+        iterations=iterations,
+        manoeuvres=tuple((manoeuvre.epoch, manoeuvre.delta_v) for manoeuvre in given.manoeuvres),
+        notes=notes.notes_and_warnings(given, apriori, found, parameters, fitted.craft),
+        measurement_residuals=_measurement_residuals(found),
+    )
+
+
+def _position_residuals(found: Estimate, epoch: Epoch) -> Residuals:
+    """Of the measurements that observe whole states."""
+    times, residuals = [np.zeros(0)], [np.zeros((0, 3))]
+    for one, computed in zip(found.problem.observations, found.linear.series, strict=True):
+        if one.measurement.reference is not None:
+            states = one.measurement.reference[one.rows].reshape(-1, 6)
+            times.append(one.t.ravel())
+            residuals.append(
+                np.einsum("nac,nc->na", rtn_rotation(states), states[:, :3] - computed.positions.reshape(-1, 3))
+            )
+    return Residuals(epoch + np.concatenate(times), np.concatenate(residuals))
+
+
+def _measurement_residuals(found: Estimate) -> dict[str, MeasurementResiduals]:
+    names, series = found.problem.priors.names, {}
+    for one, values in zip(found.problem.observations, found.linear.residuals, strict=True):
+        measurement, count = one.measurement, values.shape[1]
+        components = tuple(measurement.components)
+        if len(components) != count:
+            components = ("",) if count == 1 else tuple(map(str, range(1, count + 1)))
+        own = tuple(names[column - 6] for columns in one.columns.values() for column in columns.flat)
+        series[one.name] = MeasurementResiduals(
+            measurement.epochs[one.rows], values, measurement.units, components, own
+        )
+    return series

@@ -1,80 +1,99 @@
 """An orbit as a function of its unknowns: six for the state, and one for each parameter."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxorb._backend.compiler import is_traced
+from jaxorb._support.types import HostOrDevice
 from jaxorb.constants import GM_EARTH
 from jaxorb.forces import Spacecraft
-from jaxorb.propagation import Partials, Propagator, parameters
+from jaxorb.propagation import ParameterSet, Partials, Propagator
 
 
 def is_drag_interval(name: str) -> bool:
-    """Whether a parameter is one piece of a piecewise drag."""
+    """Whether a parameter is the scale of drag in one of its intervals."""
     return name.startswith("drag.scale[")
 
 
 @dataclass(frozen=True)
 class OrbitModel:
-    """B* times a piecewise scale is a curved valley for a solver. With a `reference` B*, the unknown of each
-    piece is instead a departure in units of that, so that drag is linear in the unknowns.
+    """`names` are canonical, and each is one number.
+
+    The drag coefficient times a piecewise scale is a curved valley for a solver. With a `nominal_drag`, which is a
+    value of that coefficient, each interval's unknown is instead a departure in units of it: drag is then linear.
     """
 
     propagator: Propagator
     craft: Spacecraft
     names: tuple[str, ...]
-    reference: float | None = None
+    nominal_drag: float | None = None
 
     @property
-    def pieces(self) -> Bool[np.ndarray, "unknowns"]:
-        return np.array([False] * 6 + [is_drag_interval(name) for name in self.names])
+    def size(self) -> int:
+        return 6 + len(self.names)
 
-    @property
-    def bstar(self) -> int:
-        return 6 + self.names.index("bstar")
+    @cached_property
+    def drag_column(self) -> int | None:
+        """The unknown that sets C_D, under whichever name."""
+        cd = self._parameters.index("cd")
+        return next((6 + i for i, name in enumerate(self.names) if self._parameters.index(name) == cd), None)
 
-    def physical(self, unknowns: Any) -> Any:
-        """The state and the parameters' own values."""
-        if self.reference is None:
+    @cached_property
+    def _parameters(self) -> ParameterSet:
+        return ParameterSet.of(self.propagator.forces, self.craft)
+
+    def _intervals(self, size: int) -> Bool[np.ndarray, "size"]:
+        return np.pad([False] * 6 + list(map(is_drag_interval, self.names)), (0, size - self.size))
+
+    def physical(self, unknowns: Float[HostOrDevice, "unknowns"]) -> Float[HostOrDevice, "unknowns"]:
+        """The state and the parameters' own values. Any unknowns past the model's pass through."""
+        if self.nominal_drag is None:
             return unknowns
-        return unknowns + self.pieces * (unknowns - 1) * (self.reference / unknowns[self.bstar] - 1)
+        ratio = self.nominal_drag / unknowns[self.drag_column]
+        return unknowns + self._intervals(len(unknowns)) * (unknowns - 1) * (ratio - 1)
 
     def physical_jacobian(self, unknowns: Float[np.ndarray, "unknowns"]) -> Float[np.ndarray, "unknowns unknowns"]:
-        if self.reference is None:
+        if self.nominal_drag is None:
             return np.eye(len(unknowns))
-        ratio = self.reference / unknowns[self.bstar]
-        jacobian = np.diag(np.where(self.pieces, ratio, 1.0))
-        jacobian[:, self.bstar] -= self.pieces * (unknowns - 1) * ratio / unknowns[self.bstar]
+        drag, intervals = unknowns[self.drag_column], self._intervals(len(unknowns))
+        jacobian = np.diag(np.where(intervals, self.nominal_drag / drag, 1.0))
+        jacobian[:, self.drag_column] -= intervals * (unknowns - 1) * self.nominal_drag / drag**2
         return jacobian
 
-    def configured(self, unknowns: Any) -> tuple[Propagator, Spacecraft]:
-        values = dict(zip(self.names, self.physical(unknowns)[6:], strict=True))
-        forces, craft = parameters.assign(self.propagator.forces, self.craft, values)
-        return eqx.tree_at(lambda propagator: propagator.forces, self.propagator, forces), craft
+    def parameters(self, unknowns: Float[HostOrDevice, "unknowns"]) -> ParameterSet:
+        return self._parameters.with_vector(self.names, self.physical(unknowns)[6 : self.size])
 
-    def states(self, unknowns: Any, t: Float[np.ndarray, "n"]) -> Any:
-        propagator, craft = self.configured(unknowns)
-        return propagator(unknowns[:6], t, craft).states
+    def states(self, unknowns: Float[HostOrDevice, "unknowns"], t: Float[np.ndarray, "n"]) -> Float[Array, "n 6"]:
+        parameters = self.parameters(unknowns)
+        return self.propagator.replace(forces=parameters.forces)(unknowns[:6], t, parameters.craft).states
 
     def linearised(
         self, unknowns: Float[np.ndarray, "unknowns"], t: Float[np.ndarray, "n"]
     ) -> tuple[Partials, Float[np.ndarray, "n 6 unknowns"]]:
-        propagator, craft = self.configured(unknowns)
-        partials = propagator.partials(unknowns[:6], t, craft, self.names)
-        columns = [np.asarray(partials.sensitivity[name])[..., None] for name in self.names]
-        jacobian = np.concatenate([np.asarray(partials.stm), *columns], axis=-1)
-        return partials, jacobian @ self.physical_jacobian(unknowns)
+        parameters = self.parameters(unknowns)
+        propagator = self.propagator.replace(forces=parameters.forces)
+        partials = propagator.partials(unknowns[:6], t, parameters.craft, self.names)
+        return partials, state_jacobian(partials, parameters, self.names) @ self.physical_jacobian(unknowns)
 
 
-def moved(unknowns: Float[np.ndarray, "unknowns"], step: Any) -> Any:
+def state_jacobian(
+    partials: Partials, parameters: ParameterSet, names: tuple[str, ...]
+) -> Float[np.ndarray, "n 6 unknowns"]:
+    """The state transition matrix, with a further column for each parameter."""
+    columns = [parameters.jacobian(names, partials.sensitivity)] if names else []
+    return np.concatenate([np.asarray(partials.stm), *columns], axis=-1)
+
+
+def retract(
+    unknowns: Float[np.ndarray, "unknowns"], step: Float[HostOrDevice, "unknowns"]
+) -> Float[HostOrDevice, "unknowns"]:
     """Add a step, and trim the speed so that the orbit's energy changes only as a linear model expects.
 
-    A plain step along the track also raises the orbit, at second order, and over many turns the drift
+    A plain step along the track also raises the orbit, at second order, and over many revolutions the drift
     from that outweighs the step.
     """
     xp = jnp if is_traced(step) else np
@@ -84,3 +103,6 @@ def moved(unknowns: Float[np.ndarray, "unknowns"], step: Any) -> Any:
     speed_squared = 2 * (energy + GM_EARTH / xp.linalg.norm(result[:3]))
     scale = xp.sqrt(xp.clip(speed_squared / (result[3:6] @ result[3:6]), 0.25, 4.0))
     return xp.concatenate([result[:3], scale * result[3:6], result[6:]])
+
+
+moved = retract

@@ -1,72 +1,146 @@
-"""Positions to fit, from element sets or from a table of states."""
+"""One measurement inside a fit: the observations in use, their residuals, and the partials of those."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from inspect import isfunction
+from typing import NamedTuple, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
+from jaxorb._support.types import HostOrDevice
+from jaxorb.constants import GM_EARTH
 from jaxorb.errors import InputError
-from jaxorb.frames.rtn import rtn_rotation
-from jaxorb.records import ElementSet, Ephemeris
+from jaxorb.measurements.base import Arrays, Measurement
 from jaxorb.time import Epoch
 
-# Samples spread evenly round one orbit see all six elements, and average out SGP4's short-period errors.
-SAMPLES_PER_SET = 8
-# A longer table is thinned evenly: its rows are far from independent.
-_MOST_STATES = 2048
+# Observations are evaluated this many at a time, so that a new number of them compiles nothing.
+_BLOCK = 64
+
+_Predict: TypeAlias = Callable[[Array, Arrays, Arrays], Array]
+_Residual: TypeAlias = Callable[[Array, Array], Array]
+
+
+class LinearisedObservations(NamedTuple):
+    """Residuals and computed GCRF states, with the partials of the computed values and positions by the unknowns.
+
+    `gain` is the most that a computed value changes when the orbit is displaced by one metre RMS.
+    """
+
+    residuals: Float[np.ndarray, "n k"]
+    jacobian: Float[np.ndarray, "n k unknowns"]
+    gain: Float[np.ndarray, "n k"]
+    positions: Float[np.ndarray, "n m 3"]
+    position_jacobian: Float[np.ndarray, "n m 3 unknowns"]
+
+    @property
+    def displacement(self) -> Float[np.ndarray, "n"]:
+        """Each residual as the displacement of the orbit, in m, that would explain it: one scale for all kinds."""
+        return np.linalg.norm(self.residuals / self.gain, axis=1)
+
+    def select(self, mask: Bool[np.ndarray, "n"]) -> "LinearisedObservations":
+        return LinearisedObservations(*(array[mask] for array in self))
+
+    def extrapolated(self, step: Float[np.ndarray, "unknowns"]) -> "LinearisedObservations":
+        residuals, positions = self.residuals - self.jacobian @ step, self.positions + self.position_jacobian @ step
+        return self._replace(residuals=residuals, positions=positions)
+
+
+class _Compiled(NamedTuple):
+    """Both take (states, inputs, parameters, observed), for many observations."""
+
+    residuals: Callable[..., Array]
+    with_partials: Callable[..., tuple[tuple[Array, dict[str, Array]], Array]]
 
 
 @dataclass(frozen=True)
 class Observations:
-    """GCRF states, `t` seconds from `epoch`. Only positions are fitted; velocities set the RTN axes.
+    """The `rows` of a measurement that a fit at `epoch` uses. `columns` places its own parameters in the unknowns."""
 
-    `record` numbers the element set or the row that each came from, and `start` is the state at `epoch`.
-    """
-
+    measurement: Measurement
+    name: str
     epoch: Epoch
-    t: Float[np.ndarray, "n"]
-    states: Float[np.ndarray, "n 6"]
-    record: Int[np.ndarray, "n"]
-    start: Float[np.ndarray, "6"]
+    rows: Int[np.ndarray, "n"]
+    columns: Mapping[str, Int[np.ndarray, "..."]]
+    compiled: _Compiled
 
     @staticmethod
-    def of_element_sets(history: Sequence[ElementSet]) -> "Observations":
-        """Sample each set over the orbit that is centred on its epoch. A set that decays within it is left out."""
-        phases = np.arange(SAMPLES_PER_SET) / SAMPLES_PER_SET - 0.5
-        samples = np.array([elements.teme_states(phases * elements.period)[0] for elements in history])
-        alive = np.flatnonzero(np.isfinite(samples).all(axis=(1, 2)))
-        if not len(alive):
-            raise InputError("SGP4 has the object decayed in every one of these element sets.")
-        last = history[int(alive[-1])]
-        t = np.concatenate([history[i].epoch - last.epoch + phases * history[i].period for i in alive.tolist()])
-        states = Ephemeris(last.epoch + t, samples[alive].reshape(-1, 6), "TEME").to_frame("GCRF").states
-        return Observations(last.epoch, t, states, np.repeat(alive, SAMPLES_PER_SET), last.state())
-
-    @staticmethod
-    def of_ephemerides(tables: Sequence[Ephemeris]) -> "Observations":
-        """Join tables. Where two share an epoch, as consecutive days do, the first is used."""
-        origin = tables[0].epochs[0]
-        t, rows = np.unique(np.concatenate([table.epochs - origin for table in tables]), return_index=True)
-        states = np.concatenate([table.to_frame("GCRF").states for table in tables])[rows]
-        if len(t) < 3:
-            raise InputError(f"A fit needs states at three times or more, and there are {len(t)}.")
-        every = slice((len(t) - 1) % (stride := -(-len(t) // _MOST_STATES)), None, stride)
-        t, states = t[every], states[every]
-        return Observations(origin + t[-1], t - t[-1], states, np.arange(len(t)), states[-1])
+    def of(measurement: Measurement, name: str, epoch: Epoch, rows: Int[np.ndarray, "n"]) -> "Observations":
+        functions = measurement.predict, measurement.residual
+        # A bound method can read attributes that have changed since the last fit, so its program is not reused.
+        compiled = (_compile_once if all(map(isfunction, functions)) else _compile)(*functions)
+        return Observations(measurement, name, epoch, rows, {}, compiled)
 
     def __len__(self) -> int:
-        return len(self.t)
+        return len(self.rows)
 
-    def __getitem__(self, rows: Any) -> "Observations":
-        return Observations(self.epoch, self.t[rows], self.states[rows], self.record[rows], self.start)
+    def select(self, mask: Bool[np.ndarray, "n"]) -> "Observations":
+        return replace(self, rows=self.rows[mask])
 
     @cached_property
-    def axes(self) -> Float[np.ndarray, "n 3 3"]:
-        return rtn_rotation(self.states)
+    def t(self) -> Float[np.ndarray, "n m"]:
+        """When the states are needed, in seconds from the epoch."""
+        return (self.measurement.epochs[self.rows] - self.epoch)[:, None] + self.measurement.offsets[self.rows]
 
-    def residuals(self, states: Any) -> Any:
-        """Observed less computed positions, in RTN."""
-        return (self.axes * (self.states[:, :3] - states[:, :3])[:, None]).sum(axis=-1)
+    def residuals(
+        self, states: Float[Array, "times 6"], unknowns: Float[HostOrDevice, "unknowns"]
+    ) -> Float[Array, "n k"]:
+        """From the states at `t`, flattened. Both arguments may be traced."""
+        return self.compiled.residuals(states.reshape(*self.t.shape, 6), *self._arguments(self.rows, unknowns))
+
+    def linearise(
+        self,
+        states: Float[np.ndarray, "times 6"],
+        state_jacobian: Float[np.ndarray, "times 6 unknowns"],
+        unknowns: Float[np.ndarray, "unknowns"],
+    ) -> LinearisedObservations:
+        """The measurement's own partials, chained with those of the states at `t`, flattened."""
+        count, samples = self.t.shape
+        states, state_jacobian = states.reshape(count, samples, 6), state_jacobian.reshape(count, samples, 6, -1)
+        padded = np.minimum(np.arange(count + -count % _BLOCK), count - 1).reshape(-1, _BLOCK)
+        blocks = [
+            self.compiled.with_partials(states[block], *self._arguments(self.rows[block], unknowns)) for block in padded
+        ]
+        (by_state, by_parameter), residuals = jax.tree.map(lambda *arrays: np.concatenate(arrays)[:count], *blocks)
+        self._require_finite(states, residuals, by_state, *by_parameter.values())
+
+        jacobian = -by_state.reshape(count, -1, 6 * samples) @ state_jacobian.reshape(count, 6 * samples, -1)
+        for key, columns in self.columns.items():
+            jacobian[..., columns] = -by_parameter[key]
+        # On a neighbouring orbit, the velocity differs by about the mean motion times the position.
+        mean_motion_squared = GM_EARTH / np.linalg.norm(states[:, None, :, :3], axis=-1) ** 3
+        squares = (by_state[..., :3] ** 2).sum(axis=-1) + mean_motion_squared * (by_state[..., 3:] ** 2).sum(axis=-1)
+        gain = np.sqrt(samples * squares.sum(axis=-1))
+        gain[gain == 0] = np.inf
+        return LinearisedObservations(residuals, jacobian, gain, states[..., :3], state_jacobian[:, :, :3])
+
+    def _arguments(
+        self, rows: Int[np.ndarray, "n"], unknowns: Float[HostOrDevice, "unknowns"]
+    ) -> tuple[dict[str, np.ndarray], dict[str, HostOrDevice], np.ndarray]:
+        inputs = {key: values[rows] for key, values in self.measurement.inputs.items()}
+        return inputs, {key: unknowns[index] for key, index in self.columns.items()}, self.measurement.observed[rows]
+
+    def _require_finite(self, *arrays: Float[np.ndarray, "n ..."]) -> None:
+        """The first array is the states: where those are NaN, the measurement is not at fault."""
+        reached, *results = (np.isfinite(array).reshape(len(self), -1).all(axis=1) for array in arrays)
+        if (failed := reached & ~np.all(results, axis=0)).any():
+            when = self.measurement.epochs[self.rows[failed][0]].iso(digits=3)
+            raise InputError(f"The computed value of {self.name} at {when} UTC, or its derivative, is not finite.")
+
+
+def _compile(predict: _Predict, residual: _Residual) -> _Compiled:
+    def one(states: Array, inputs: Arrays, parameters: Arrays, observed: Array) -> Array:
+        computed = jnp.atleast_1d(jnp.asarray(predict(states, inputs, parameters), float))
+        if computed.shape != observed.shape:
+            owner = getattr(predict, "__qualname__", "predict")
+            raise InputError(f"{owner} returns the shape {computed.shape}, and an observation has {observed.shape}.")
+        return residual(observed, computed)
+
+    partials = jax.jacrev(lambda *arguments: (one(*arguments),) * 2, argnums=(0, 2), has_aux=True)
+    return _Compiled(*(jax.jit(jax.vmap(function, in_axes=(0, 0, None, 0))) for function in (one, partials)))
+
+
+_compile_once = lru_cache(maxsize=64)(_compile)

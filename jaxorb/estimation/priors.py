@@ -1,91 +1,196 @@
-"""What is believed of the parameters before a fit."""
+"""The a priori estimate of a fit's unknowns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxorb._support.numbers import as_float
 from jaxorb.constants import DAY
-from jaxorb.errors import InputError
-from jaxorb.forces import Drag, Force, Spacecraft
-from jaxorb.propagation import parameters
+from jaxorb.errors import InputError, choose
+from jaxorb.estimation.observations import Observations
+from jaxorb.forces import Drag
+from jaxorb.measurements.prior import Prior
+from jaxorb.propagation import ParameterSet
 
 # The atmosphere departs from its model by about this fraction, and stays so for about this long.
-# A looser prior, or one learned from the window, chases the last few element sets and predicts worse.
-_DRAG_SIGMA, _DRAG_MEMORY = 0.08, 3 * DAY
+# A looser prior, or one estimated from the window, chases the last few element sets and predicts worse.
+_DRAG_SIGMA, _DRAG_CORRELATION_TIME = 0.08, 3 * DAY
 # A forecast of space weather adds an error that takes about a week to reach this size.
-_FORECAST_SIGMA, _FORECAST_MEMORY = 0.1, 7 * DAY
+_FORECAST_SIGMA, _FORECAST_CORRELATION_TIME = 0.1, 7 * DAY
 
 
-class Prior(NamedTuple):
-    """With no `value`, the model's own. The default `sigma` leaves a parameter free, and zero holds it."""
-
-    value: float | None = None
-    sigma: float = float("inf")
+class ScalarPrior(NamedTuple):
+    mean: float
+    sigma: float
+    is_default: bool = False
 
 
 @dataclass(frozen=True)
 class Priors:
-    """For the six of the state, which have none, and then the named parameters."""
+    """For the six of the state, which have none, then the orbit's parameters, then the measurements' own.
+
+    A fit first finds what the data say under the `diffuse_sigma`, so that a wrong prior cannot pass for noise.
+    `is_default` marks the priors that the user did not give.
+    """
 
     names: tuple[str, ...]
     mean: Float[np.ndarray, "unknowns"]
     sigma: Float[np.ndarray, "unknowns"]
+    diffuse_sigma: Float[np.ndarray, "unknowns"]
     correlation: Float[np.ndarray, "unknowns unknowns"]
+    is_default: Bool[np.ndarray, "unknowns"]
 
     @staticmethod
     def of(
         state: Float[np.ndarray, "6"],
-        forces: Sequence[Force],
-        craft: Spacecraft,
-        given: Mapping[str, Prior],
-        forecast_from: float,
+        scalars: Mapping[str, ScalarPrior],
+        diffuse: Mapping[str, float],
+        process: Float[np.ndarray, "intervals intervals"],
     ) -> "Priors":
-        """A piecewise drag's scale is estimated as a Gauss-Markov process, unless it is given another prior."""
-        drag = next((force for force in forces if isinstance(force, Drag) and len(force.breaks)), None)
-        process = None
-        if drag is not None and given.get("drag.scale") == Prior():
-            given = {name: prior for name, prior in given.items() if name != "drag.scale"}
-        if drag is not None and not any(name.startswith("drag.scale") for name in given):
-            process = _drag_covariance(drag.breaks, forecast_from)
-            given = {
-                **given,
-                **{f"drag.scale[{i}]": Prior(None, sigma) for i, sigma in enumerate(np.diag(process) ** 0.5)},
-            }
-        names, mean, sigma = [], [*state], [np.inf] * 6
-        for name, current in parameters.values_of(forces, craft, list(given)).items():
-            value, spread = given[name]
-            if not spread >= 0 or not np.isfinite(current if value is None else value).all():
-                raise InputError(f"The prior of {name} needs a finite value and a sigma that is not negative.")
-            for index in np.ndindex(np.shape(current)):
-                names.append(f"{name}[{','.join(map(str, index))}]" if index else name)
-                mean.append(np.broadcast_to(current if value is None else value, np.shape(current))[index])
-                sigma.append(spread)
-        correlation = np.eye(len(mean))
-        if process is not None:
-            own = np.sqrt(np.diag(process))
-            correlation[-len(own) :, -len(own) :] = process / np.outer(own, own)
-        return Priors(tuple(names), np.array(mean, float), np.array(sigma, float), correlation)
+        """`process` is the covariance of drag's intervals, and is empty if they are not a process."""
+        rows = [*(ScalarPrior(value, np.inf) for value in state), *scalars.values()]
+        mean, sigma, is_default = map(np.array, zip(*rows, strict=True))
+        wide = np.array([0.0] * 6 + [diffuse.get(name, 0.0) for name in scalars])
+        correlation, spread = np.eye(len(rows)), np.sqrt(np.diag(process))
+        intervals = [6 + list(scalars).index(f"drag.scale[{i}]") for i in range(len(process))]
+        correlation[np.ix_(intervals, intervals)] = process / np.outer(spread, spread)
+        return Priors(tuple(scalars), mean, sigma, np.maximum(sigma, wide * (sigma > 0)), correlation, is_default)
 
     @cached_property
-    def root(self) -> Float[np.ndarray, "unknowns unknowns"]:
+    def sqrt_information(self) -> Float[np.ndarray, "unknowns unknowns"]:
         """Whitens departures from the mean."""
         return np.linalg.inv(np.linalg.cholesky(self.correlation)) / np.where(self.sigma > 0, self.sigma, np.inf)
 
     @property
     def in_process(self) -> Bool[np.ndarray, "unknowns"]:
+        """Which unknowns are intervals of drag's Gauss-Markov process."""
         return np.count_nonzero(self.correlation, axis=0) > 1
 
 
+class Requests(NamedTuple):
+    """The user's `estimate`: for the orbit by canonical label, and for the measurements by name."""
+
+    orbit: dict[str, Prior]
+    measurements: dict[str, Prior]
+
+    @staticmethod
+    def of(
+        estimate: str | Sequence[str] | Mapping[str, Prior], parameters: ParameterSet, series: Sequence[Observations]
+    ) -> "Requests":
+        pairs = (
+            [(name, _as_prior(name, prior)) for name, prior in estimate.items()]
+            if isinstance(estimate, Mapping)
+            else [(name, Prior()) for name in dict.fromkeys([estimate] if isinstance(estimate, str) else estimate)]
+        )
+        own = [f"{one.name}.{key}" for one in series for key in one.measurement.parameters]
+        if shared := set(own) & set(parameters.names):
+            raise InputError(
+                f"{min(shared)} belongs to a force and to a measurement. Give the measurement another name."
+            )
+        requests, orbit = Requests({}, {}), []
+        for name, prior in pairs:
+            try:
+                parameters.canonical(name)
+            except InputError:
+                whole = choose("parameter", str(name).partition("[")[0], [*parameters.names, *own]) if own else None
+                if whole not in own:
+                    raise
+                if "[" in name or whole in requests.measurements:
+                    raise InputError(f"Give {whole} one prior, for all its elements at once.") from None
+                requests.measurements[whole] = prior
+            else:
+                orbit.append((name, prior))
+        # This refuses a number that is named twice.
+        parameters.labels([name for name, _ in orbit])
+        for name, prior in orbit:
+            labels = parameters.labels([name])
+            values = [None] * len(labels) if prior.value is None else _elements(name, prior, np.shape(parameters[name]))
+            requests.orbit.update({label: Prior(x, prior.sigma) for label, x in zip(labels, values, strict=True)})
+        return requests
+
+
+def orbit_priors(
+    parameters: ParameterSet, defaults: Mapping[str, Prior], requested: Mapping[str, Prior], forecast_from: float
+) -> tuple[dict[str, ScalarPrior], Float[np.ndarray, "intervals intervals"]]:
+    """The defaults, except for the numbers that the user has named, and the covariance of drag's intervals.
+
+    A piecewise drag's scale is estimated as a Gauss-Markov process, unless it is given another prior.
+    """
+    chosen, process = dict(requested), np.zeros((0, 0))
+    drag = next((force for force in parameters.forces if isinstance(force, Drag) and len(force.breaks)), None)
+    if drag is not None:
+        intervals = parameters.labels(["drag.scale"])
+        named = [chosen[label] for label in intervals if label in chosen]
+        if named in ([], [Prior()] * len(intervals)):
+            process = _drag_covariance(np.asarray(drag.breaks), forecast_from)
+            chosen = {label: prior for label, prior in chosen.items() if label not in intervals}
+            chosen |= {
+                label: Prior(None, sigma) for label, sigma in zip(intervals, np.diag(process) ** 0.5, strict=True)
+            }
+
+    def scalar(label: str, prior: Prior, is_default: bool) -> ScalarPrior:
+        value = parameters[label] if prior.value is None else prior.value
+        return ScalarPrior(_elements(label, Prior(value, prior.sigma), ())[0], prior.sigma, is_default)
+
+    taken = set(map(parameters.index, chosen))
+    scalars = {
+        label: scalar(label, prior, True)
+        for name, prior in defaults.items()
+        for label in parameters.labels([name])
+        if parameters.index(label) not in taken
+    }
+    return scalars | {label: scalar(label, prior, False) for label, prior in chosen.items()}, process
+
+
+def measurement_priors(
+    series: Sequence[Observations], requested: Mapping[str, Prior], first_column: int
+) -> tuple[dict[str, ScalarPrior], list[Observations]]:
+    """The priors of the measurements' own parameters, and the observations with their columns among the unknowns."""
+    scalars: dict[str, ScalarPrior] = {}
+    placed = []
+    for one in series:
+        columns = {}
+        for key, own in one.measurement.parameters.items():
+            name, default = f"{one.name}.{key}", 0.0 if own.value is None else own.value
+            value, sigma = requested.get(name, own)
+            shape, prior = np.shape(default), Prior(default if value is None else value, sigma)
+            values = _elements(name, prior, shape)
+            columns[key] = np.reshape(first_column + len(scalars) + np.arange(len(values)), shape)
+            for index, mean in zip(np.ndindex(shape), values, strict=True):
+                scalars[f"{name}[{','.join(map(str, index))}]" if index else name] = ScalarPrior(mean, sigma)
+        placed.append(replace(one, columns=columns))
+    return scalars, placed
+
+
+def _as_prior(name: str, prior: Prior) -> Prior:
+    try:
+        return Prior(*prior)
+    except TypeError:
+        raise InputError(f"`estimate` takes a Prior(value, sigma) for {name}, not {prior!r}.") from None
+
+
+def _elements(name: str, prior: Prior, shape: tuple[int, ...]) -> list[float]:
+    """The prior's mean for each element of a parameter, in row order."""
+    value, sigma = as_float(prior.value), as_float(prior.sigma)
+    if np.ndim(sigma) or not sigma >= 0 or not np.isfinite(value).all():
+        raise InputError(f"The prior of {name} needs a finite value and one sigma that is not negative.")
+    try:
+        return np.broadcast_to(value, shape).ravel().tolist()
+    except ValueError:
+        raise InputError(f"{name} has the shape {shape}, and its prior {np.shape(value)}.") from None
+
+
 def _drag_covariance(breaks: Float[np.ndarray, "breaks"], forecast_from: float) -> Float[np.ndarray, "n n"]:
-    """Of the process's mean over each piece. The two open pieces count as twice as long as their neighbours."""
+    """Of the process's mean over each interval. The two open ones count as twice as long as their neighbours."""
     widths = np.diff(breaks) if len(breaks) > 1 else np.array([DAY])
     edges = np.concatenate([[breaks[0] - widths[0]], breaks, [breaks[-1] + 2 * widths[-1]]])
     t = (edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8).ravel()
     apart, ahead = np.abs(t[:, None] - t), np.maximum(t - forecast_from, 0.0)
-    forecast = np.exp(-apart / _FORECAST_MEMORY) * -np.expm1(-2 * np.minimum.outer(ahead, ahead) / _FORECAST_MEMORY)
-    pointwise = _DRAG_SIGMA**2 * np.exp(-apart / _DRAG_MEMORY) + _FORECAST_SIGMA**2 * forecast
+    growth = -np.expm1(-2 * np.minimum.outer(ahead, ahead) / _FORECAST_CORRELATION_TIME)
+    forecast = _FORECAST_SIGMA**2 * np.exp(-apart / _FORECAST_CORRELATION_TIME) * growth
+    pointwise = _DRAG_SIGMA**2 * np.exp(-apart / _DRAG_CORRELATION_TIME) + forecast
     return pointwise.reshape(len(edges) - 1, 8, -1, 8).mean(axis=(1, 3))

@@ -5,11 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb.errors import InputError, choose
 from jaxorb.time import Epoch
 
 
 class Parameter(NamedTuple):
-    """One that is not `estimated` was held, or the data could not see it: it has its prior's value and sigma."""
+    """One parameter of a fit, in SI units, or inverse Earth radii for B*.
+
+    Attributes:
+        value: The estimate.
+        sigma: Its standard deviation.
+        prior: The a priori value.
+        prior_sigma: The a priori standard deviation, which is infinite where there was no prior.
+        estimated: False if it was held fixed or is not observable. It then has its prior's value and sigma.
+    """
 
     value: float
     sigma: float
@@ -18,8 +27,46 @@ class Parameter(NamedTuple):
     estimated: bool
 
 
+class Parameters(dict[str, Parameter]):
+    """By canonical name. Another spelling finds the same parameter."""
+
+    def __missing__(self, name: str) -> Parameter:
+        try:
+            return self[choose("parameter", str(name).replace("*", "star"), self)]
+        except InputError:
+            raise KeyError(name) from None
+
+
 class Residuals(NamedTuple):
-    """Observed less fitted positions in metres: radial, along-track and cross-track."""
+    """Observed minus fitted positions.
+
+    Attributes:
+        epochs: The time of each.
+        rtn: Their radial, along-track and cross-track components, in m.
+    """
 
     epochs: Epoch
     rtn: Float[np.ndarray, "n 3"]
+
+
+class MeasurementResiduals(NamedTuple):
+    """The post-fit residuals of one measurement, without its outliers.
+
+    Attributes:
+        epochs: The time of each observation.
+        values: Observed minus computed, in `units`.
+        units: The measurement's units.
+        components: The name of each column of `values`.
+        parameters: The names of the measurement's own parameters in the fit.
+    """
+
+    epochs: Epoch
+    values: Float[np.ndarray, "n k"]
+    units: str
+    components: tuple[str, ...]
+    parameters: tuple[str, ...]
+
+    @property
+    def rms(self) -> Float[np.ndarray, "k"]:
+        """The root mean square of each component, in `units`."""
+        return np.sqrt(np.mean(self.values**2, axis=0))

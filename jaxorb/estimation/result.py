@@ -1,8 +1,8 @@
 """A fitted orbit."""
 
+import math
 import os
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
@@ -12,15 +12,15 @@ from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
 from jaxorb.estimation import storage
 from jaxorb.estimation.mean_elements import fit_element_set
-from jaxorb.estimation.model import OrbitModel
-from jaxorb.estimation.records import Parameter, Residuals
+from jaxorb.estimation.model import state_jacobian
+from jaxorb.estimation.records import MeasurementResiduals, Parameter, Residuals
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
-from jaxorb.propagation import Propagator, Trajectory
+from jaxorb.propagation import ParameterSet, Propagator, Trajectory
 from jaxorb.records import ElementSet, Ephemeris
-from jaxorb.time import Epoch, EpochLike, duration
+from jaxorb.time import DurationLike, Epoch, EpochLike, duration
 
 _STATES_FOR_AN_ELEMENT_SET = 997
 
@@ -28,18 +28,36 @@ _STATES_FOR_AN_ELEMENT_SET = 997
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Prediction(Trajectory):
-    """A trajectory with the covariance of each state, in the same frame."""
+    """A trajectory with the covariance of each state.
+
+    Attributes:
+        covariance: In the frame of the states, from m and m/s.
+    """
 
     covariance: Float[np.ndarray, "times 6 6"]
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The GCRF `state` at `epoch`, the last of the data, with the fitted `forces` and `craft`.
+    """A fitted orbit. A `Propagator` of its `forces` and `epoch`, given its `state` and `craft`, flies it.
 
-    `covariance` is of the state and then the parameters, in the order of `labels`. `records` counts the
-    element sets or states used, `manoeuvres` has the time and size in m/s of those that cut the window
-    short, and `notes` say what was assumed or left out.
+    Attributes:
+        object: The object's id.
+        name: The object's name.
+        start: The time of the first observation.
+        epoch: The time of the last observation.
+        state: The GCRF position and velocity at the epoch, in m and m/s.
+        parameters: The orbit's parameters and then the measurements' own, by canonical name.
+        covariance: Of the state and the parameters, in the order of `labels`.
+        forces: The forces, with their fitted values and the space weather that they were fitted with.
+        craft: The spacecraft, with its fitted values.
+        rtol: The integrator's relative tolerance.
+        residuals: The RTN residuals of positions and element sets. Other measurements have none.
+        records: The number of observations used: element sets, states or others.
+        iterations: The number of the solver's iterations.
+        manoeuvres: The time and the Δv in m/s of each manoeuvre that cut the window short.
+        notes: What was assumed or left out, and any conflict between the data and the priors.
+        measurement_residuals: The residuals of each measurement in its own units, by its name.
     """
 
     object: str
@@ -57,18 +75,33 @@ class Fit:
     iterations: int
     manoeuvres: tuple[tuple[Epoch, float], ...]
     notes: tuple[str, ...]
+    measurement_residuals: dict[str, MeasurementResiduals] = field(default_factory=dict, repr=False)
 
     @property
     def rms(self) -> float:
-        """The 3D root mean square of the residuals, in metres."""
-        return float(np.sqrt((self.residuals.rtn**2).sum(axis=1).mean()))
+        """The 3D root mean square of the position `residuals` in m, or NaN if there are none."""
+        return float(np.sqrt((self.residuals.rtn**2).sum(axis=1).mean())) if len(self.residuals.rtn) else math.nan
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The name of each row of the covariance."""
         return ("x", "y", "z", "vx", "vy", "vz", *self.parameters)
 
     @property
+    def orbit_parameters(self) -> tuple[str, ...]:
+        """The names of the spacecraft's and the forces' parameters, without the measurements' own."""
+        own = {name for series in self.measurement_residuals.values() for name in series.parameters}
+        return tuple(name for name in self.parameters if name not in own)
+
+    @property
+    def orbit_covariance(self) -> Float[np.ndarray, "orbit orbit"]:
+        """The covariance of the state and the `orbit_parameters`."""
+        size = 6 + len(self.orbit_parameters)
+        return self.covariance[:size, :size]
+
+    @property
     def correlation(self) -> Float[np.ndarray, "n n"]:
+        """The correlation matrix, in the order of `labels`."""
         sigma = np.sqrt(np.diag(self.covariance)).clip(1e-150)
         return self.covariance / np.outer(sigma, sigma)
 
@@ -79,29 +112,59 @@ class Fit:
 
     @property
     def cr_area_over_mass(self) -> float:
-        """C_R·A/m in m²/kg, which is what the data see, whatever area and mass were assumed."""
+        """C_R·A/m in m²/kg, which is what the data determine, whatever area and mass were assumed."""
         return float(self.craft.cr * self.craft.area / self.craft.mass)
 
     def predict(self, times: EpochLike, frame: str = "GCRF") -> Prediction:
-        """The states at any times, with their covariance. After a re-entry they are NaN: see `status`."""
-        t = np.atleast_1d(Epoch(times) - self.epoch)
+        """Propagate the orbit and its covariance.
+
+        Args:
+            times: Dates before or after the epoch, in any order.
+            frame: The frame of the result.
+
+        Returns:
+            The states in m and m/s, with their covariance. After a re-entry they are NaN, and `status` says so.
+
+        Warns:
+            JaxorbWarning: If the installed space weather has changed enough to call for a new fit.
+        """
+        t, names = np.atleast_1d(Epoch(times) - self.epoch), self.orbit_parameters
         propagator = Propagator(self.forces, self.epoch, (t.min(initial=0.0), t.max(initial=0.0)), self.rtol)
-        unknowns = np.array([*self.state, *(parameter.value for parameter in self.parameters.values())])
-        run, jacobian = OrbitModel(propagator, self.craft, tuple(self.parameters)).linearised(unknowns, t)
-        turn = transform_matrix(self.epoch + t, "GCRF", frame)
-        states, jacobian = (turn @ np.asarray(run.states)[..., None])[..., 0], turn @ jacobian
+        run = propagator.partials(self.state, t, self.craft, names)
+        rotation = transform_matrix(self.epoch + t, "GCRF", frame)
+        states = (rotation @ np.asarray(run.states)[..., None])[..., 0]
+        jacobian = rotation @ state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)
         trajectory = Trajectory.of(self.epoch, t, states, frame_name(frame), run.status, float(run.end_time))
-        return Prediction(**vars(trajectory), covariance=jacobian @ self.covariance @ jacobian.mT)
+        return Prediction(**vars(trajectory), covariance=jacobian @ self.orbit_covariance @ jacobian.mT)
 
     def ephemeris(self, times: EpochLike, frame: str = "GCRF") -> Ephemeris:
-        """The prediction as a table that `write` takes, up to any re-entry."""
+        """Predict, as a table that `write` takes.
+
+        Args:
+            times: Dates before or after the epoch.
+            frame: The frame of the table.
+
+        Returns:
+            The states in m and m/s with their covariance, up to any re-entry.
+        """
         prediction = self.predict(times, frame)
         reached = np.isfinite(prediction.states[:, 0])
         states, covariance = np.asarray(prediction.states)[reached], prediction.covariance[reached]
         return Ephemeris(prediction.epochs[reached], states, frame, self.name, self.object, covariance)
 
-    def element_set(self, span: Any = "3d", designator: str = "") -> tuple[ElementSet, float]:
-        """SGP4 elements fitted to the prediction over a span, and the RMS in metres by which they miss it."""
+    def element_set(self, span: DurationLike = "3d", designator: str = "") -> tuple[ElementSet, float]:
+        """Fit SGP4 elements to the prediction.
+
+        Args:
+            span: How much of the prediction to fit, from the epoch: seconds, or text such as "3d".
+            designator: The international designator to put in the set.
+
+        Returns:
+            The element set at the epoch, and the RMS in m by which SGP4 misses the prediction.
+
+        Raises:
+            FitError: If SGP4 cannot describe the orbit.
+        """
         if not duration(span):
             raise InputError("An element set is fitted over a span, which cannot be zero.")
         times = self.epoch + np.linspace(0, duration(span), _STATES_FOR_AN_ELEMENT_SET)
@@ -110,8 +173,30 @@ class Fit:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as JSON.
+
+        Args:
+            path: The file, which is written whole or not at all.
+
+        Raises:
+            InputError: If one of the forces is the user's own, or the file cannot be written.
+        """
         write_text(path, storage.to_text(self))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Fit":
+        """Read a saved fit, of this version or an earlier one.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            The fit.
+
+        Raises:
+            FileFormatError: If the file is not a saved fit, or is damaged.
+
+        Warns:
+            JaxorbWarning: If the installed space weather has changed enough to call for a new fit.
+        """
         return Fit(**storage.fields(Source.load(path)))

@@ -1,21 +1,35 @@
-"""A fit as versioned JSON, which loads again and predicts the same."""
+"""A fit as versioned JSON, which loads again and predicts the same.
+
+Version 2 adds the space weather of the fit and each measurement's residuals. Its names are canonical, and its B* is
+at the fitted mass and area.
+"""
 
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from jaxorb._support.text_input import Source
+from jaxorb._support.types import Json
+from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import FileFormatError
-from jaxorb.estimation.records import Parameter, Residuals
-from jaxorb.forces import Spacecraft, settings
+from jaxorb.estimation.fitted_weather import FittedSpaceWeather, table_of, with_table
+from jaxorb.estimation.records import MeasurementResiduals, Parameter, Parameters, Residuals
+from jaxorb.forces import Force, Spacecraft, settings
+from jaxorb.propagation import ParameterSet
 from jaxorb.time import Epoch
 
-FORMAT, VERSION = "jaxorb-fit", 1
+if TYPE_CHECKING:
+    from jaxorb.estimation.result import Fit
+
+FORMAT, VERSION = "jaxorb-fit", 2
+
+# Parsed JSON, or the arguments made of it, whose types only the reading can check.
+_Unchecked: TypeAlias = dict[str, Any]
 
 
-def to_text(fit: Any) -> str:
+def to_text(fit: "Fit") -> str:
     day, second = fit.epoch.day_and_second("TAI")
     document = {
         "format": FORMAT,
@@ -30,10 +44,9 @@ def to_text(fit: Any) -> str:
         # A later leap second table could move a UTC time.
         "epoch_tai": {"mjd": int(day), "second": float(second)},
         "state": fit.state.tolist(),
-        "rms": fit.rms,
+        "rms": _unless_undefined(fit.rms),
         "parameters": {
-            name: parameter._asdict()
-            | {"prior_sigma": parameter.prior_sigma if math.isfinite(parameter.prior_sigma) else None}
+            name: parameter._asdict() | {"prior_sigma": _unless_undefined(parameter.prior_sigma)}
             for name, parameter in fit.parameters.items()
         },
         "cd_area_over_mass": fit.cd_area_over_mass,
@@ -43,11 +56,16 @@ def to_text(fit: Any) -> str:
         "manoeuvres": [{"epoch": str(epoch), "delta_v": size} for epoch, size in fit.manoeuvres],
         "notes": fit.notes,
         "craft": settings.plain(fit.craft),
-        "forces": [{"kind": kind, **values} for kind, values in map(settings.describe, fit.forces)],
+        "forces": list(map(_describe, fit.forces)),
         "rtol": fit.rtol,
         "labels": fit.labels,
         "covariance": fit.covariance.tolist(),
         "residuals": {"t": (fit.residuals.epochs - fit.epoch).tolist(), "rtn": fit.residuals.rtn.tolist()},
+        "measurement_residuals": {
+            name: {"units": series.units, "components": series.components, "parameters": series.parameters}
+            | {"t": (series.epochs - fit.epoch).tolist(), "values": series.values.tolist()}
+            for name, series in fit.measurement_residuals.items()
+        },
     }
     entries = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
     return "{\n" + ",\n".join(entries) + "\n}\n"
@@ -57,7 +75,7 @@ def recognises(source: Source) -> bool:
     return source.text.lstrip().startswith("{") and f'"{FORMAT}"' in source.text
 
 
-def fields(source: Source) -> dict[str, Any]:
+def fields(source: Source) -> _Unchecked:
     """The arguments of `Fit`."""
     try:
         document = json.loads(source.text)
@@ -65,7 +83,9 @@ def fields(source: Source) -> dict[str, Any]:
             raise source.error(None, "this is not a saved fit.")
         if document["version"] > VERSION:
             raise source.error(None, f"it is of version {document['version']}, which needs a newer jaxorb.")
-        return _version_1(document)
+        if document["version"] == 1:
+            return _migrated(_read(document | {"measurement_residuals": {}}))
+        return _read(document)
     except FileFormatError:
         raise
     except json.JSONDecodeError as error:
@@ -76,30 +96,85 @@ def fields(source: Source) -> dict[str, Any]:
         raise source.error(None, f"the saved fit is damaged: {error}") from None
 
 
-def _version_1(document: dict[str, Any]) -> dict[str, Any]:
+def _unless_undefined(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def _describe(force: Force) -> Json:
+    table = table_of(force)
+    if not isinstance(table, FittedSpaceWeather):
+        kind, values = settings.describe(force)
+        return {"kind": kind, **values}
+    kind, values = settings.describe(with_table(force, None))
+    return {"kind": kind, **values, "fitted_space_weather": settings.plain(table.excerpt())}
+
+
+def _build(values: _Unchecked) -> Force:
+    saved = values.pop("fitted_space_weather", None)
+    force = settings.build(values.pop("kind"), values)
+    if saved is None:
+        return force
+    indices = np.array(saved["indices"], float)
+    if indices.ndim != 2 or not np.isfinite(indices).all():
+        raise ValueError("its space weather is not a table of numbers.")
+    table = FittedSpaceWeather.restored(SpaceWeather(int(saved["first_day"]), int(saved["last_observed"]), indices))
+    table.warn_if_superseded()
+    return with_table(force, table)
+
+
+def _read(document: _Unchecked) -> _Unchecked:
     epoch = Epoch.from_day(document["epoch_tai"]["mjd"], document["epoch_tai"]["second"], "TAI")
     # The labels keep the covariance's order through any tool that sorts keys.
     rows = {name: document["parameters"][name] for name in document["labels"][6:]}
-    size = 6 + len(rows)
+    size, positions = 6 + len(rows), document["residuals"]
     return dict(  # noqa: C408
         object=document["object"],
         name=document["name"],
         start=Epoch(document["start"]),
         epoch=epoch,
         state=np.array(document["state"], float).reshape(6),
-        parameters={
-            name: Parameter(**row | {"prior_sigma": math.inf if row["prior_sigma"] is None else row["prior_sigma"]})
+        parameters=Parameters(
+            (name, Parameter(**row | {"prior_sigma": math.inf if row["prior_sigma"] is None else row["prior_sigma"]}))
             for name, row in rows.items()
-        },
+        ),
         covariance=np.array(document["covariance"], float).reshape(size, size),
-        forces=tuple(settings.build(values.pop("kind"), values) for values in document["forces"]),
+        forces=tuple(map(_build, document["forces"])),
         craft=Spacecraft(**document["craft"]),
         rtol=float(document["rtol"]),
         residuals=Residuals(
-            epoch + np.array(document["residuals"]["t"]), np.array(document["residuals"]["rtn"], float)
+            epoch + np.array(positions["t"], float), np.array(positions["rtn"], float).reshape(len(positions["t"]), 3)
         ),
         records=document["records"],
         iterations=document["iterations"],
         manoeuvres=tuple((Epoch(burn["epoch"]), burn["delta_v"]) for burn in document["manoeuvres"]),
         notes=tuple(document["notes"]),
+        measurement_residuals={
+            name: MeasurementResiduals(
+                epoch + np.array(series["t"], float),
+                np.array(series["values"], float).reshape(len(series["t"]), len(series["components"])),
+                series["units"],
+                tuple(series["components"]),
+                tuple(series["parameters"]),
+            )
+            for name, series in document["measurement_residuals"].items()
+        },
     )
+
+
+def _migrated(old: _Unchecked) -> _Unchecked:
+    """Version 1 has the user's spellings, and where it has a mass or an area, B* is at their starting values."""
+    model = ParameterSet.of(old["forces"], old["craft"])
+    names, rows = [model.canonical(name) for name in old["parameters"]], list(old["parameters"].values())
+    if len(set(names)) < len(names):
+        return old
+    jacobian = np.eye(6 + len(names))
+    if "bstar" in names and {"mass", "area"} & set(names) and (bstar := float(model["bstar"])):
+        row = names.index("bstar")
+        ratio = jacobian[6 + row, 6 + row] = bstar / rows[row].value
+        for name, sign in (("mass", -1), ("area", 1)):
+            if name in names:
+                jacobian[6 + row, 6 + names.index(name)] = sign * bstar / model[name]
+        sigma = math.sqrt(max(jacobian[6 + row] @ old["covariance"] @ jacobian[6 + row], 0.0))
+        rows[row] = Parameter(bstar, sigma, ratio * rows[row].prior, ratio * rows[row].prior_sigma, rows[row].estimated)
+    covariance = jacobian @ old["covariance"] @ jacobian.T
+    return old | {"parameters": Parameters(zip(names, rows, strict=True)), "covariance": covariance}

@@ -8,6 +8,7 @@ from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
 from jaxorb.estimation.model import is_drag_interval
+from jaxorb.estimation.summary import by_measurement
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
 from jaxorb.records import ElementSet
@@ -17,18 +18,26 @@ _MOST_POINTS = 3000
 
 
 def residuals(fit: Fit) -> go.Figure:
-    figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
-    every = slice(None, None, 1 + len(fit.residuals.rtn) // _MOST_POINTS)
-    times = fit.residuals.epochs[every].datetime64()
-    for row, (axis, values) in enumerate(zip(AXES, fit.residuals.rtn[every].T, strict=True), start=1):
-        marker = {"size": 4, "color": BLUE}
-        figure.add_scatter(x=times, y=values, mode="markers", marker=marker, name=axis, row=row, col=1)
-        figure.update_yaxes(title=f"{axis} (m)", row=row)
-    figure.update_xaxes(title="UTC", row=3)
-    return styled(figure, 520).update_layout(showlegend=False)
+    """A panel for each RTN axis, or for each component of each measurement."""
+    panels = [(f"{axis} (m)", fit.residuals.epochs, fit.residuals.rtn[:, i]) for i, axis in enumerate(AXES)]
+    if by_measurement(fit):
+        panels = [
+            (f"{literal(name)}<br>{literal(f'{component} ({series.units})'.strip())}", series.epochs, values)
+            for name, series in fit.measurement_residuals.items()
+            for component, values in zip(series.components, series.values.T, strict=True)
+        ]
+    figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.12 / len(panels))
+    for row, (title, epochs, values) in enumerate(panels, start=1):
+        thinned, marker = slice(None, None, 1 + len(values) // _MOST_POINTS), {"size": 4, "color": BLUE}
+        points = {"x": epochs[thinned].datetime64(), "y": values[thinned]}
+        figure.add_scatter(**points, mode="markers", marker=marker, name=title, row=row, col=1)
+        figure.update_yaxes(title=title, row=row)
+    figure.update_xaxes(title="UTC", row=len(panels))
+    return styled(figure, 100 + 140 * len(panels)).update_layout(showlegend=False)
 
 
 def correlations(fit: Fit) -> go.Figure:
+    """The correlation matrix, without the intervals of drag."""
     shown = [index for index, label in enumerate(fit.labels) if not is_drag_interval(label)]
     labels = [literal(fit.labels[index]) for index in shown]
     cells = go.Heatmap(
@@ -55,13 +64,14 @@ def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
         if last is not None:
             gap = (axes[:, index] * (np.asarray(last.sgp4(fit.epoch + t).states) - states)[:, :3]).sum(axis=1)
             line = {"color": ORANGE, "width": 1}
-            figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 less the fit", **place)
+            figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 minus the fit", **place)
         figure.update_yaxes(title=f"{axis} (km)", row=index + 1)
     figure.update_xaxes(title="days after the fit's epoch", row=3)
     return styled(figure, 540)
 
 
 def against_later_sets(comparison: Comparison) -> go.Figure:
+    """The errors of the fit and of SGP4 at later element sets."""
     figure = go.Figure()
     for name, errors, colour, symbol in (
         ("jaxorb", comparison.fit, BLUE, "circle"),

@@ -50,16 +50,16 @@ def test_both_solvers_reach_the_same_minimum():
         assert second.parameters[name].value == pytest.approx(parameter.value, abs=0.05 * parameter.sigma)
 
 
-def test_what_the_data_cannot_see_keeps_its_prior():
+def test_an_unobservable_parameter_keeps_its_prior():
     fit = fitted(simulated(0, np.asarray(jo.elements.from_classical((2.6e7, 0.01, 1.0, 0.3, 0.2, 0.1)))))
     bstar = fit.parameters["bstar"]
     assert not bstar.estimated
     assert (bstar.value, bstar.sigma) == pytest.approx((GUESS.bstar, bstar.prior_sigma))
-    assert any("cannot see bstar" in note for note in fit.notes)
+    assert any("B* is not observable" in note for note in fit.notes)
     assert any("4 m²" in note and "100 kg" in note for note in fit.notes)
 
 
-def test_what_the_data_cannot_see_needs_a_prior():
+def test_an_unobservable_parameter_needs_a_prior():
     high = simulated(0, np.asarray(jo.elements.from_classical((2.6e7, 0.01, 1.0, 0.3, 0.2, 0.1))))
     with pytest.raises(jo.FitError, match=r"cannot determine bstar\. "):
         fitted(high, estimate=["bstar", "cr"])

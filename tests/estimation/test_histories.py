@@ -57,7 +57,7 @@ def test_a_fit_that_does_not_converge_gives_no_answer(monkeypatch):
         jo.fit(ISS, end="2023-01-04")
 
 
-def test_freeing_the_drags_scale_keeps_the_prior_that_ties_its_pieces(fit):
+def test_freeing_the_drags_scale_keeps_the_prior_that_ties_its_intervals(fit):
     assert jo.fit(ISS, end="2023-01-04", estimate="drag.scale").parameters == fit.parameters
 
 
@@ -84,7 +84,7 @@ def test_a_fit_of_version_1_still_opens():
     ("damage", "cause"),
     [
         (lambda text: text[:900], "cut off"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer jaxorb"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer jaxorb"),
         (lambda text: text.replace('"state"', '"sate"'), "'state'"),
     ],
 )

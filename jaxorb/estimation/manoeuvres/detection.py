@@ -1,10 +1,11 @@
 """Finding manoeuvres in a history of element sets, as steps in the orbit's size and plane."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -20,8 +21,11 @@ from jaxorb.estimation.manoeuvres.change_points import (
     without_spikes,
 )
 from jaxorb.formats.reader import as_orbit_data
-from jaxorb.records.element_set import ElementSet
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.records import ElementSet, Ephemeris, OrbitData
+from jaxorb.time import DateLike, Epoch
+
+_Item: TypeAlias = ElementSet | Ephemeris | str | os.PathLike[str]
+OrbitSource: TypeAlias = OrbitData | _Item | Sequence[_Item]
 
 # Sets closer than this, in days, are reissues from the same tracking, and would confirm each other's errors.
 _REISSUE = 0.04
@@ -56,7 +60,7 @@ class Manoeuvre:
 
 
 def detect_manoeuvres(
-    data: Any, object: str | int | None = None, start: EpochLike | None = None, end: EpochLike | None = None
+    data: OrbitSource, object: str | int | None = None, start: DateLike | None = None, end: DateLike | None = None
 ) -> list[Manoeuvre]:
     """The manoeuvres of one object, in time order. Fewer than six element sets show none.
 

@@ -1,0 +1,72 @@
+"""The spacecraft that a fit starts from, and how far its drag and solar radiation pressure are trusted."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.elements.shape import perigee_height
+from jaxorb.errors import InputError
+from jaxorb.estimation.defaults import LOW_ORBIT, STRONG_DRAG
+from jaxorb.forces import Spacecraft
+from jaxorb.measurements.prior import Prior
+from jaxorb.propagation import ParameterSet
+from jaxorb.records import ElementSet
+
+# Under strong drag, SGP4's B* is within this factor of the physical one.
+_PLAUSIBLE_FACTOR = 10.0
+
+
+class AprioriCraft(NamedTuple):
+    """`priors` are the defaults for B* and C_R, and `diffuse_sigma` is what they would be with no spacecraft given.
+
+    `given` is the user's spacecraft. Where the element sets contradict it, `contradiction` is their B*.
+    """
+
+    craft: Spacecraft
+    priors: dict[str, Prior]
+    diffuse_sigma: dict[str, float]
+    given: Spacecraft | None
+    contradiction: float | None
+
+    @staticmethod
+    def of(
+        given: Spacecraft | None,
+        history: Sequence[ElementSet],
+        state: Float[np.ndarray, "6"],
+        requested: Mapping[str, Prior],
+    ) -> "AprioriCraft":
+        if not isinstance(given, Spacecraft | None):
+            raise InputError(f"craft must be a Spacecraft, not {type(given).__name__}.")
+        height = perigee_height(state)
+        of_sets = max(float(np.median([one.bstar for one in history])), 0.0) if history and height < LOW_ORBIT else 0.0
+        assumed = Spacecraft().with_bstar(of_sets) if of_sets else Spacecraft()
+        size = {name: prior.value for name, prior in requested.items() if name in ("mass", "area")}
+        size = {name: value for name, value in size.items() if value is not None}
+        craft = Spacecraft(**{**vars(given or assumed), **size})
+        if not craft.area:
+            if requested.keys() & {"bstar", "area"}:
+                raise InputError("B* and the area can be estimated only from an area above zero.")
+            return AprioriCraft(craft, {}, {}, given, None)
+
+        contradicted = (
+            given is not None
+            and bool(of_sets and height < STRONG_DRAG)
+            and not requested.keys() & {"bstar", "cd"}
+            and not 1 / _PLAUSIBLE_FACTOR < craft.bstar / of_sets < _PLAUSIBLE_FACTOR
+        )
+        trusted = given is not None and not contradicted
+        # The forces depend on C_D·A/m and C_R·A/m, so a mass or an area that comes alone says nothing of them.
+        scale = (assumed.area / assumed.mass) / (craft.area / craft.mass)
+        if not trusted:
+            cr = craft.cr if len(size) == 2 and not contradicted else assumed.cr * scale
+            craft = ParameterSet.of((), craft).with_values({"bstar": assumed.bstar, "cr": cr}).craft
+
+        # The priors are wide, since B* also absorbs the atmosphere's error, and C_R that of the area and the mass.
+        # Under strong drag, though, a free C_R would only soak up the errors of the daytime bulge.
+        diffuse = {"bstar": max(3 * assumed.bstar, 1e-3), "cr": scale * (0.5 if height < STRONG_DRAG else 3.0)}
+        known = {"bstar": max(3 * abs(craft.bstar), 3 * of_sets, 1e-5), "cr": 0.5}
+        priors = {name: Prior(sigma=sigma) for name, sigma in (known if trusted else diffuse).items()}
+        diffuse["cd"] = craft.with_bstar(diffuse["bstar"]).cd
+        return AprioriCraft(craft, priors, diffuse, given, of_sets if contradicted else None)

@@ -1,0 +1,82 @@
+"""What a fit tells its user: what it assumed, what it left out, and where the data contradict what was given."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from jaxorb.errors import JaxorbWarning
+from jaxorb.estimation.apriori_craft import AprioriCraft
+from jaxorb.estimation.estimator import Estimate
+from jaxorb.estimation.fit_data import FitData
+from jaxorb.estimation.records import Parameter
+from jaxorb.estimation.summary import symbol
+from jaxorb.forces import Spacecraft
+
+# Residuals of this many times a given sigma mean a wrong orbit or a wrong sigma.
+_UNEXPLAINED = 5.0
+
+
+def notes_and_warnings(
+    data: FitData, apriori: AprioriCraft, found: Estimate, parameters: Mapping[str, Parameter], craft: Spacecraft
+) -> tuple[str, ...]:
+    """The notes of a fit. Those that contradict the user are also raised as warnings."""
+    conflicts = [*_prior_conflicts(apriori, found), *((note, True) for note in _sigma_conflicts(found))]
+    for note, contradicts_user in conflicts:
+        if contradicts_user:
+            warnings.warn(note, JaxorbWarning, stacklevel=4)
+    unobservable = [name for name, parameter in parameters.items() if parameter.sigma and not parameter.estimated]
+    return (
+        *data.notes,
+        *_left_out(data, found),
+        *(note for note, _ in conflicts),
+        *(f"{symbol(name)} is not observable from these data, so it keeps its prior." for name in unobservable),
+        f"Only C_R·A/m and C_D·A/m are observable. An area of {craft.area:g} m² and a mass of {craft.mass:g} kg "
+        f"were {'given' if apriori.given else 'assumed'}.",
+    )
+
+
+def _left_out(data: FitData, found: Estimate) -> Iterator[str]:
+    used = {one.name: one for one in found.problem.observations}
+    if not data.history:
+        for one in data.observations:
+            if count := len(one) - len(used.get(one.name, ())):
+                yield f"Left out {count} of the {len(one)} observations of {one.name} as outliers."
+        return
+    (sets,) = used.values()
+    epochs = set(sets.measurement.epochs[sets.rows])
+    if rejected := [str(elements.epoch.iso(digits=0)) for elements in data.history if elements.epoch not in epochs]:
+        yield f"Left out {len(rejected)} outlying or decayed element sets: {', '.join(rejected)} UTC."
+    if data.history[-1].epoch not in epochs:
+        yield "The newest set is among them. If it follows a manoeuvre, this fit is of the orbit before that."
+
+
+def _prior_conflicts(apriori: AprioriCraft, found: Estimate) -> Iterator[tuple[str, bool]]:
+    """Each note, and whether it is the user who is contradicted."""
+    craft, priors = apriori.craft, found.problem.priors
+    advice = (
+        f"Check the mass of {craft.mass:g} kg and the area of {craft.area:g} m²: one that is not given has its default."
+    )
+    if apriori.contradiction is not None:
+        note = f"The spacecraft's C_D·A/m is far from the element sets' B* of {apriori.contradiction:.2g}"
+        yield f"{note}, so B* and C_R·A/m were fitted as if no spacecraft were given. {advice}", True
+    for name, value in found.conflicts.items():
+        i = 6 + priors.names.index(name)
+        note = f"The data put {symbol(name)} near {value:.4g}, and reject its prior of {priors.mean[i]:.4g}."
+        if not priors.is_default[i]:
+            yield f"{note} The prior was applied as given, and pulls the orbit away from the data.", True
+        elif apriori.given and name in apriori.priors:
+            yield f"{note} {advice}", True
+        else:
+            yield note, False
+
+
+def _sigma_conflicts(found: Estimate) -> Iterator[str]:
+    for one, noise, residuals in zip(
+        found.problem.observations, found.problem.noises, found.linear.residuals, strict=True
+    ):
+        if not noise.is_estimated and (ratio := np.sqrt(np.mean(noise.whiten(residuals) ** 2))) > _UNEXPLAINED:
+            yield (
+                f"The residuals of {one.name} are {ratio:.3g} times its sigma, so the covariance is too small. "
+                "The sigma, the force model or the guess may be wrong."
+            )
