@@ -28,7 +28,13 @@ class InputError(JaxorbError, ValueError):
 
 
 class FileFormatError(InputError):
-    """A file cannot be read. `line` counts from 1, and is None where the whole file is at fault."""
+    """A file cannot be read.
+
+    Args:
+        file: The file's name.
+        line: The line at fault, counted from 1, or None where the whole file is.
+        cause: What is wrong, as a sentence.
+    """
 
     def __init__(self, file: str, line: int | None, cause: str) -> None:
         super().__init__(file, line, cause)
@@ -48,7 +54,7 @@ class PropagationError(JaxorbError):
 
 
 class FitError(JaxorbError):
-    """A fit found no orbit that it can stand behind."""
+    """A fit failed: it did not converge, or the data admit no credible orbit."""
 
 
 class JaxorbWarning(UserWarning):
@@ -64,7 +70,14 @@ _strict = ContextVar("strict", default=False)
 
 @contextmanager
 def strict(enabled: bool = True) -> Iterator[None]:
-    """Within this block, a time outside a data table or a bad record is an error, not a warning."""
+    """Within this block, a time outside a data table or a bad record is an error, not a warning.
+
+    Args:
+        enabled: False changes nothing, so an enclosing strict block stays in force.
+
+    Yields:
+        Nothing.
+    """
     token = _strict.set(enabled or _strict.get())
     try:
         yield

@@ -11,6 +11,7 @@ _NEW_PATHS = {
     "source": "_support.text_input",
     "version": "_support.version",
     "time.pieces": "time.table_intervals",
+    "elements.hull": "elements.kepler_series",
     "propagation.packed": "_backend.packed",
     "propagation.programs": "_backend.compile_cache",
     "formats.element_set": "records.element_set",

@@ -1,15 +1,15 @@
 """A caller's numbers as float64."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxorb._backend.compiler import is_traced
+from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb.errors import InputError
 
 
-def as_float(value: Any) -> Any:
+def as_float(value: object) -> Scalar:
     """A float, or a float64 array. Values that are known stay on the host, where using them compiles nothing."""
     if is_traced(value):
         return jnp.asarray(value, dtype=float)
@@ -21,8 +21,8 @@ def as_float(value: Any) -> Any:
     return array if array.ndim else float(array)
 
 
-def as_triple(value: Any) -> Any:
+def as_triple(value: object) -> Float[HostOrDevice, "3"]:
     array = as_float(value)
-    if np.shape(array) != (3,):
+    if isinstance(array, float) or array.shape != (3,):
         raise InputError(f"Three components are needed, not {value!r}.")
     return array

@@ -48,7 +48,7 @@ _Row = tuple[int, list[str]]
 
 
 class Table(NamedTuple):
-    """Rows of cells, each with its line number, under a header on `line`. `ragged` tells of the rows left out."""
+    """Rows of cells, each with its line number, under a header on `line`. `ragged` reports the rows left out."""
 
     header: list[str]
     rows: list[_Row]
@@ -155,12 +155,12 @@ def _table(header: list[str], line: int, found: list[_Row | FileFormatError], ma
 
 
 def _read_limited(name: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
-    pieces, size = [], 0
-    while piece := file.read(2**22):
-        pieces.append(piece)
-        if (size := size + len(piece)) > MOST_BYTES:
+    chunks, size = [], 0
+    while chunk := file.read(2**22):
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > MOST_BYTES:
             raise FileFormatError(name, None, f"it holds more than {MOST_BYTES:,} bytes. Split it.")
-    return b"".join(pieces)
+    return b"".join(chunks)
 
 
 def _decoded(name: str, content: bytes) -> str:

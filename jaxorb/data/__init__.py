@@ -11,10 +11,18 @@ __all__ = ["SAMPLES", "sample"]
 
 FOLDER = Path(__file__).parent
 SAMPLES = ("iss", "sirius-3", "galileo-20", "tdrs-3", "lageos-1")
+"""The names that `sample` takes."""
 
 
 def sample(name: str) -> Path:
-    """The path of a bundled TLE history: January 2023 for "iss", early March 2025 for the others."""
+    """Find a bundled TLE history: January 2023 for "iss", early March 2025 for the others.
+
+    Args:
+        name: One of `SAMPLES`.
+
+    Returns:
+        The path of the file.
+    """
     return FOLDER / f"{choose('sample', name, SAMPLES)}.tle"
 
 

@@ -1,10 +1,12 @@
 """Modified equinoctial elements (Walker, Ireland and Owens 1985), smooth at e = 0 and i = 0."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.classical import eccentricity_vector, state_in_plane
@@ -14,24 +16,40 @@ _COSINE_OF_NEAR_RETROGRADE = -0.996  # 175°
 
 
 class Equinoctial(NamedTuple):
-    """With I the retrograde factor and ϖ = ω + IΩ:
+    """Modified equinoctial elements. With I the retrograde factor, ϖ = ω + IΩ.
 
-    p = a(1 − e²), (f, g) = e(cos ϖ, sin ϖ), (h, k) = tanᴵ(i/2)(cos Ω, sin Ω), true longitude = ϖ + ν.
+    Attributes:
+        p: The semi-latus rectum a(1 − e²), in metres.
+        f: e cos ϖ.
+        g: e sin ϖ.
+        h: tanᴵ(i/2) cos Ω.
+        k: tanᴵ(i/2) sin Ω.
+        true_longitude: ϖ + ν, in radians.
+        retrograde_factor: I, which is 1, or −1 to move the singularity from i = 180° to i = 0.
     """
 
-    p: Any
-    f: Any
-    g: Any
-    h: Any
-    k: Any
-    true_longitude: Any
-    retrograde_factor: Any = 1.0
+    p: Scalar
+    f: Scalar
+    g: Scalar
+    h: Scalar
+    k: Scalar
+    true_longitude: Scalar
+    retrograde_factor: Scalar = 1.0
 
 
 def to_equinoctial(
     state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH, *, retrograde_factor: ArrayLike | None = None
 ) -> Equinoctial:
-    """The elements of an inertial state. Unless given, the factor is −1 above i = 175° and 1 below."""
+    """Convert states to modified equinoctial elements.
+
+    Args:
+        state: Inertial positions and velocities in m and m/s, shaped (..., 6).
+        gm: The central body's gravitational parameter, in m³/s².
+        retrograde_factor: 1 or −1. The default is −1 above i = 175°, and 1 below.
+
+    Returns:
+        The osculating elements, each shaped (...), with the longitude from 0 to 2π.
+    """
     position, velocity = split_state(state)
     momentum = position.cross(velocity)
     normal = momentum.unit()
@@ -40,12 +58,20 @@ def to_equinoctial(
     factor = jnp.asarray(retrograde_factor, float)
     h, k = -normal.y / (1 + factor * normal.z), normal.x / (1 + factor * normal.z)
     first, second = equinoctial_axes(h, k, factor)
-    apse = eccentricity_vector(position, velocity, gm)
+    e_vector = eccentricity_vector(position, velocity, gm)
     longitude = jnp.arctan2(position @ second, position @ first) % (2 * jnp.pi)
-    return Equinoctial(momentum @ momentum / gm, apse @ first, apse @ second, h, k, longitude, factor)
+    return Equinoctial(momentum @ momentum / gm, e_vector @ first, e_vector @ second, h, k, longitude, factor)
 
 
-def from_equinoctial(elements: Equinoctial | Any, gm: float = GM_EARTH) -> Float[Array, "... 6"]:
-    """The state of `Equinoctial` elements, or of any six or seven values in their order."""
+def from_equinoctial(elements: Equinoctial | Iterable[Scalar], gm: float = GM_EARTH) -> Float[Array, "... 6"]:
+    """Convert modified equinoctial elements to states.
+
+    Args:
+        elements: `Equinoctial` elements, or any six or seven values in their order.
+        gm: The central body's gravitational parameter, in m³/s².
+
+    Returns:
+        Inertial states in m and m/s, shaped (..., 6).
+    """
     p, f, g, h, k, longitude, factor = (jnp.asarray(value, float) for value in Equinoctial(*elements))
     return state_in_plane(equinoctial_axes(h, k, factor), p, (f, g), longitude, gm)

@@ -8,7 +8,15 @@ _ITERATIONS = 40
 
 
 def solve_kepler(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
-    """The eccentric anomaly E of M = E − e sin E or, for e > 1, the anomaly H of M = e sinh H − H."""
+    """Solve Kepler's equation.
+
+    Args:
+        mean: The mean anomaly M, in radians.
+        eccentricity: Below 1 for an ellipse, and above 1 for a hyperbola.
+
+    Returns:
+        The eccentric anomaly E of M = E − e sin E or, for e > 1, the anomaly H of M = e sinh H − H, in radians.
+    """
     return _solve(*jnp.broadcast_arrays(jnp.asarray(mean, float), jnp.asarray(eccentricity, float)))
 
 
@@ -16,8 +24,8 @@ def solve_kepler(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "
 @jax.jit
 def _solve(mean: Array, e: Array) -> Array:
     hyperbolic = e > 1
-    turns = jnp.where(hyperbolic, 0.0, 2 * jnp.pi * jnp.round(mean / (2 * jnp.pi)))
-    size = jnp.abs(mean - turns)
+    revolutions = jnp.where(hyperbolic, 0.0, 2 * jnp.pi * jnp.round(mean / (2 * jnp.pi)))
+    size = jnp.abs(mean - revolutions)
     # The equation is convex on this side of zero, so Newton's method falls steadily from any upper bound.
     cubic = jnp.cbrt(12 * size / jnp.maximum(e, 1e-9))
     open_bound = jnp.arcsinh((size + cubic) / jnp.maximum(e, 1.0))
@@ -27,7 +35,7 @@ def _solve(mean: Array, e: Array) -> Array:
         value, slope, _sine = _equation(anomaly, e)
         return anomaly - jnp.maximum(value - size, 0.0) / jnp.maximum(slope, 1e-300)
 
-    return turns + jnp.sign(mean - turns) * jax.lax.fori_loop(0, _ITERATIONS, newton, bound)
+    return revolutions + jnp.sign(mean - revolutions) * jax.lax.fori_loop(0, _ITERATIONS, newton, bound)
 
 
 @_solve.defjvp
@@ -49,7 +57,16 @@ def _equation(anomaly: Array, e: Array) -> tuple[Array, Array, Array]:
 def solve_equinoctial_kepler(
     mean: Float[ArrayLike, "..."], ex: Float[ArrayLike, "..."], ey: Float[ArrayLike, "..."]
 ) -> Float[Array, "..."]:
-    """The eccentric longitude F of λ = F − ex sin F + ey cos F, by Newton's method. Smooth at e = 0."""
+    """Solve Kepler's equation in equinoctial form, which is smooth at e = 0.
+
+    Args:
+        mean: The mean longitude λ, in radians.
+        ex: e cos ϖ, where ϖ is the longitude of perigee.
+        ey: e sin ϖ.
+
+    Returns:
+        The eccentric longitude F of λ = F − ex sin F + ey cos F, in radians. NaN for e ≥ 1.
+    """
     return _solve_equinoctial(*jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in (mean, ex, ey))))
 
 
@@ -73,20 +90,36 @@ def apse_components(longitude: ArrayLike, ex: ArrayLike, ey: ArrayLike) -> tuple
 
 
 def mean_to_true(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
-    """The true anomaly. Whole turns are kept."""
+    """Convert the mean anomaly to the true anomaly.
+
+    Args:
+        mean: The mean anomaly, in radians.
+        eccentricity: Below 1 for an ellipse, and above 1 for a hyperbola.
+
+    Returns:
+        The true anomaly in radians, with the same number of whole revolutions.
+    """
     e = jnp.asarray(eccentricity, float)
     anomaly = solve_kepler(mean, e)
     closed, opened = _branches(e)
     hyperbolic = 2 * jnp.arctan(jnp.sqrt((opened + 1) / (opened - 1)) * jnp.tanh(anomaly / 2))
-    return jnp.where(e > 1, hyperbolic, _swing(anomaly, closed))
+    return jnp.where(e > 1, hyperbolic, _eccentric_to_true(anomaly, closed))
 
 
 def true_to_mean(true: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
-    """The mean anomaly. Whole turns are kept."""
+    """Convert the true anomaly to the mean anomaly.
+
+    Args:
+        true: The true anomaly, in radians.
+        eccentricity: Below 1 for an ellipse, and above 1 for a hyperbola.
+
+    Returns:
+        The mean anomaly in radians, with the same number of whole revolutions.
+    """
     true, e = jnp.asarray(true, float), jnp.asarray(eccentricity, float)
     closed, opened = _branches(e)
     half = jnp.sqrt((opened - 1) / (opened + 1)) * jnp.tan(jnp.where(e > 1, true, 0.0) / 2)
-    return _equation(jnp.where(e > 1, 2 * jnp.arctanh(half), _swing(true, -closed)), e)[0]
+    return _equation(jnp.where(e > 1, 2 * jnp.arctanh(half), _eccentric_to_true(true, -closed)), e)[0]
 
 
 def _branches(e: Array) -> tuple[Array, Array]:
@@ -94,7 +127,7 @@ def _branches(e: Array) -> tuple[Array, Array]:
     return jnp.where(e > 1, 0.0, e), jnp.where(e > 1, e, 2.0)
 
 
-def _swing(anomaly: Array, e: Array) -> Array:
+def _eccentric_to_true(anomaly: Array, e: Array) -> Array:
     """Eccentric to true anomaly, or back with −e (Broucke and Cefola 1973)."""
     beta = e / (1 + jnp.sqrt(1 - e**2))
     return anomaly + 2 * jnp.arctan2(beta * jnp.sin(anomaly), 1 - beta * jnp.cos(anomaly))

@@ -1,19 +1,27 @@
 """The rates of the nonsingular elements: Gauss's form for any acceleration, and Lagrange's for a potential."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.types import Scalar
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.kepler import apse_components
-from jaxorb.elements.nonsingular import Nonsingular, as_nonsingular, from_nonsingular
+from jaxorb.elements.nonsingular import NonsingularLike, as_nonsingular, from_nonsingular
 
 
-def gauss_matrix(elements: Nonsingular | Any, gm: float = GM_EARTH) -> Float[Array, "... 6 3"]:
-    """The change of each element for 1 m/s along R, T and N."""
+def gauss_matrix(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Array, "... 6 3"]:
+    """Gauss's variational equations for the nonsingular elements, as a matrix.
+
+    Args:
+        elements: `Nonsingular` elements, or any six values in their order.
+        gm: The central body's gravitational parameter, in m³/s².
+
+    Returns:
+        The change of each element for 1 m/s along R, T and N, shaped (..., 6, 3).
+    """
     a, ex, ey, ix, iy, _ = elements = as_nonsingular(elements)
     longitude = elements.true_longitude
     sine, cosine = jnp.sin(longitude), jnp.cos(longitude)
@@ -32,15 +40,33 @@ def gauss_matrix(elements: Nonsingular | Any, gm: float = GM_EARTH) -> Float[Arr
 
 
 def gauss_rates(
-    elements: Nonsingular | Any, acceleration: Float[ArrayLike, "... 3"], gm: float = GM_EARTH
+    elements: NonsingularLike, acceleration: Float[ArrayLike, "... 3"], gm: float = GM_EARTH
 ) -> Float[Array, "... 6"]:
-    """Each element's rate under a disturbing acceleration along R, T and N. The last includes the mean motion."""
+    """The rates of the nonsingular elements under a perturbing acceleration.
+
+    Args:
+        elements: `Nonsingular` elements, or any six values in their order.
+        acceleration: Along R, T and N, in m/s².
+        gm: The central body's gravitational parameter, in m³/s².
+
+    Returns:
+        Each element's change a second, shaped (..., 6). The last includes the mean motion.
+    """
     change = gauss_matrix(elements, gm) @ jnp.asarray(acceleration, float)[..., None]
     return _with_mean_motion(change[..., 0], elements, gm)
 
 
-def lagrange_matrix(elements: Nonsingular | Any, gm: float = GM_EARTH) -> Float[Array, "... 6 6"]:
-    """The Poisson brackets, which take the gradient of a disturbing function by the elements to their rates."""
+def lagrange_matrix(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Array, "... 6 6"]:
+    """Lagrange's planetary equations for the nonsingular elements, as a matrix.
+
+    Args:
+        elements: `Nonsingular` elements, or any six values in their order.
+        gm: The central body's gravitational parameter, in m³/s².
+
+    Returns:
+        The Poisson brackets, shaped (..., 6, 6). They take a disturbing function's gradient by the elements to the
+        elements' rates.
+    """
     a, ex, ey, ix, iy, _ = as_nonsingular(elements)
     eta, size = jnp.sqrt(1 - ex**2 - ey**2), 1 + ix**2 + iy**2
     tilt, apse = size / (2 * eta), eta / (1 + eta)
@@ -57,17 +83,26 @@ def lagrange_matrix(elements: Nonsingular | Any, gm: float = GM_EARTH) -> Float[
 
 
 def lagrange_rates(
-    elements: Nonsingular | Any, potential: Callable[[Float[Array, "3"]], Any], gm: float = GM_EARTH
+    elements: NonsingularLike, potential: Callable[[Float[Array, "3"]], Scalar], gm: float = GM_EARTH
 ) -> Float[Array, "6"]:
-    """The rates of one orbit under a disturbing function of the position, whose gradient is the acceleration."""
+    """The rates of one orbit's nonsingular elements under a disturbing function.
+
+    Args:
+        elements: `Nonsingular` elements, or any six values in their order.
+        potential: A JAX function from the inertial position in m to m²/s², whose gradient is the acceleration.
+        gm: The central body's gravitational parameter, in m³/s².
+
+    Returns:
+        Each element's change a second, shaped (6,). The last includes the mean motion.
+    """
     values = jnp.stack(as_nonsingular(elements))
     gradient = jax.grad(lambda values: potential(from_nonsingular(values, gm)[:3]))(values)
     return _with_mean_motion(lagrange_matrix(values, gm) @ gradient, values, gm)
 
 
-def _with_mean_motion(rates: Float[Array, "... 6"], elements: Nonsingular | Any, gm: float) -> Float[Array, "... 6"]:
+def _with_mean_motion(rates: Float[Array, "... 6"], elements: NonsingularLike, gm: float) -> Float[Array, "... 6"]:
     return rates.at[..., 5].add(jnp.sqrt(gm / as_nonsingular(elements).semi_major_axis ** 3))
 
 
-def _matrix(rows: Sequence[Sequence[Any]], scale: Array) -> Array:
+def _matrix(rows: Sequence[Sequence[Scalar]], scale: Array) -> Array:
     return jnp.stack([jnp.stack([scale * cell for cell in row], axis=-1) for row in rows], axis=-2)

@@ -45,9 +45,21 @@ def ephemeris_name(ephemeris: str | os.PathLike[str]) -> str:
 def body_position(
     body: str, epoch: EpochLike, ephemeris: str | os.PathLike[str] = "de440"
 ) -> Float[np.ndarray, "... 3"]:
-    """The geometric position from the Earth's centre, in GCRF and metres."""
+    """The geometric position of the Sun, the Moon or a planet.
+
+    Args:
+        body: "sun", "moon", or a planet from "mercury" to "pluto", which stands for its system's barycentre.
+        epoch: One date or an array of them, UTC unless they name a scale.
+        ephemeris: "de440" (bundled, 1990 to 2060), "analytic" (ERFA's series), or the path of an SPK kernel.
+
+    Returns:
+        Geocentric GCRF positions in metres, shaped (..., 3).
+
+    Raises:
+        FileFormatError: If the kernel cannot be read, or lacks the body at a date.
+    """
     body, epoch, ephemeris = choose("body", body, GM), Epoch(epoch), ephemeris_name(ephemeris)
-    day, fraction = (np.ravel(part) for part in epoch.jd_parts("TDB"))
+    day, fraction = (np.ravel(days) for days in epoch.jd_parts("TDB"))
     position = np.full((len(day), 3), np.nan)
     if ephemeris != "analytic":
         position = _tabulated(

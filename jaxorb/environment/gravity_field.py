@@ -23,7 +23,16 @@ _TERMS = ("gfc", "gfct", "trnd", "dot", "acos", "asin")
 
 
 class GravityField(NamedTuple):
-    """Fully normalised coefficients, indexed [degree, order]. A `zero_tide` field holds the permanent tide."""
+    """A spherical harmonic model of the Earth's gravity.
+
+    Attributes:
+        name: The model's name.
+        gm: Its gravitational parameter, in m³/s².
+        radius: Its reference radius, in metres.
+        c: The fully normalised cosine coefficients, indexed [degree, order].
+        s: The sine coefficients, likewise.
+        zero_tide: Whether the coefficients include the permanent tide.
+    """
 
     name: str
     gm: float
@@ -34,6 +43,7 @@ class GravityField(NamedTuple):
 
     @property
     def degree(self) -> int:
+        """The highest degree."""
         return len(self.c) - 1
 
 
@@ -52,7 +62,18 @@ def _bundled(name: str) -> GravityField:
 
 
 def read_icgem(path: str | os.PathLike[str], epoch: EpochLike | None = None) -> GravityField:
-    """Read an ICGEM file. Terms that vary in time are frozen at `epoch`, or left out with a warning."""
+    """Read a gravity field from an ICGEM file.
+
+    Args:
+        path: The file, plain or gzipped.
+        epoch: The date at which to evaluate time-variable terms. Without one they are left out, with a warning.
+
+    Returns:
+        The field, fully normalised, to degree 900 at most.
+
+    Raises:
+        FileFormatError: If the file is damaged or cut off, or its GM is not the Earth's.
+    """
     source = Source.load(path)
     rows = [(number, line.split()) for number, line in source.lines]
     end = next((index for index, (_, words) in enumerate(rows) if words[0].lower().startswith("end_of_head")), None)

@@ -12,7 +12,7 @@ by the distance from the axis, so the poles are ordinary points.
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,9 @@ from jaxtyping import Array, Complex, Float
 from numpy.polynomial import legendre
 
 from jaxorb._backend.compiler import computed_once
+from jaxorb._support.broadcasting import with_leading_axis
 from jaxorb._support.polynomials import horner
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 
 # The constants grow as 2ⁿ and leave the range of float64 soon after this.
@@ -30,6 +32,9 @@ MAX_DEGREE = 900
 # Series with more rows than this are summed in loops, over bands of orders and a few rows at a time.
 _MOST_UNROLLED_ROWS = 12
 _BAND, _ROWS = 16, 4
+
+
+_Sine = TypeVar("_Sine", np.ndarray, Array)
 
 
 class Series(NamedTuple):
@@ -112,14 +117,14 @@ def _sum(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[
 @jax.jit
 def _evaluate(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[Array, "series ..."]:
     rho = 1 / (position @ position)
-    inverse = position * rho
+    inverse, rho = with_leading_axis((position * rho, rho))
     kernel = _unrolled if len(coefficients) <= _MOST_UNROLLED_ROWS else _looped
     return kernel(coefficients, inverse, rho) * jnp.sqrt(rho)
 
 
-def _beta(k: Any, m: Any) -> Any:
+def _beta(k: int | np.ndarray, m: int | np.ndarray) -> Float[np.ndarray, "..."]:
     n = k + m
-    return ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
+    return np.divide((n - 1) ** 2 - m**2, (2 * n - 1) * (2 * n - 3))
 
 
 def _unrolled(coefficients: Float[Array, "k 2 m series"], inverse: Vector, rho: Array) -> Array:
@@ -127,24 +132,24 @@ def _unrolled(coefficients: Float[Array, "k 2 m series"], inverse: Vector, rho: 
     degrees, _, orders, count = coefficients.shape
     # A block fills the registers with its lanes, and has no use for the padding.
     used = 3 if count == 4 and jnp.ndim(rho) else count
-    columns = coefficients.reshape(*coefficients.shape, *(1,) * jnp.ndim(rho))
-    real: Any = 0.0
-    imaginary: Any = 0.0
+    columns = coefficients.reshape(*coefficients.shape, *(1,) * len(jnp.shape(rho)[1:]))
+    real: Scalar = 0.0
+    imaginary: Scalar = 0.0
     for m in reversed(range(orders)):
         q = [1.0, inverse.z]
         for k in range(2, degrees - m):
             q.append(inverse.z * q[-1] - _beta(k, m) * rho * q[-2])
         # Each order is summed apart, so that the processor can work on several at once.
         sums = [sum(columns[k, part, m, :used] * q[k] for k in range(degrees - m)) for part in (0, 1)]
-        real, imaginary = _turn(real, imaginary, inverse)
+        real, imaginary = _horner_step(real, imaginary, inverse)
         real, imaginary = real + sums[0], imaginary + sums[1]
-    return real
+    return jnp.asarray(real)
 
 
 def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Array) -> Array:
     """Loops over k, vectorised over a band of orders. Higher bands stop sooner, at the triangle's edge."""
     rows, _, count, orders = coefficients.shape
-    lanes = jnp.shape(rho)
+    lanes = jnp.shape(rho)[1:]
     width, ones = min(orders, _BAND), (1,) * len(lanes)
     bands = orders // width
     columns = coefficients.reshape(rows, 2, count, bands, width, *ones)
@@ -156,7 +161,7 @@ def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Ar
         def add_rows(group: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             sums, q, following = carry
             for k in (_ROWS * group + row for row in range(_ROWS)):
-                sums = sums + columns[k, :, :, band] * q
+                sums = sums + columns[k, :, :, band] * q[None, None]
                 q, following = following, inverse.z * following - beta[k + 2, band] * rho * q
             return sums, q, following
 
@@ -165,19 +170,19 @@ def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Ar
         sums = jax.lax.fori_loop(0, rows // _ROWS - band * width // _ROWS, add_rows, start)[0]
         real, imaginary = total
         for m in reversed(range(width)):
-            real, imaginary = _turn(real, imaginary, inverse)
+            real, imaginary = _horner_step(real, imaginary, inverse)
             real, imaginary = real + sums[0, :, m], imaginary + sums[1, :, m]
         return real, imaginary
 
     return jax.lax.fori_loop(0, bands, add_band, (jnp.zeros((count, *lanes)),) * 2)[0]
 
 
-def _turn(real: Any, imaginary: Any, inverse: Vector) -> tuple[Any, Any]:
+def _horner_step(real: Scalar, imaginary: Scalar, inverse: Vector) -> tuple[Array, Array]:
     """One step of Horner's rule in ξ + iη."""
     return real * inverse.x - imaginary * inverse.y, real * inverse.y + imaginary * inverse.x
 
 
-def legendre_factor(n: int, m: int, sine: Any) -> Any:
+def legendre_factor(n: int, m: int, sine: _Sine) -> _Sine:
     """The unnormalised Legendre function Pₙₘ over cosᵐ, as a polynomial. For low degrees only."""
     powers = legendre.leg2poly(legendre.legder([0] * n + [1], m))
     return horner(powers[(n - m) % 2 :: 2].tolist(), sine**2) * sine ** ((n - m) % 2)

@@ -2,13 +2,13 @@
 
 import math
 from functools import cache
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb import data
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.frames.geodetic import radial_height
 
@@ -39,7 +39,7 @@ def _layers() -> tuple[float, Float[np.ndarray, "4 cells"]]:
     return cell, np.vstack([(logs[layer] - slopes * heights[layer, None]).T, slopes.T])
 
 
-def density(position: Vector, sun: Vector, pole: Vector, exponent: Any = 4.0) -> Array:
+def density(position: Vector, sun: Vector, pole: Vector, exponent: Scalar = 4.0) -> Array:
     """kg/m³, and zero above 1,000 km. The vectors share any one frame."""
     cell, lines = _layers()
     height = jnp.maximum(radial_height(position, pole), -cell)

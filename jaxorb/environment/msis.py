@@ -9,7 +9,7 @@ Arrays have a leading axis of species or of heights, and then a block's lanes.
 import math
 from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,8 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxorb import data
 from jaxorb._backend.compiler import computed_once, fold
 from jaxorb._backend.vector_math import log
+from jaxorb._support.broadcasting import with_leading_axis
+from jaxorb._support.types import Rows, Scalar
 from jaxorb.environment import msis_variations as variations
 from jaxorb.environment.msis_variations import Conditions, angle
 
@@ -51,7 +53,21 @@ def nrlmsise00(
     f107a: ArrayLike,
     ap: ArrayLike,
 ) -> Float[Array, "..."]:
-    """kg/m³ at a geodetic place in metres and radians, `seconds` into a UT day, at mean local solar time."""
+    """The mass density of NRLMSISE-00, with anomalous oxygen, at mean local solar time.
+
+    Args:
+        height: Geodetic height, in metres. Below 72.5 km one exponential layer stands in for the model.
+        latitude: Geodetic latitude, in radians.
+        longitude: East longitude, in radians.
+        day_of_year: 1 on 1 January.
+        seconds: Seconds into the UT day.
+        f107: The previous day's F10.7, in solar flux units.
+        f107a: The centred 81-day mean of F10.7.
+        ap: The daily Ap index.
+
+    Returns:
+        The density in kg/m³, in the broadcast shape of the arguments.
+    """
     given = (height, latitude, longitude, day_of_year, seconds, f107, f107a, ap)
     height, latitude, longitude, day, seconds, *weather = jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in given))
     hours = (seconds / 3600 + longitude * (12 / math.pi)) % 24
@@ -69,9 +85,10 @@ def density(height: Array, now: Conditions) -> Array:
     varied = computed_once(lambda: variations.thermosphere(upper, now), z)
 
     def mixing() -> Array:
+        is_low = with_leading_axis(z) < _LOWER_VARIATIONS_END
         low = jax.lax.cond(
             fold(jnp.logical_or, jnp.ravel(z) < _LOWER_VARIATIONS_END),
-            lambda: variations.lower_thermosphere(lower, now, now.activity(upper[:, 8])) * (z < _LOWER_VARIATIONS_END),
+            lambda: variations.lower_thermosphere(lower, now, now.activity(upper[:, 8])) * is_low,
             lambda: jnp.zeros((5, *z.shape)),
         )
         return _species(z, now, computed_once(lambda: _with_spline(profile, low), z), varied[:7])
@@ -85,11 +102,11 @@ def density(height: Array, now: Conditions) -> Array:
     )
     total = fold(jnp.add, jnp.exp(species) * _column(_MASS, z)) + 16 * _hot_oxygen(z, profile, varied[7])
     aloft = _ATOMIC_MASS * total
-    share = jnp.clip(height / (1000 * _MESOPAUSE), -0.1, 1.0)
-    return jnp.where(share < 1, _SEA_LEVEL_DENSITY * jnp.exp(share * log(aloft / _SEA_LEVEL_DENSITY)), aloft)
+    fraction = jnp.clip(height / (1000 * _MESOPAUSE), -0.1, 1.0)
+    return jnp.where(fraction < 1, _SEA_LEVEL_DENSITY * jnp.exp(fraction * log(aloft / _SEA_LEVEL_DENSITY)), aloft)
 
 
-def _column(values: Any, like: Array) -> np.ndarray:
+def _column(values: ArrayLike, like: Array) -> np.ndarray:
     return np.reshape(values, (-1, *(1,) * like.ndim))
 
 
@@ -104,13 +121,13 @@ class _Profile(NamedTuple):
     depths: tuple[Array, ...]
     cubics: tuple[tuple[Array, ...], ...]
 
-    def geopotential(self, z: Any, origin: Any) -> Array:
-        return (z - origin) * (self.radius + origin) / (self.radius + z)
+    def geopotential(self, z: Scalar, origin: Scalar) -> Array:
+        return (self.radius + origin) * (z - origin) / (self.radius + z)
 
-    def gravity_at(self, z: Any) -> Array:
+    def gravity_at(self, z: Scalar) -> Array:
         return self.gravity / (1 + z / self.radius) ** 2
 
-    def bates(self, z: Any) -> Array:
+    def bates(self, z: Scalar) -> Array:
         return self.exospheric - (self.exospheric - self.base) * jnp.exp(-self.shape * self.geopotential(z, _BASE))
 
     def upper_column(self, z: Array) -> tuple[Array, Array]:
@@ -181,20 +198,24 @@ def _species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Arr
     is_a = [_column(np.arange(7) == species, z) for species in range(7)]
 
     season = pdl0[24] * now.latitude[1] * variations.lagged(now.year, variations.PER_DAY * tables["pt"][13])
+    season, solar = with_leading_axis((season, _solar_factor(now)))
     turbopause = _column(pdm[2], z) * jnp.where(is_a[_NITROGEN], pdl1[24] * (1 + season), 1.0)
-    cooling, weight = computed_once(lambda: profile.column(jnp.concatenate([turbopause, z[None]])), z)
+    cooling, weight = computed_once(
+        lambda: with_leading_axis(profile).column(jnp.concatenate([turbopause, z[None]])), z
+    )
     at_base = _at_base(varied)
     # The mixed profile meets the diffusive one at the turbopause.
     mixed_at_base = at_base + thermal * cooling[:7] - (mass - mixed_mass) * weight[:7]
     diffusive = _diffusive(at_base, cooling[7], weight[7])
-    mixed = mixed_at_base + cooling[7] - mixed_mass * weight[7]
+    mixed = mixed_at_base + cooling[7:] - mixed_mass * weight[7:]
     sharpness = pdm[3, _NITROGEN] * pdl1[5] / (mixed_mass - mass)
     lead = sharpness * (mixed - diffusive)
     blend = jnp.where(lead > 10, lead, jnp.where(lead < -10, 0.0, log(1 + jnp.exp(jnp.minimum(lead, 10.0)))))
 
-    solar = _solar_factor(now)
     ratios = pdm[1] * [1, 1, 1, 1, 1, abs(pdl1[17]), abs(pdl0[2])]
-    to_ground_ratio = mixed_at_base[_NITROGEN] + _column(np.log(np.where(ratios > 0, ratios, 1.0)), z) - mixed_at_base
+    to_ground_ratio = (
+        mixed_at_base[_NITROGEN, None] + _column(np.log(np.where(ratios > 0, ratios, 1.0)), z) - mixed_at_base
+    )
     to_ground_ratio = jnp.where(is_a[_OXYGEN], ratios[_OXYGEN] * pdl1[16] * solar, to_ground_ratio)
     ground = jnp.where(is_a[_NITROGEN], 0.0, to_ground_ratio) * _fade(
         z,
@@ -202,7 +223,7 @@ def _species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Arr
         pdm[5] * [pdl1[1], pdl1[3], 0, pdl1[7], pdl1[9], pdl1[11], pdl0[1]],
         pdm[5] * [pdl1[1], pdl1[4], 0, pdl1[7], pdl1[9], pdl1[11], pdl0[1]],
     )
-    mixing = z <= _column(_MIXING_CEILING, z)
+    mixing = with_leading_axis(z) <= _column(_MIXING_CEILING, z)
     chemistry = _chemistry(z, slice(None))
     # Molecular oxygen departs from equilibrium at every height.
     chemistry = jnp.where(is_a[_DIOXYGEN], solar * chemistry, jnp.where(mixing, chemistry, 0.0))
@@ -212,7 +233,7 @@ def _species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Arr
 def _unmixed_species(z: Array, now: Conditions, profile: _Profile, varied: Array) -> Array:
     """`_species` above every mixing ceiling."""
     (cooling, weight), chemistry = computed_once(lambda: (profile.upper_column(z), _chemistry(z, [_DIOXYGEN])), z)
-    departure = _column(np.arange(7) == _DIOXYGEN, z) * (_solar_factor(now) * chemistry)
+    departure = _column(np.arange(7) == _DIOXYGEN, z) * (with_leading_axis(_solar_factor(now)) * chemistry)
     return _diffusive(_at_base(varied), cooling, weight) + departure
 
 
@@ -222,14 +243,15 @@ def _at_base(varied: Array) -> Array:
 
 
 def _diffusive(at_base: Array, cooling: Array, weight: Array) -> Array:
-    return at_base + _column(1 + _THERMAL, cooling) * cooling - _column(_MASS, weight) * weight
+    thermal, mass = _column(1 + _THERMAL, cooling), _column(_MASS, weight)
+    return at_base + thermal * with_leading_axis(cooling) - mass * with_leading_axis(weight)
 
 
 def _solar_factor(now: Conditions) -> Array:
     return 1 + _tables()["pdl"][0, 23] * now.level
 
 
-def _chemistry(z: Array, species: Any) -> Array:
+def _chemistry(z: Array, species: Rows) -> Array:
     tables = _tables()
     pdm, (pdl0, pdl1) = tables["pdm"][_PDM_ROWS].T, tables["pdl"]
     size, *shape = np.array(
@@ -243,10 +265,11 @@ def _chemistry(z: Array, species: Any) -> Array:
     return _column(size, z) * _fade(z, *shape)
 
 
-def _fade(z: Array, middle: np.ndarray, first_width: np.ndarray, second_width: np.ndarray) -> Any:
-    """The share of a correction that is left at a height. A width of zero marks a species that has none."""
+def _fade(z: Array, middle: np.ndarray, first_width: np.ndarray, second_width: np.ndarray) -> Scalar:
+    """The fraction of a correction that is left at a height. A width of zero marks a species that has none."""
     rates = (_column(1 / np.where(width == 0, np.inf, width), z) for width in (first_width, second_width))
-    return 1 / (1 + sum(jnp.exp(jnp.minimum((z - _column(middle, z)) * rate, 70.0)) for rate in rates) / 2)
+    above = with_leading_axis(z) - _column(middle, z)
+    return 1 / (1 + sum(jnp.exp(jnp.minimum(above * rate, 70.0)) for rate in rates) / 2)
 
 
 def _hot_oxygen(z: Array, profile: _Profile, varied: Array) -> Array:

@@ -4,21 +4,24 @@ Each function sums the expansion for many rows of coefficients at once. `p[i]` h
 published tables number i + 1, for every row.
 """
 
-from typing import Any
+import copy
+from typing import TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.broadcasting import with_leading_axis
+from jaxorb._support.types import Scalar
 from jaxorb.environment.harmonics import legendre_factor
 
 # The model was fitted with these rounded factors, to radians from days, hours, seconds and degrees.
 PER_DAY, PER_HOUR, PER_SECOND, PER_DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
 
-Angle = tuple[Any, Any]
+Angle: TypeAlias = tuple[Array, Array]
 
 
-def angle(radians: Any) -> Angle:
+def angle(radians: Scalar) -> Angle:
     return jnp.cos(radians), jnp.sin(radians)
 
 
@@ -41,21 +44,27 @@ class Conditions:
         local_time: Angle,
         year: Angle,
         day: Angle,
-        flux: Any,
-        mean_flux: Any,
-        ap: Any,
+        flux: Scalar,
+        mean_flux: Scalar,
+        ap: Scalar,
     ) -> None:
         self.latitude, self.longitude, self.year, self.day = latitude, longitude, year, day
         self.half_year = plus(year, year)
         twice = plus(local_time, local_time)
         self.tides = (local_time, twice, plus(twice, local_time))
-        self.burst, self.level, self.ap = flux - mean_flux, mean_flux - 150, ap - 4
+        self.flux_excess, self.level, self.ap = flux - mean_flux, mean_flux - 150, ap - 4
+
+    def against_rows(self) -> "Conditions":
+        """The same conditions, shaped to broadcast against a leading axis of rows."""
+        shaped = copy.copy(self)
+        vars(shaped).update(with_leading_axis(vars(self)))
+        return shaped
 
     def harmonic(self, n: int, m: int) -> Array:
         cosine, sine = self.latitude
         return legendre_factor(n, m, sine) * cosine**m
 
-    def series(self, p: np.ndarray, order: int, degree: int, *indices: int) -> Any:
+    def series(self, p: np.ndarray, order: int, degree: int, *indices: int) -> Array | float:
         """Coefficients times the Legendre functions of one order, at every second degree from the given one."""
         return sum(p[i] * self.harmonic(degree + 2 * step, order) for step, i in enumerate(indices) if p[i].any())
 
@@ -65,17 +74,19 @@ class Conditions:
         return self.ap + (p[44] - 1) * (self.ap + (jnp.exp(-rate * self.ap) - 1) / rate)
 
 
-def _wave(phase: Angle, cosine_part: Any, sine_part: Any) -> Array:
+def _wave(phase: Angle, cosine_part: Scalar, sine_part: Scalar) -> Array:
     return cosine_part * phase[0] + sine_part * phase[1]
 
 
 def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float[Array, "rows ..."]:
-    def series(order: int, degree: int, *indices: int) -> Any:
+    now = now.against_rows()
+
+    def series(order: int, degree: int, *indices: int) -> Array | float:
         return now.series(p, order, degree, *indices)
 
     season, sine = lagged(now.year, PER_DAY * p[13]), now.latitude[1]
-    daily_flux = p[19] * now.burst + p[20] * now.burst**2
-    solar = daily_flux + now.level * (p[19] * p[59] * now.burst + p[21] + p[29] * now.level + series(0, 2, 14))
+    daily_flux = p[19] * now.flux_excess + p[20] * now.flux_excess**2
+    solar = daily_flux + now.level * (p[19] * p[59] * now.flux_excess + p[21] + p[29] * now.level + series(0, 2, 14))
     steady = p[30] + series(0, 2, 1, 2, 22) + p[26] * sine
     seasonal = (
         p[18] * lagged(now.year, PER_DAY * p[31])
@@ -126,11 +137,13 @@ def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float
 def lower_thermosphere(
     p: Float[np.ndarray, "100 rows ..."], now: Conditions, activity: Array
 ) -> Float[Array, "rows ..."]:
-    def series(order: int, degree: int, *indices: int) -> Any:
+    now = now.against_rows()
+
+    def series(order: int, degree: int, *indices: int) -> Array | float:
         return now.series(p, order, degree, *indices)
 
-    def annual(amplitude: Any, phase: int, halves: int = 1) -> Array:
-        return amplitude * lagged(now.half_year if halves == 2 else now.year, halves * PER_DAY * p[phase])
+    def annual(amplitude: Scalar, phase: int, halves: int = 1) -> Array:
+        return lagged(now.half_year if halves == 2 else now.year, halves * PER_DAY * p[phase]) * amplitude
 
     season, sine = annual(1.0, 13), now.latitude[1]
     steady = p[21] * now.level + series(0, 2, 1, 2, 22) + series(0, 1, 26, 14, 59)
@@ -157,4 +170,4 @@ def lower_thermosphere(
         series(1, 2, 64, 65, 66) + series(1, 1, 74, 75, 76),
         series(1, 2, 90, 91, 92) + series(1, 1, 77, 78, 79),
     )
-    return steady + seasonal + tides + longitudinal + activity * (p[32] + series(0, 2, 45))
+    return steady + seasonal + tides + longitudinal + with_leading_axis(activity) * (p[32] + series(0, 2, 45))

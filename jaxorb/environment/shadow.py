@@ -32,7 +32,16 @@ def shadow_depth(position: Vector, sun: Vector, model: str = "conical") -> Array
 
 
 def sunlit_fraction(position: Vector, sun: Vector, model: str = "conical") -> Array:
-    """The part of the Sun's light that the Earth lets by."""
+    """The shadow function: the fraction of the Sun's disc that the Earth leaves in view.
+
+    Args:
+        position: The satellite's geocentric position, in metres.
+        sun: The Sun's, in the same frame.
+        model: "conical" (umbra and penumbra), "cylindrical", "on-off" (by the Sun's centre) or "none".
+
+    Returns:
+        From 0 in the umbra to 1 in full sunlight.
+    """
     if model == "none":
         return jnp.ones_like(position.x)
     if model != "conical":

@@ -28,7 +28,14 @@ _Row = tuple[int, float, float, float, bool]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpaceWeather:
-    """For each UTC day from the MJD `first_day`: observed F10.7, its centred 81-day mean, and Ap."""
+    """Daily solar flux and geomagnetic indices, observed and then forecast.
+
+    Attributes:
+        first_day: The modified Julian date of the first UTC day.
+        last_observed: That of the last day with observed values.
+        indices: For each day, the observed F10.7 and its centred 81-day mean in solar flux units, and the daily Ap.
+        warns: Whether to warn when a day without observations is used.
+    """
 
     first_day: int
     last_observed: int
@@ -37,11 +44,29 @@ class SpaceWeather:
 
     @staticmethod
     def read(path: str | os.PathLike[str]) -> "SpaceWeather":
-        """Read CelesTrak's file, as CSV or in its fixed columns."""
+        """Read CelesTrak's space weather file.
+
+        Args:
+            path: The file, as CSV or in fixed columns.
+
+        Returns:
+            The table, with missing days interpolated.
+
+        Raises:
+            FileFormatError: If the file is damaged or cut off.
+        """
         return SpaceWeather.parse(Source.load(path))
 
     @staticmethod
     def parse(source: Source) -> "SpaceWeather":
+        """`read` for a file that is already loaded.
+
+        Args:
+            source: The file's name and content.
+
+        Returns:
+            The table.
+        """
         is_text = any(line.startswith("BEGIN OBSERVED") for _, line in source.lines[:60])
         table = np.array(sorted(_text_rows(source) if is_text else _csv_rows(source)))
         if len(table) < 2:
@@ -54,6 +79,7 @@ class SpaceWeather:
 
     @property
     def last_day(self) -> int:
+        """The modified Julian date of the last day, observed or forecast."""
         return self.first_day + len(self.indices) - 1
 
     def __repr__(self) -> str:
@@ -61,11 +87,22 @@ class SpaceWeather:
 
     @property
     def coverage(self) -> str:
+        """The dates that are observed and forecast, in words."""
         first, observed, last = map(date_text, (self.first_day, self.last_observed, self.last_day))
         return f"observed from {first} to {observed}, forecast to {last}"
 
     def on(self, day: Int[np.ndarray, "..."]) -> Float[np.ndarray, "... 3"]:
-        """What NRLMSISE-00 takes on a day: the flux of the day before, and the day's own mean flux and Ap."""
+        """Look up the inputs of NRLMSISE-00. Outside the table its nearer end is used.
+
+        Args:
+            day: Whole modified Julian dates, in UTC.
+
+        Returns:
+            The previous day's F10.7, and the day's own 81-day mean and Ap, shaped (..., 3).
+
+        Raises:
+            DataRangeError: In strict mode, if a day has no observations.
+        """
         if self.warns and np.any((day < self.first_day) | (day > self.last_observed)):
             report_out_of_range(
                 f"Space weather is {self.coverage}",
@@ -79,6 +116,16 @@ class SpaceWeather:
         """The table as it could have been at a past time, with a plain forecast in place of what came after.
 
         The forecast starts from the last whole day's values, and relaxes to the means of the 81 days before.
+
+        Args:
+            epoch: The date at which the observations stop.
+            days: The length of the forecast, in days.
+
+        Returns:
+            A table that uses no later observation, and does not warn of its forecast.
+
+        Raises:
+            InputError: If no whole day of the table precedes `epoch`.
         """
         known = int(Epoch(epoch).day_and_second()[0]) - self.first_day
         if known < 1:

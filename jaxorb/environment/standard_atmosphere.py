@@ -32,7 +32,14 @@ _GASES = (
 
 
 def ussa76(height: ArrayLike) -> Float[Array, "..."]:
-    """kg/m³ at a height in metres, and zero above 1,000 km."""
+    """The density of the US Standard Atmosphere 1976.
+
+    Args:
+        height: Geometric height, in metres.
+
+    Returns:
+        The density in kg/m³, in the shape of `height`. It is zero above 1,000 km.
+    """
     cubics, height = _cubics(), jnp.asarray(height, float)
     cells = jnp.clip(height / (1000 * _CELL), -2.0, cubics.shape[1])
     index = jnp.clip(cells, 0, cubics.shape[1] - 1).astype(jnp.int32)

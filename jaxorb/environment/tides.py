@@ -38,9 +38,9 @@ def normalisation(n: int, m: int) -> float:
 
 def _step_one(epoch: Epoch, models: Models) -> Complex[np.ndarray, "... terms"]:
     """ΔC − iΔS for the Sun and the Moon as they stand (eqs. 6.6 and 6.7)."""
-    turn, changes = rotation(epoch, "ITRF", models.earth), np.zeros((*epoch.shape, len(TERMS)), complex)
+    to_itrf, changes = rotation(epoch, "ITRF", models.earth), np.zeros((*epoch.shape, len(TERMS)), complex)
     for body in ("sun", "moon"):
-        position = (turn @ body_position(body, epoch, models.ephemeris)[..., None])[..., 0]
+        position = (to_itrf @ body_position(body, epoch, models.ephemeris)[..., None])[..., 0]
         distance = np.linalg.norm(position, axis=-1)
         x, y, z = np.moveaxis(position, -1, 0) / distance
         for term, ((degree, m), love) in enumerate(_LOVE.items()):
@@ -51,7 +51,7 @@ def _step_one(epoch: Epoch, models: Models) -> Complex[np.ndarray, "... terms"]:
 
 
 @cache
-def _corrections() -> Float[np.ndarray, "waves 8"]:
+def _corrections() -> Float[np.ndarray, "constituents 8"]:
     return np.loadtxt(data.FOLDER / "tide_corrections.csv", delimiter=",")
 
 
@@ -61,8 +61,8 @@ def _step_two(epoch: Epoch) -> Complex[np.ndarray, "... 3"]:
     arguments = (erfa.fal03, erfa.falp03, erfa.faf03, erfa.fad03, erfa.faom03)
     delaunay = np.stack([argument(centuries) for argument in arguments], axis=-1)
     phases = (gmst(epoch)[..., None] + np.pi) * table[:, 0] - delaunay @ table[:, 1:6].T
-    waves = 1e-12 * (table[:, 6] + 1j * table[:, 7]) * np.exp(1j * phases)
-    return waves @ ((table[:, :1] == np.arange(3)) * np.array([1, -1j, 1]))
+    constituents = 1e-12 * (table[:, 6] + 1j * table[:, 7]) * np.exp(1j * phases)
+    return constituents @ ((table[:, :1] == np.arange(3)) * np.array([1, -1j, 1]))
 
 
 def _pole_tide(epoch: Epoch) -> Complex[np.ndarray, "..."]:

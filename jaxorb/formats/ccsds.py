@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -29,7 +29,9 @@ _RADIAL_FIRST = ("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL")
 _VELOCITY_FIRST = ("TNW", "TNW_INERTIAL")
 
 # What is written: a keyword with its text, or an XML element with its children.
-Node: TypeAlias = tuple[str, "str | list[Node]"]
+Node: TypeAlias = tuple[str, "str | Sequence[Node]"]
+Leaf: TypeAlias = tuple[str, str]
+Group: TypeAlias = tuple[str, list[Leaf]]
 
 
 class Field(NamedTuple):
@@ -130,16 +132,16 @@ def messages(source: Source, content: Iterable[Field]) -> Iterator[tuple[str, li
 
 
 class Axes:
-    """A segment's frame. An of-date frame that REF_FRAME_EPOCH freezes at another time is turned into GCRF."""
+    """A segment's frame. An of-date frame that REF_FRAME_EPOCH freezes at another time is rotated into GCRF."""
 
     def __init__(self, metadata: Block, epochs: Epoch) -> None:
         self.label = self.frame = metadata.frame("REF_FRAME")
-        self.turn = np.eye(6)
+        self.rotation = np.eye(6)
         if self.label in _OF_DATE and "REF_FRAME_EPOCH" in metadata:
             frozen = metadata.epoch("REF_FRAME_EPOCH", metadata.time_scale())
             if np.any(epochs != frozen):
                 self.frame = "GCRF"
-                self.turn = np.kron(np.eye(2), transform_matrix(frozen, self.label, "GCRF")[:3, :3])
+                self.rotation = np.kron(np.eye(2), transform_matrix(frozen, self.label, "GCRF")[:3, :3])
 
     def covariance(self, block: Block, epoch: Epoch, state: Float[np.ndarray, "6"]) -> Float[np.ndarray, "6 6"]:
         """A block's covariance in SI units and in `frame`, which the state is in already."""
@@ -150,15 +152,15 @@ class Axes:
         label = block.text("COV_REF_FRAME", self.label).upper()
         if label in _RADIAL_FIRST + _VELOCITY_FIRST:
             local = _local_axes(transform_matrix(epoch, self.frame, "GCRF") @ state, label)
-            turn = transform_matrix(epoch, "GCRF", self.frame) @ np.kron(np.eye(2), local)
+            rotation = transform_matrix(epoch, "GCRF", self.frame) @ np.kron(np.eye(2), local)
         else:
             frame = block.frame("COV_REF_FRAME") if "COV_REF_FRAME" in block else self.label
-            turn = self.turn if frame == self.label else transform_matrix(epoch, frame, self.frame)
-        return turn @ matrix @ turn.T
+            rotation = self.rotation if frame == self.label else transform_matrix(epoch, frame, self.frame)
+        return rotation @ matrix @ rotation.T
 
 
 def _local_axes(state: Float[np.ndarray, "6"], label: str) -> Float[np.ndarray, "3 3"]:
-    """The orbit's own axes as columns. They are taken at an instant, so their turning adds no velocity."""
+    """The orbit's own axes as columns. They are taken at an instant, so their rotation adds no velocity."""
     first, normal = state[:3] if label in _RADIAL_FIRST else state[3:], np.cross(state[:3], state[3:])
     axes = np.column_stack([first, np.cross(normal, first), normal])
     return axes / np.linalg.norm(axes, axis=0)
@@ -169,7 +171,7 @@ def header() -> Node:
     return "header", [("CREATION_DATE", f"{now:%Y-%m-%dT%H:%M:%S}"), ("ORIGINATOR", "JAXORB")]
 
 
-def metadata(name: str, id: str, frame: str, *more: Node) -> Node:
+def metadata(name: str, id: str, frame: str, *more: Leaf) -> Group:
     return "metadata", [
         ("OBJECT_NAME", fields.one_line(name) or UNKNOWN),
         ("OBJECT_ID", fields.one_line(id) or UNKNOWN),
@@ -180,12 +182,12 @@ def metadata(name: str, id: str, frame: str, *more: Node) -> Node:
     ]
 
 
-def state_vectors(table: Ephemeris) -> list[Node]:
+def state_vectors(table: Ephemeris) -> list[Group]:
     rows = zip(fields.time_texts(table.epochs), (table.states / fields.KILOMETRE).tolist(), strict=True)
     return [("stateVector", [("EPOCH", time), *zip(STATE, map(decimal, state), strict=True)]) for time, state in rows]
 
 
-def covariance_nodes(table: Ephemeris, row: int) -> list[Node]:
+def covariance_nodes(table: Ephemeris, row: int) -> list[Leaf]:
     """Nothing, where the row has no covariance."""
     if table.covariance is None or not np.isfinite(table.covariance[row]).all():
         return []

@@ -1,8 +1,7 @@
 """CSV cells that a spreadsheet shows as they are."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 from jaxorb.formats.fields import one_line
 
@@ -10,12 +9,16 @@ from jaxorb.formats.fields import one_line
 _SPECIAL = re.compile(r"[=+\-@#']|\d*,\d")
 
 
-def to_text(columns: Mapping[str, Sequence[Any]]) -> str:
-    cells = (map(_cell if isinstance(column[0], str) else _number, column) for column in columns.values() if column)
+def to_text(columns: Mapping[str, Sequence[object]]) -> str:
+    cells = (_cells(column) for column in columns.values() if column)
     return "".join(",".join(row) + "\n" for row in (map(_cell, columns), *zip(*cells, strict=True)))
 
 
-def _number(value: float) -> str:
+def _cells(column: Sequence[object]) -> Iterator[str]:
+    return map(_cell, map(str, column)) if isinstance(column[0], str) else map(_number, column)
+
+
+def _number(value: object) -> str:
     return str(value) if value == value else ""
 
 

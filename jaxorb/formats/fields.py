@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -168,6 +167,6 @@ def time_texts(times: Epoch) -> list[str]:
     return [text[:-3] for text in texts] if all(text.endswith("000") for text in texts) else texts
 
 
-def one_line(text: Any) -> str:
+def one_line(text: object) -> str:
     """A name without the line ends and control characters that would let it pass for more than a name."""
     return " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)).split())

@@ -16,7 +16,7 @@ from jaxorb.time.calendar import MJD_ZERO
 
 _COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
 _UNITS = {"KM-S": (1e3, 1.0), "KM-D": (1e3, DAY), "AU-D": (ASTRONOMICAL_UNIT, DAY)}
-# Horizons turns the ICRF about its x axis by the IAU 1976 obliquity, with no frame bias.
+# Horizons rotates the ICRF about its x axis by the IAU 1976 obliquity, with no frame bias.
 _FROM_ECLIPTIC = erfa.rx(-84381.448 * ARCSECOND, np.eye(3))
 _EQUATORIAL = ("ICRF", "ICRF/J2000.0")
 _SETTING = re.compile(r"([A-Za-z][A-Za-z -]{1,20}):(.*)")

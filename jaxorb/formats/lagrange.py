@@ -15,12 +15,12 @@ _WIDEST_TURN = 0.6  # radians of the orbit in a step
 def velocities(t: Float[np.ndarray, "n"], positions: Float[np.ndarray, "n 3"]) -> Float[np.ndarray, "n 3"]:
     """The slope of a Lagrange polynomial through the nearest points, at increasing times.
 
-    No polynomial reaches across a gap. A stretch with too few points, or too coarse a step, gets NaN.
+    No polynomial reaches across a gap. An arc with too few points, or too coarse a step, gets NaN.
     """
     result = np.full_like(positions, np.nan)
     if len(t) < FEWEST_POINTS:
         return result
-    # The path is smoother in axes that do not turn with the Earth.
+    # The path is smoother in axes that do not rotate with the Earth.
     inertial = _turned(positions, EARTH_SPIN * t)
     directions = inertial / np.linalg.norm(inertial, axis=1, keepdims=True)
     steps, cosines = np.diff(t), np.sum(directions[1:] * directions[:-1], axis=1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import Any
 from xml.parsers import expat
 
 from jaxorb._support.text_input import Source
@@ -22,7 +21,7 @@ def content(source: Source) -> list[Field]:
     parser.buffer_text = True
     found: list[Field] = []
     opened: list[tuple[int, str, str | None]] = []
-    pieces: list[str] = []
+    chunks: list[str] = []
 
     def line() -> int:
         return parser.CurrentLineNumber + skipped
@@ -38,16 +37,16 @@ def content(source: Source) -> list[Field]:
         elif key != "NDM" and VERSION_KEY.fullmatch(attributes.get("id", "")):
             found.append(Field(line(), attributes["id"], ""))
         opened.append((line(), key, attributes.get("units")))
-        pieces.clear()
+        chunks.clear()
 
     def end(_: str) -> None:
         number, key, unit = opened.pop()
-        value = "".join(pieces).strip()
+        value = "".join(chunks).strip()
         if value and key not in ("COMMENT", "USER_DEFINED"):
             found.append(Field(number, key, f"{value} [{unit}]" if unit else value))
-        pieces.clear()
+        chunks.clear()
 
-    def refuse(name: str, *_: Any) -> None:
+    def refuse(name: str, *_: object) -> None:
         # Entities can be declared only in a DTD, so with no DTD there are none to expand.
         cause = "the XML has a DOCTYPE, which a CCSDS message never needs. Remove it."
         raise source.error(line(), _PAGE if name.lower() == "html" else cause)
@@ -55,7 +54,7 @@ def content(source: Source) -> list[Field]:
     if text[:14].lower() == "<!doctype html":
         raise source.error(skipped + 1, _PAGE)
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = pieces.append, refuse
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = chunks.append, refuse
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:

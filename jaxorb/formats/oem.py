@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -11,9 +11,12 @@ from jaxtyping import Float
 from jaxorb._support.text_input import Source
 from jaxorb.errors import JaxorbWarning
 from jaxorb.formats import ccsds, fields, kvn, ndm_xml
-from jaxorb.formats.ccsds import COVARIANCE, STATE, Block, Field, Node
+from jaxorb.formats.ccsds import COVARIANCE, STATE, Block, Field, Group, Node
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
+
+# A segment's metadata, state vectors and covariances.
+_SegmentNodes: TypeAlias = tuple[Group, list[Group], list[Group]]
 
 _SAME_TIME = 1e-6
 _COVARIANCE_KEYS = list(COVARIANCE)
@@ -101,7 +104,7 @@ def _table(source: Source, segment: _Segment, is_last: bool) -> Ephemeris:
             stop = metadata.text("STOP_TIME")
             raise source.error(lines[-1], f"the file is cut off: the states end here, before the STOP_TIME of {stop}.")
     axes = ccsds.Axes(metadata, epochs)
-    states = states @ axes.turn.T
+    states = states @ axes.rotation.T
     covariance = _covariance(source, segment, axes, epochs, states) if segment.covariances else None
     useable = np.ones(len(t), bool)
     for key, sign in (("USEABLE_START_TIME", 1), ("USEABLE_STOP_TIME", -1)):
@@ -133,7 +136,7 @@ def _covariance(
 
 def to_text(tables: Sequence[Ephemeris], xml: bool = False) -> str:
     """A segment for each table, in time order. An OEM is about one object, so each object gets a message."""
-    objects: dict[str, list[Any]] = {}
+    objects: dict[str, list[_SegmentNodes]] = {}
     for table in tables:
         ordered = table[np.argsort(table.epochs - table.epochs[0], kind="stable")]
         objects.setdefault(table.id or table.name, []).append(_segment_nodes(ordered))
@@ -146,10 +149,10 @@ def to_text(tables: Sequence[Ephemeris], xml: bool = False) -> str:
     return ndm_xml.to_text("OEM", [[ccsds.header(), ("body", body)] for body in bodies])
 
 
-def _segment_nodes(table: Ephemeris) -> tuple[Node, list[Node], list[Node]]:
+def _segment_nodes(table: Ephemeris) -> _SegmentNodes:
     times = fields.time_texts(table.epochs)
     metadata = ccsds.metadata(table.name, table.id, table.frame, ("START_TIME", times[0]), ("STOP_TIME", times[-1]))
-    covariances: list[Node] = [
+    covariances: list[Group] = [
         ("covarianceMatrix", [("EPOCH", time), *nodes])
         for row, time in enumerate(times)
         if (nodes := ccsds.covariance_nodes(table, row))
@@ -157,7 +160,7 @@ def _segment_nodes(table: Ephemeris) -> tuple[Node, list[Node], list[Node]]:
     return metadata, ccsds.state_vectors(table), covariances
 
 
-def _kvn_lines(segments: list[Any]) -> Iterator[str]:
+def _kvn_lines(segments: list[_SegmentNodes]) -> Iterator[str]:
     yield from kvn.lines([ccsds.header()])
     for metadata, vectors, covariances in segments:
         yield from ("", "META_START", *kvn.lines(metadata[1]), "META_STOP", "")

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any
 
 from jaxorb._support.text_input import Source, Table
 from jaxorb.errors import FileFormatError, InputError
@@ -45,11 +44,16 @@ def _element_set(block: Block) -> ElementSet:
     epoch = block.epoch("EPOCH", scale)
     if "REF_FRAME_EPOCH" in block and block.epoch("REF_FRAME_EPOCH", scale) != epoch:
         raise block.error("REF_FRAME_EPOCH", "the frame is frozen at another time, but SGP4's elements are of date.")
-    elements: dict[str, Any] = {name: block.number(key, unit) for key, (name, unit) in _ELEMENTS.items()}
+    n, e, inclination, raan, perigee, anomaly = (block.number(key, unit) for key, (_, unit) in _ELEMENTS.items())
     return ElementSet(
         id=_id(block),
         epoch=epoch,
-        **elements,
+        mean_motion=n,
+        eccentricity=e,
+        inclination=inclination,
+        raan=raan,
+        argument_of_perigee=perigee,
+        mean_anomaly=anomaly,
         bstar=block.number("BSTAR", "1/ER"),
         name=block.name("OBJECT_NAME"),
         designator=block.name("OBJECT_ID"),
@@ -97,7 +101,7 @@ def from_table(source: Source, table: Table) -> Iterator[ElementSet | FileFormat
         yield record(source, [Field(line, key, delimited.unguarded(cell)) for key, cell in pairs if key != "_"])
 
 
-def from_objects(source: Source, objects: Iterable[Any]) -> Iterator[ElementSet | FileFormatError]:
+def from_objects(source: Source, objects: Iterable[object]) -> Iterator[ElementSet | FileFormatError]:
     """From JSON objects or Parquet rows, which have no lines, so an error counts the records."""
     for count, item in enumerate(objects, start=1):
         pairs = item.items() if isinstance(item, dict) else ()
@@ -106,7 +110,7 @@ def from_objects(source: Source, objects: Iterable[Any]) -> Iterator[ElementSet 
         yield result if isinstance(result, ElementSet) else source.error(None, f"in record {count}, {result.cause}")
 
 
-def keywords(elements: ElementSet) -> dict[str, Any]:
+def keywords(elements: ElementSet) -> dict[str, str | float]:
     """In the order that CelesTrak uses. The time is UTC and the frame is TEME, as SGP4 has them."""
     return {
         "OBJECT_NAME": fields.one_line(elements.name),
@@ -124,7 +128,7 @@ def keywords(elements: ElementSet) -> dict[str, Any]:
     }
 
 
-def rows(element_sets: Iterable[ElementSet]) -> list[dict[str, Any]]:
+def rows(element_sets: Iterable[ElementSet]) -> list[dict[str, str | float]]:
     labels = {"CENTER_NAME": "EARTH", "REF_FRAME": "TEME", "TIME_SYSTEM": "UTC", "MEAN_ELEMENT_THEORY": "SGP4"}
     return [keywords(elements) | labels for elements in element_sets]
 

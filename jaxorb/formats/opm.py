@@ -29,7 +29,7 @@ def record(source: Source, content: list[Field]) -> Ephemeris:
     if content[-1].key in ("Z_DOT", "CZ_DOT_Z_DOT", "MAN_DV_3"):
         fields.check_ending(source, [entry.value for entry in content[-3:]])
     fields.check_states(source, [block.fields["X"].line], states)
-    states = states @ axes.turn.T
+    states = states @ axes.rotation.T
     has_covariance = any(key in block for key in ("COV_REF_FRAME", *COVARIANCE))
     return Ephemeris(
         epochs,
@@ -62,7 +62,7 @@ def _manoeuvre(block: Block, scale: str, axes: ccsds.Axes) -> PlannedManoeuvre:
     frame = block.text("MAN_REF_FRAME").upper()
     delta_v = np.array([fields.KILOMETRE * block.number(key, "km/s") for key in _DELTA_V])
     if frame == axes.label:
-        frame, delta_v = axes.frame, axes.turn[:3, :3] @ delta_v
+        frame, delta_v = axes.frame, axes.rotation[:3, :3] @ delta_v
     return PlannedManoeuvre(
         block.epoch("MAN_EPOCH_IGNITION", scale),
         block.number("MAN_DURATION", "s"),
@@ -96,7 +96,7 @@ def _segment(table: Ephemeris) -> Node:
             ("MAN_DURATION", ccsds.decimal(burn.duration)),
             ("MAN_DELTA_MASS", ccsds.decimal(burn.delta_mass)),
             ("MAN_REF_FRAME", fields.one_line(burn.frame)),
-            *zip(_DELTA_V, (ccsds.decimal(part / fields.KILOMETRE) for part in burn.delta_v), strict=True),
+            *zip(_DELTA_V, (ccsds.decimal(component / fields.KILOMETRE) for component in burn.delta_v), strict=True),
         ]
         data.append(("maneuverParameters", nodes))
     return "segment", [ccsds.metadata(table.name, table.id, table.frame), ("data", data)]

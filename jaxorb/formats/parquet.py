@@ -1,8 +1,8 @@
 """Parquet, with the columns of the CSV files and a format version in its metadata."""
 
 import json
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from types import ModuleType
 
 from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError
@@ -16,7 +16,7 @@ _KEY = b"jaxorb"
 _MOST_CELLS = 100_000_000
 
 
-def require_pyarrow() -> Any:
+def require_pyarrow() -> ModuleType:
     try:
         import pyarrow
         import pyarrow.parquet
@@ -29,7 +29,7 @@ def recognises(source: Source) -> bool:
     return source.content.startswith(b"PAR1")
 
 
-def from_states(tables: Sequence[Ephemeris], stm: Any = None) -> bytes:
+def from_states(tables: Sequence[Ephemeris], stm: state_csv.Stm | None = None) -> bytes:
     """Times stay text, since Parquet's timestamps have no leap seconds."""
     names = {"object name": tables[0].name, "object id": tables[0].id} if len(tables) == 1 else {}
     return to_bytes(state_csv.columns(tables, stm), {"format": state_json.FORMAT, **names})
@@ -40,7 +40,7 @@ def from_element_sets(element_sets: Sequence[ElementSet]) -> bytes:
     return to_bytes({key: [row[key] for row in rows] for key in rows[0]}, {"format": "jaxorb-elements"})
 
 
-def to_bytes(columns: dict[str, Any], notes: dict[str, str], **options: Any) -> bytes:
+def to_bytes(columns: Mapping[str, object], notes: dict[str, str], **options: object) -> bytes:
     arrow = require_pyarrow()
     sink = arrow.BufferOutputStream()
     table = arrow.table(columns, metadata={_KEY: json.dumps({**notes, "version": VERSION})})
@@ -64,7 +64,7 @@ def records(source: Source) -> Iterable[ElementSet | Ephemeris | FileFormatError
     return state_csv.records(source, header, rows, [None] * len(rows), None, notes)
 
 
-def _columns(source: Source) -> tuple[dict[str, list[Any]], dict[str, str]]:
+def _columns(source: Source) -> tuple[dict[str, list[object]], dict[str, str]]:
     arrow = require_pyarrow()
     try:
         file = arrow.parquet.ParquetFile(arrow.BufferReader(source.content), page_checksum_verification=True)

@@ -4,8 +4,8 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
 
 from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
@@ -29,6 +29,7 @@ from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+OrbitDataLike: TypeAlias = Files | OrbitData | ElementSet | Ephemeris | Sequence[ElementSet | Ephemeris]
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
 
 _ERRORS_SHOWN = 3
@@ -38,9 +39,20 @@ _XML = re.compile(r"\s*<([?!]|(\w+:)?(ndm|o[epm]m|html|head|body|h1)\b|\w+\s[^>]
 
 
 def read(files: Files, *, checksum: bool = True) -> OrbitData:
-    """Read a file or several, plain or gzipped. "-" is standard input.
+    """Read orbit files, whose format is recognised by their content.
 
-    A bad record is an error, except in a catalogue of several objects, where it is skipped with a warning.
+    TLE, OMM, OEM, OPM, SP3 and Horizons files are read, and tables of states in CSV, JSON or Parquet.
+
+    Args:
+        files: One path or several, plain or gzipped. "-" is standard input.
+        checksum: Whether a TLE line with a wrong checksum is a bad record.
+
+    Returns:
+        The element sets and tables of states, in the files' order.
+
+    Raises:
+        FileFormatError: If a file cannot be read or has a bad record. In a catalogue of several objects a bad record is
+            skipped with a warning instead, except in strict mode.
     """
     paths = [files] if isinstance(files, str | os.PathLike) else list(files)
     if not paths:
@@ -48,15 +60,15 @@ def read(files: Files, *, checksum: bool = True) -> OrbitData:
     return OrbitData.of(record for path in paths for record in parse(Source.load(path), checksum))
 
 
-def as_orbit_data(data: Any) -> OrbitData:
+def as_orbit_data(data: OrbitDataLike) -> OrbitData:
     """Accept what `read` gives, records made by hand, or the files themselves."""
     if isinstance(data, OrbitData):
         return data
     items = list(data) if isinstance(data, list | tuple) else [data]
-    if all(isinstance(item, ElementSet | Ephemeris) for item in items):
-        return OrbitData.of(items)
-    if all(isinstance(item, str | os.PathLike) for item in items):
-        return read(items)
+    if len(records := [item for item in items if isinstance(item, ElementSet | Ephemeris)]) == len(items):
+        return OrbitData.of(records)
+    if len(paths := [item for item in items if isinstance(item, str | os.PathLike)]) == len(items):
+        return read(paths)
     raise InputError(f"Give files, element sets, an Ephemeris or the result of jo.read, not {type(data).__name__}.")
 
 
@@ -128,11 +140,12 @@ def _json_records(source: Source) -> Iterable[Record]:
         raise source.error(error.lineno, f"the JSON is cut off or damaged at column {error.colno}.") from None
     except (RecursionError, ValueError):
         raise source.error(None, "the JSON is nested too deeply, or holds a number too long to read.") from None
+    kind = document.get("format") if isinstance(document, dict) else None
+    if kind == "jaxorb-fit":
+        raise source.error(None, "this is a saved fit. Load it with jo.Fit.load, or give it to jaxorb propagate.")
+    if kind == state_json.FORMAT:
+        return state_json.records(source, document)
     if isinstance(document, dict):
-        if document.get("format") == "jaxorb-fit":
-            raise source.error(None, "this is a saved fit. Load it with jo.Fit.load, or give it to jaxorb propagate.")
-        if document.get("format") == state_json.FORMAT:
-            return state_json.records(source, document)
         # The Horizons API wraps its table in JSON.
         if "$$SOE" in (result := str(document.get("result"))):
             return horizons.records(Source(f"{source.name} (its result)", result.encode(errors="replace")))

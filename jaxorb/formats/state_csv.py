@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
 from jaxorb._support.text_input import Source, Table
 from jaxorb.errors import InputError
@@ -14,6 +14,8 @@ from jaxorb.formats.state_header import COMPONENTS, SETTINGS, words
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
+
+Stm: TypeAlias = Float[ArrayLike, "n 6 6"]
 
 _COVARIANCE = {
     f"cov_{COMPONENTS[row]}_{COMPONENTS[column]}": (row, column) for row in range(6) for column in range(row + 1)
@@ -25,7 +27,7 @@ def state_names(frame: str) -> list[str]:
     return [f"{name}_{frame.lower()}_{'m' if index < 3 else 'm_s'}" for index, name in enumerate(COMPONENTS)]
 
 
-def columns(tables: Ephemeris | Sequence[Ephemeris], stm: Any = None) -> dict[str, list[Any]]:
+def columns(tables: Ephemeris | Sequence[Ephemeris], stm: Stm | None = None) -> dict[str, Sequence[str | float]]:
     """The columns, all in the first table's frame. Several tables are told apart by three more columns.
 
     Those of a covariance and an STM are named cov_<row>_<column> and stm_<row>_<column>, and are in SI units.
@@ -33,7 +35,9 @@ def columns(tables: Ephemeris | Sequence[Ephemeris], stm: Any = None) -> dict[st
     tables = [tables] if isinstance(tables, Ephemeris) else tables
     frame = tables[0].frame
     tables = [table if table.frame == frame else table.to_frame(frame) for table in tables]
-    result: dict[str, list[Any]] = {"time_utc": [text for table in tables for text in fields.time_texts(table.epochs)]}
+    result: dict[str, Sequence[str | float]] = {
+        "time_utc": [text for table in tables for text in fields.time_texts(table.epochs)]
+    }
     states = np.concatenate([table.states for table in tables])
     result |= zip(state_names(frame), states.T.tolist(), strict=True)
     if len(tables) > 1:
@@ -51,7 +55,7 @@ def columns(tables: Ephemeris | Sequence[Ephemeris], stm: Any = None) -> dict[st
     return result
 
 
-def to_text(tables: Ephemeris | Sequence[Ephemeris], stm: Any = None) -> str:
+def to_text(tables: Ephemeris | Sequence[Ephemeris], stm: Stm | None = None) -> str:
     return delimited.to_text(columns(tables, stm))
 
 
@@ -88,11 +92,11 @@ def records(
         where, cells = [lines[index] for index in members], [rows[index] for index in members]
         with fields.at_line(source, header_line if places["frame"] is None else where[0]):
             fields.require_earth(setting["centre"] or "EARTH")
-            frame = _frame([part.frame for part in components], setting["frame"])
+            frame = _frame([component.frame for component in components], setting["frame"])
             scale = _scale(time.scale, setting["scale"])
-        texts = [[row[part.column] for part in components] for row in cells]
-        values = fields.numbers(source, where, texts, [header[part.column] for part in components])
-        states = values * [part.unit for part in components]
+        texts = [[row[component.column] for component in components] for row in cells]
+        values = fields.numbers(source, where, texts, [header[component.column] for component in components])
+        states = values * [component.unit for component in components]
         fields.check_states(source, where, states)
         epochs = _epochs(source, where, cells, time, scale)
         covariance = _covariance(source, where, cells, names)

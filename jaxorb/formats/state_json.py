@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from jaxorb._support.text_input import Source
+from jaxorb._support.types import Json
 from jaxorb.errors import InputError
 from jaxorb.formats import fields
+from jaxorb.formats.state_csv import Stm
 from jaxorb.records.ephemeris import Ephemeris
 
 FORMAT, VERSION = "jaxorb-states", 1
@@ -16,13 +18,31 @@ FORMAT, VERSION = "jaxorb-states", 1
 _UNITS = {"position": "m", "velocity": "m/s"}
 
 
-def to_text(tables: Sequence[Ephemeris], stm: Any = None) -> str:
+class _Entry(TypedDict):
+    name: NotRequired[str]
+    id: NotRequired[str]
+    frame: str
+    epochs: list[str]
+    states: list[list[float]]
+    covariance: NotRequired[list[list[list[float]] | None]]
+
+
+class _Document(TypedDict):
+    """What a sound file holds. `records` reports any other as an error."""
+
+    version: int
+    time_scale: str
+    units: dict[str, str]
+    ephemerides: list[_Entry]
+
+
+def to_text(tables: Sequence[Ephemeris], stm: Stm | None = None) -> str:
     document = {"format": FORMAT, "version": VERSION, "time_scale": "UTC", "units": _UNITS}
     return json.dumps(document | {"ephemerides": [_entry(table, stm) for table in tables]}, allow_nan=False) + "\n"
 
 
-def _entry(table: Ephemeris, stm: Any) -> dict[str, Any]:
-    entry: dict[str, Any] = {"name": table.name, "id": table.id, "frame": table.frame}
+def _entry(table: Ephemeris, stm: Stm | None) -> dict[str, Json]:
+    entry: dict[str, Json] = {"name": table.name, "id": table.id, "frame": table.frame}
     entry |= {"epochs": fields.time_texts(table.epochs), "states": table.states.tolist()}
     for key, matrices in (("covariance", table.covariance), ("stm", stm)):
         if matrices is not None:
@@ -30,12 +50,12 @@ def _entry(table: Ephemeris, stm: Any) -> dict[str, Any]:
     return entry
 
 
-def require_version(version: Any, known: int) -> None:
+def require_version(version: object, known: int) -> None:
     if str(version).removesuffix(".0") != str(known):
         raise InputError(f"its format version is {str(version)[:20]}, and this jaxorb reads {known}. Upgrade jaxorb.")
 
 
-def records(source: Source, document: dict[str, Any]) -> list[Ephemeris]:
+def records(source: Source, document: _Document) -> list[Ephemeris]:
     try:
         with fields.at_line(source, None):
             require_version(document["version"], VERSION)
@@ -52,11 +72,10 @@ def records(source: Source, document: dict[str, Any]) -> list[Ephemeris]:
         raise source.error(None, "a value has the wrong type or shape for a table of states.") from None
 
 
-def _table(source: Source, entry: dict[str, Any], scale: str) -> Ephemeris:
+def _table(source: Source, entry: _Entry, scale: str) -> Ephemeris:
     lines = [None] * len(entry["epochs"])
-    covariance = entry.get("covariance")
-    if covariance is not None:
-        covariance = [np.full((6, 6), np.nan) if matrix is None else matrix for matrix in covariance]
+    matrices, unknown = entry.get("covariance"), [[np.nan] * 6] * 6
+    covariance = None if matrices is None else [unknown if matrix is None else matrix for matrix in matrices]
     epochs = fields.epochs(source, lines, entry["epochs"], scale)
     name, id = (str(entry.get(key) or "") for key in ("name", "id"))
     table = Ephemeris(epochs, entry["states"], fields.frame(entry["frame"]), name, id, covariance)

@@ -4,13 +4,14 @@ import gzip
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from jaxorb.errors import InputError, choose
 from jaxorb.formats import oem, omm, opm, parquet, state_csv, state_json, tle
 from jaxorb.formats.output import write_bytes
+from jaxorb.formats.state_csv import Stm
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
@@ -35,11 +36,20 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return format
 
 
-def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = None, stm: Any = None) -> None:
-    """Write states or element sets, whole or not at all. The ending picks the format, and .gz compresses.
+def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = None, stm: Stm | None = None) -> None:
+    """Write states or element sets to a file, whole or not at all.
 
     Element sets in CSV, JSON, Parquet or plain XML are an OMM, and states in plain XML are an OEM.
-    `stm` is an (N, 6, 6) array that goes with one table of N states, in CSV, JSON or Parquet.
+
+    Args:
+        path: The file. Its ending picks the format, and .gz after that compresses.
+        data: Tables of states or element sets, but not both.
+        format: Overrides the ending: "csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml",
+            "omm.xml" or "xml".
+        stm: State transition matrices in SI units, shaped (N, 6, 6), for one table of N states in CSV, JSON or Parquet.
+
+    Raises:
+        InputError: If the format cannot hold the data, or the file cannot be written.
     """
     format = format_of(path) if format is None else choose("format", format, FORMATS)
     if format == "parquet":
@@ -52,7 +62,7 @@ def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = 
     write_bytes(path, content)
 
 
-def to_text(data: Writable, format: str, stm: Any = None) -> str:
+def to_text(data: Writable, format: str, stm: Stm | None = None) -> str:
     """What `write` would put in a file."""
     format = choose("format", format, FORMATS)
     if format == "parquet":
@@ -67,9 +77,9 @@ def to_text(data: Writable, format: str, stm: Any = None) -> str:
     return opm.to_text(tables, xml) if format.startswith("opm") else oem.to_text(tables, xml)
 
 
-def _checked(data: Writable, format: str, stm: Any) -> tuple[list[ElementSet], list[Ephemeris]]:
+def _checked(data: Writable, format: str, stm: Stm | None) -> tuple[list[ElementSet], list[Ephemeris]]:
     if isinstance(data, OrbitData):
-        records: list[Any] = [*data.element_sets, *data.ephemerides]
+        records: list[object] = [*data.element_sets, *data.ephemerides]
     else:
         records = list(data) if isinstance(data, Iterable) else [data]
     for record in records:

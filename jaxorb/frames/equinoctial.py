@@ -15,7 +15,14 @@ def equinoctial_axes(h: Array, k: Array, factor: Array | float) -> tuple[Vector,
 
 
 def equinoctial_matrix(reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 3 3"]:
-    """The rotation whose rows are the origin of longitudes, the axis 90° ahead and the normal. Singular at i = 180°."""
+    """The rotation from inertial axes to an orbit's equinoctial ones. It is singular at i = 180°.
+
+    Args:
+        reference: An inertial position and velocity, in m and m/s.
+
+    Returns:
+        Matrices shaped (..., 3, 3), whose rows are the origin of longitudes, the axis 90° ahead and the orbit normal.
+    """
     position, velocity = split_state(reference)
     normal = position.cross(velocity).unit()
     axes = equinoctial_axes(-normal.y / (1 + normal.z), normal.x / (1 + normal.z), 1.0)

@@ -12,7 +12,13 @@ _POLAR_RADIUS = EARTH_RADIUS * (1 - EARTH_FLATTENING)
 
 
 class Geodetic(NamedTuple):
-    """Radians, with longitude east from −π to π, and metres."""
+    """Coordinates on the WGS84 ellipsoid.
+
+    Attributes:
+        latitude: Geodetic latitude, in radians.
+        longitude: East longitude, in radians from −π to π.
+        height: Height above the ellipsoid, in metres.
+    """
 
     latitude: Float[Array, "..."]
     longitude: Float[Array, "..."]
@@ -20,9 +26,15 @@ class Geodetic(NamedTuple):
 
 
 def to_geodetic(position: Float[ArrayLike, "... 3"] | Vector) -> Geodetic:
-    """From an ITRF position or state, by two rounds of Bowring's formula: good to 0.1 µm above ground.
+    """Convert to geodetic coordinates, by two iterations of Bowring's formula: good to 0.1 µm above ground.
 
-    `jax.jvp` along the velocity gives the rates. On the polar axis the longitude is zero.
+    `jax.jvp` along the velocity gives the rates.
+
+    Args:
+        position: ITRF positions in metres, or states, whose velocity is ignored.
+
+    Returns:
+        The coordinates of each position. On the polar axis the longitude is zero.
     """
     point = Vector.of(position)
     cosine, sine, height = latitude_and_height(point)
@@ -48,8 +60,17 @@ def latitude_and_height(point: Vector) -> tuple[Array, Array, Array]:
 def from_geodetic(
     latitude: Float[ArrayLike, "..."], longitude: Float[ArrayLike, "..."], height: Float[ArrayLike, "..."]
 ) -> Float[Array, "... 3"]:
-    """The ITRF position of a point."""
-    latitude, longitude, height = (jnp.asarray(part, dtype=float) for part in (latitude, longitude, height))
+    """Convert from geodetic coordinates.
+
+    Args:
+        latitude: Geodetic latitude, in radians.
+        longitude: East longitude, in radians.
+        height: Height above the WGS84 ellipsoid, in metres.
+
+    Returns:
+        ITRF positions in metres, shaped (..., 3).
+    """
+    latitude, longitude, height = (jnp.asarray(value, dtype=float) for value in (latitude, longitude, height))
     sine = jnp.sin(latitude)
     normal = EARTH_RADIUS / jnp.sqrt(1 - EARTH_ECCENTRICITY_SQUARED * sine**2)
     axial = (normal + height) * jnp.cos(latitude)

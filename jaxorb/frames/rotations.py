@@ -13,6 +13,7 @@ from jaxorb.time.calendar import MJD_ZERO
 from jaxorb.time.interpolation import through_grid
 
 FRAMES = ("GCRF", "EME2000", "MOD", "TOD", "TEME", "ITRF")
+"""The reference frames. ICRF and GCRS are taken for GCRF, J2000 for EME2000, and ITRS and ECEF for ITRF."""
 _ALIASES = {"ICRF": "GCRF", "GCRS": "GCRF", "J2000": "EME2000", "ITRS": "ITRF", "ECEF": "ITRF"}
 
 Matrices: TypeAlias = Float[np.ndarray, "... 3 3"]
@@ -47,8 +48,8 @@ def rotation_rate(epoch: Epoch, frame: str, model: str) -> Matrices:
     # Sidereal time runs ahead of the Earth rotation angle by the precession in right ascension.
     nominal = EARTH_SPIN + (7.086e-12 if model == "IAU1976" else 0.0)
     spin = nominal * (1 - epoch.earth_orientation().lod / DAY)
-    turning = np.asarray(spin)[..., None, None] * (_SPIN_GENERATOR @ _before_spin(epoch, model))
-    return _polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), turning + drift)
+    spin_rate = np.asarray(spin)[..., None, None] * (_SPIN_GENERATOR @ _before_spin(epoch, model))
+    return _polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), spin_rate + drift)
 
 
 def _polar_motion(epoch: Epoch) -> Matrices:
@@ -80,7 +81,7 @@ def _of_date_2006(epoch: Epoch, frame: str) -> Matrices:
     if frame == "TOD":
         origins = through_grid(lambda mjd: erfa.eo06a(MJD_ZERO, mjd)[:, None], epoch.mjd("TT"), _SERIES_STEP)
         return erfa.rz(origins[..., 0], _celestial_intermediate(epoch))
-    # TEME is the frame that GMST 1982 turns into the Earth-fixed one (Vallado et al. 2006).
+    # TEME is the frame that GMST 1982 rotates into the Earth-fixed one (Vallado et al. 2006).
     angle = _spin_angle(epoch, "IAU2006") - _spin_angle(epoch, "IAU1976")
     return erfa.rz(angle, _celestial_intermediate(epoch))
 

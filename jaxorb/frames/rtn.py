@@ -13,7 +13,14 @@ def rtn_axes(position: Vector, velocity: Vector) -> tuple[Vector, Vector, Vector
 
 
 def rtn_matrix(reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 3 3"]:
-    """The rotation whose rows are the R, T and N axes of an inertial state."""
+    """The rotation from inertial axes to an orbit's radial, transverse and normal (RTN) ones.
+
+    Args:
+        reference: An inertial position and velocity, in m and m/s.
+
+    Returns:
+        Matrices shaped (..., 3, 3), whose rows are the R, T and N axes.
+    """
     return jnp.stack([axis.to_array() for axis in rtn_axes(*split_state(reference))], axis=-2)
 
 
@@ -25,28 +32,46 @@ def rtn_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 3
 
 
 def rtn_state_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "... 6 6"]:
-    """Turns positions and velocities alike onto the R, T and N axes, as CCSDS messages do for a covariance."""
-    turn = np.zeros((*states.shape, 6))
-    turn[..., :3, :3] = turn[..., 3:, 3:] = rtn_rotation(states)
-    return turn
+    """Rotates positions and velocities alike onto the R, T and N axes, as CCSDS messages do for a covariance."""
+    rotation = np.zeros((*states.shape, 6))
+    rotation[..., :3, :3] = rotation[..., 3:, 3:] = rtn_rotation(states)
+    return rotation
 
 
 def to_rtn(state: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 6"]:
-    """A state relative to a reference, with its velocity as seen from the turning RTN frame."""
-    (position, velocity), (origin, motion) = split_state(state), split_state(reference)
+    """Express a state relative to a reference orbit.
+
+    Args:
+        state: An inertial position and velocity, in m and m/s.
+        reference: The state at the origin of the RTN frame, in the same frame and units.
+
+    Returns:
+        The relative position in m, and the velocity in m/s as seen from the rotating frame, shaped (..., 6).
+    """
+    (position, velocity), (origin, origin_velocity) = split_state(state), split_state(reference)
     offset = position - origin
-    drift = velocity - motion - _turn_rate(origin, motion).cross(offset)
-    axes = rtn_axes(origin, motion)
-    return join_state(Vector(*(axis @ offset for axis in axes)), Vector(*(axis @ drift for axis in axes)))
+    relative_velocity = velocity - origin_velocity - _angular_velocity(origin, origin_velocity).cross(offset)
+    axes = rtn_axes(origin, origin_velocity)
+    return join_state(Vector(*(axis @ offset for axis in axes)), Vector(*(axis @ relative_velocity for axis in axes)))
 
 
 def from_rtn(relative: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 6"]:
-    """The inverse of `to_rtn`."""
-    origin, motion = split_state(reference)
-    radial, transverse, normal = rtn_axes(origin, motion)
-    offset, drift = (radial * v.x + transverse * v.y + normal * v.z for v in split_state(relative))
-    return join_state(origin + offset, motion + drift + _turn_rate(origin, motion).cross(offset))
+    """The inverse of `to_rtn`.
+
+    Args:
+        relative: The position along R, T and N in m, and the velocity in the rotating frame in m/s.
+        reference: The inertial state at the origin of the RTN frame, in m and m/s.
+
+    Returns:
+        The inertial state in m and m/s, shaped (..., 6).
+    """
+    origin, origin_velocity = split_state(reference)
+    radial, transverse, normal = rtn_axes(origin, origin_velocity)
+    offset, relative_velocity = (radial * v.x + transverse * v.y + normal * v.z for v in split_state(relative))
+    return join_state(
+        origin + offset, origin_velocity + relative_velocity + _angular_velocity(origin, origin_velocity).cross(offset)
+    )
 
 
-def _turn_rate(position: Vector, velocity: Vector) -> Vector:
+def _angular_velocity(position: Vector, velocity: Vector) -> Vector:
     return position.cross(velocity) / (position @ position)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -22,9 +21,30 @@ _EPHEMERIS_TYPE_OF_SGP4_XP = 4
 
 @dataclass(frozen=True)
 class ElementSet:
-    """The fields keep the units of the files: degrees, revolutions a day, and inverse Earth radii for B*.
+    """One set of SGP4 mean elements, in the units of a TLE or an OMM.
 
-    `mean_motion_dot` and `mean_motion_ddot` are as written, a half and a sixth of the derivatives.
+    Attributes:
+        id: The catalogue number.
+        epoch: The time at which the elements hold.
+        mean_motion: In revolutions a day.
+        eccentricity: From 0 to below 1.
+        inclination: In degrees.
+        raan: The right ascension of the ascending node, in degrees.
+        argument_of_perigee: In degrees.
+        mean_anomaly: In degrees.
+        bstar: The drag term B*, in inverse Earth radii.
+        name: The object's name, if the file gives one.
+        designator: The international designator.
+        mean_motion_dot: Half the mean motion's first derivative, in rev/day².
+        mean_motion_ddot: A sixth of its second derivative, in rev/day³.
+        classification: "U" for unclassified.
+        ephemeris_type: 0 in published sets. Type 4 (SGP4-XP) is refused.
+        element_set_number: The publisher's running count of sets.
+        revolution: The revolution number at the epoch.
+        origin: The file and line that it came from, for messages.
+
+    Raises:
+        InputError: If an element is out of range.
     """
 
     id: int
@@ -64,6 +84,7 @@ class ElementSet:
 
     @property
     def period(self) -> float:
+        """The period of the mean motion, in seconds."""
         return DAY / self.mean_motion
 
     @property
@@ -72,27 +93,60 @@ class ElementSet:
         return math.cbrt(GM_EARTH * (self.period / (2 * math.pi)) ** 2)
 
     def state(self, frame: str = "GCRF") -> Float[np.ndarray, "6"]:
-        """SGP4's state at the epoch, in metres and m/s."""
+        """SGP4's state at the epoch.
+
+        Args:
+            frame: The frame of the result, one of `jaxorb.frames.FRAMES`.
+
+        Returns:
+            The position and velocity in m and m/s, shaped (6,).
+
+        Raises:
+            InputError: If SGP4 gives no state for these elements.
+        """
         return transform_matrix(self.epoch, "TEME", frame) @ self.teme_state()
 
     def teme_state(self) -> Float[np.ndarray, "6"]:
+        """SGP4's state at the epoch, in its own frame.
+
+        Returns:
+            The TEME position and velocity in m and m/s, shaped (6,).
+
+        Raises:
+            InputError: If SGP4 gives no state for these elements.
+        """
         code, position, velocity = self._record().sgp4_tsince(0.0)
         if code:
             raise InputError(f"{self.origin or self.id}: SGP4 gives no state: {SGP4_ERRORS[code]}.")
         return 1000 * np.array([*position, *velocity])
 
     def sgp4(self, times: EpochLike, frame: str = "GCRF") -> Trajectory:
-        """SGP4's states. Once SGP4 has the object decayed they are NaN, and the status is re-entry."""
+        """Propagate with SGP4.
+
+        Args:
+            times: One date or an array of them.
+            frame: The frame of the result, one of `jaxorb.frames.FRAMES`.
+
+        Returns:
+            The states in m and m/s. Once SGP4 has the object decayed they are NaN, and the status is re-entry.
+        """
         t = Epoch(times) - self.epoch
         states, ended = self.teme_states(np.ravel(t))
         status = Status.OK if math.isnan(ended) else Status.REENTRY
         return Trajectory.of(self.epoch, t, states.reshape(*np.shape(t), 6), "TEME", status, ended).to_frame(frame)
 
     def teme_states(self, t: Float[np.ndarray, "n"]) -> tuple[Float[np.ndarray, "n 6"], float]:
-        """The states at seconds from the epoch, and the first time found decayed, or NaN.
+        """Propagate with SGP4, in its own frame.
 
-        Well past a decay SGP4's drag polynomial turns round, and it reports success for an orbit that
-        grows without bound. So the way out to the times asked is searched for a failure as well.
+        Well past a decay SGP4's drag polynomial reverses, and it reports success for an orbit that grows without bound.
+        So the span from the epoch to `t` is searched for a failure as well.
+
+        Args:
+            t: Seconds from the epoch, shaped (n,).
+
+        Returns:
+            The TEME states in m and m/s, shaped (n, 6) and NaN after a decay; and the first time at which the object
+            was found decayed, in seconds from the epoch, or NaN.
         """
         reach = (t.min(initial=0.0), t.max(initial=0.0))
         probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]
@@ -106,7 +160,7 @@ class ElementSet:
         states[(t <= before) | (t >= after)] = np.nan
         return states, next((float(end) for end in (after, before) if np.isfinite(end)), math.nan)
 
-    def _record(self) -> Any:
+    def _record(self) -> Satrec:
         day, second = self.epoch.day_and_second()
         record = Satrec()
         # The id plays no part in the theory, and the sgp4 package refuses large ones.

@@ -1,11 +1,13 @@
 """A table of one object's states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
+from jaxorb._support.types import Numbers, Rows
 from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.frames import transform_matrix
@@ -14,7 +16,15 @@ from jaxorb.time import Epoch, EpochLike
 
 
 class PlannedManoeuvre(NamedTuple):
-    """A burn as an OPM gives it: seconds, kilograms (negative) and m/s along the axes of `frame`."""
+    """A burn as an OPM gives it.
+
+    Attributes:
+        epoch: The time of ignition.
+        duration: In seconds, and zero for an impulse.
+        delta_mass: The change of mass in kg, which is negative.
+        frame: The axes of `delta_v`: a reference frame, or orbital axes such as "RTN".
+        delta_v: The change of velocity, in m/s.
+    """
 
     epoch: Epoch
     duration: float
@@ -25,9 +35,20 @@ class PlannedManoeuvre(NamedTuple):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Ephemeris:
-    """States in metres and m/s, in one frame. `covariance` is in that frame, and NaN where there is none.
+    """A table of one object's states, in one frame.
 
-    `craft` and `manoeuvres` are what an OPM says of them.
+    Args:
+        epochs: The N dates.
+        states: Positions and velocities in m and m/s, shaped (N, 6).
+        frame: Their frame, one of `jaxorb.frames.FRAMES`.
+        name: The object's name.
+        id: Its catalogue number or designator.
+        covariance: Matrices shaped (N, 6, 6), in that frame and SI units, and NaN at a date that has none.
+        craft: The spacecraft, as an OPM gives it.
+        manoeuvres: The burns that an OPM lists.
+
+    Raises:
+        InputError: If the shapes do not match, or a state is not finite.
     """
 
     epochs: Epoch
@@ -42,11 +63,11 @@ class Ephemeris:
     def __init__(
         self,
         epochs: EpochLike,
-        states: Any,
+        states: Float[ArrayLike, "n 6"] | Sequence[Numbers],
         frame: str = "GCRF",
         name: str = "",
         id: str = "",
-        covariance: Any = None,
+        covariance: Float[ArrayLike, "n 6 6"] | Sequence[Numbers] | None = None,
         craft: Spacecraft | None = None,
         manoeuvres: tuple[PlannedManoeuvre, ...] = (),
     ) -> None:
@@ -64,12 +85,20 @@ class Ephemeris:
     def __len__(self) -> int:
         return len(self.states)
 
-    def __getitem__(self, rows: Any) -> "Ephemeris":
+    def __getitem__(self, rows: Rows) -> "Ephemeris":
         """Some rows, by a slice, a mask or a list of indices."""
         covariance = None if self.covariance is None else self.covariance[rows]
         return replace(self, epochs=self.epochs[rows], states=self.states[rows], covariance=covariance)
 
     def to_frame(self, frame: str) -> "Ephemeris":
+        """Express the table in another frame.
+
+        Args:
+            frame: The frame of the result, one of `jaxorb.frames.FRAMES`.
+
+        Returns:
+            A table with the states and the covariance transformed.
+        """
         matrix = transform_matrix(self.epochs, self.frame, frame)
         covariance = None if self.covariance is None else matrix @ self.covariance @ matrix.mT
         return replace(self, states=(matrix @ self.states[..., None])[..., 0], frame=frame, covariance=covariance)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
+from typing import overload
 
 import numpy as np
 
@@ -18,9 +18,14 @@ _NAMES_SHOWN = 8
 
 @dataclass(frozen=True, repr=False)
 class OrbitData:
-    """Element sets and tables of states, in the files' order. Its length counts the sets and the states.
+    """What was read from orbit files, in the files' order.
 
-    Indexing and iteration give the element sets. `skipped` holds the bad records of a catalogue.
+    Its length counts the element sets and the states. Indexing and iteration give the element sets.
+
+    Attributes:
+        element_sets: The SGP4 element sets.
+        ephemerides: The tables of states.
+        skipped: An error for each bad record of a catalogue that was left out.
     """
 
     element_sets: tuple[ElementSet, ...] = ()
@@ -29,15 +34,29 @@ class OrbitData:
 
     @staticmethod
     def of(records: "Iterable[ElementSet | Ephemeris | FileFormatError]") -> "OrbitData":
+        """Gather records of any kind.
+
+        Args:
+            records: Element sets, tables of states and errors, in any mixture.
+
+        Returns:
+            The records by kind, each kind in the order given.
+        """
         listed = list(records)
-        kinds = (ElementSet, Ephemeris, FileFormatError)
-        groups: Any = (tuple(record for record in listed if isinstance(record, kind)) for kind in kinds)
-        return OrbitData(*groups)
+        return OrbitData(
+            tuple(record for record in listed if isinstance(record, ElementSet)),
+            tuple(record for record in listed if isinstance(record, Ephemeris)),
+            tuple(record for record in listed if isinstance(record, FileFormatError)),
+        )
 
     def __len__(self) -> int:
         return len(self.element_sets) + sum(map(len, self.ephemerides))
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> ElementSet: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[ElementSet, ...]: ...
+    def __getitem__(self, index: int | slice) -> ElementSet | tuple[ElementSet, ...]:
         return self.element_sets[index]
 
     def __iter__(self) -> Iterator[ElementSet]:
@@ -60,7 +79,11 @@ class OrbitData:
         return (*self.element_sets, *self.ephemerides)
 
     def by_object(self) -> "dict[str, OrbitData]":
-        """Each object's records, by its id."""
+        """Split the records by object.
+
+        Returns:
+            Each object's records, by its id.
+        """
         groups: dict[str, list[ElementSet | Ephemeris]] = {}
         for record in self._records:
             groups.setdefault(_key(record), []).append(record)
@@ -69,10 +92,19 @@ class OrbitData:
     def select(
         self, object: str | int | None = None, start: EpochLike | None = None, end: EpochLike | None = None
     ) -> "OrbitData":
-        """One object from `start` to `end`, by its id, its designator or a part of its name.
+        """Choose one object, and a window of its history.
 
-        Element sets come in time order, and of several with one epoch only the last is kept.
-        Tables stay apart, in the order of their first epochs.
+        Args:
+            object: Its id, its designator or a part of its name. It may be left out where there is only one.
+            start: The first date to include. The default is no limit.
+            end: The last date to include. The default is no limit.
+
+        Returns:
+            The element sets in time order, with only the last of several that share an epoch, and the tables in the
+            order of their first epochs.
+
+        Raises:
+            InputError: If no object or several match, or the window is empty.
         """
         key = self._find(object)
         sets = {elements.epoch: elements for elements in self.element_sets if _key(elements) == key}
@@ -94,7 +126,18 @@ class OrbitData:
         return replace(chosen, skipped=self.skipped)
 
     def between(self, start: EpochLike | None = None, end: EpochLike | None = None) -> "OrbitData":
-        """What lies from `start` to `end`, of every object, in the files' order."""
+        """Choose a window of time, for every object.
+
+        Args:
+            start: The first date to include. The default is no limit.
+            end: The last date to include. The default is no limit.
+
+        Returns:
+            The records in the window, in the files' order.
+
+        Raises:
+            InputError: If the window is empty.
+        """
         inside = _within(Epoch([elements.epoch for elements in self.element_sets]), start, end)
         tables = (table[_within(table.epochs, start, end)] for table in self.ephemerides)
         chosen = OrbitData(tuple(compress(self.element_sets, inside)), tuple(filter(len, tables)), self.skipped)

@@ -10,12 +10,13 @@ from jaxtyping import Float
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 
-# Seconds, a timedelta, or text such as "1h 30min".
 DurationLike: TypeAlias = float | str | dt.timedelta
+"""A duration: seconds, a timedelta, or text such as "1h 30min"."""
 
 MJD_ZERO = 2400000.5
 UNIX_MJD = 40587
 SCALES = ("UTC", "TAI", "TT", "TDB", "GPS", "UT1")
+"""The time scales that an `Epoch` converts between."""
 
 _MJD_ORDINAL = dt.date(1858, 11, 17).toordinal()
 _MONTH_NAMES = [
@@ -129,9 +130,16 @@ def _date(field: dict[str, str]) -> dt.date:
 
 
 def duration(value: DurationLike) -> float:
-    """Seconds in "7d", "1h 30min", "-90 minutes", a timedelta, or a number of seconds.
+    """Convert a duration to seconds.
 
-    A year is 365.25 days.
+    Args:
+        value: Text such as "7d", "1h 30min" or "-90 minutes", a timedelta, or seconds. A year is 365.25 days.
+
+    Returns:
+        The duration in seconds.
+
+    Raises:
+        InputError: If the text lacks a known unit, or the duration is not finite.
     """
     if isinstance(value, dt.timedelta):
         return value.total_seconds()

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from types import EllipsisType
 from typing import Any, TypeAlias, Union, overload
 
 import erfa
@@ -9,16 +10,19 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
+from jaxorb._support.types import Rows
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError, choose
+from jaxorb.time import DurationLike
 from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD, ClockReading, date_text, day_number, duration, parse_time
 from jaxorb.time.iers import EarthOrientation, earth_orientation
 from jaxorb.time.interpolation import through_grid
 from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
 
-# One date, and one or a sequence of them.
 DateLike: TypeAlias = Union["Epoch", str, dt.date, np.datetime64]
+"""One date: an `Epoch`, text such as "2023-03-15T06:30:00", a datetime or a datetime64."""
 EpochLike: TypeAlias = DateLike | Sequence[DateLike] | np.ndarray
+"""One date, or a sequence or an array of them."""
 _Days: TypeAlias = Int[np.ndarray, "..."]
 _Seconds: TypeAlias = Float[np.ndarray, "..."]
 
@@ -26,11 +30,17 @@ _AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}
 
 
 class Epoch:
-    """One instant or an array of them, kept as a TAI day and its seconds, good to 0.02 ns.
+    """One instant or an array of them, stored as a TAI day and its seconds, good to 0.02 ns.
 
-    Takes text ("2023-03-15T06:30:00", "2023-074T06:30Z", "15 Mar 2023 06:30 TT"), a datetime, a
-    datetime64, or a sequence of these. `scale` applies to values that name no scale or zone themselves.
     Adding a number adds SI seconds, and the difference of two epochs is in SI seconds.
+
+    Args:
+        value: Text ("2023-03-15T06:30:00", "2023-074T06:30Z", "15 Mar 2023 06:30 TT"), a datetime, a datetime64, or a
+            sequence of these.
+        scale: The time scale of values that name no scale or zone themselves, one of `SCALES`.
+
+    Raises:
+        InputError: If a value is not a date, or is ambiguous.
     """
 
     __slots__ = ("_day", "_second")
@@ -44,8 +54,8 @@ class Epoch:
         if isinstance(value, Epoch):
             whole = value
         elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
-            parts = [Epoch(item, scale) for item in value]
-            whole = self._of_tai([part._day for part in parts], [part._second for part in parts])
+            items = [Epoch(item, scale) for item in value]
+            whole = self._of_tai([item._day for item in items], [item._second for item in items])
         else:
             day, second, named = _read(value)
             whole = self.from_day(day, second, named or scale)
@@ -63,7 +73,16 @@ class Epoch:
 
     @classmethod
     def from_day(cls, day: ArrayLike, second: ArrayLike, scale: str = "UTC") -> "Epoch":
-        """From a whole modified Julian date and the seconds since that day began."""
+        """Make an epoch from a day and a time of day.
+
+        Args:
+            day: The whole modified Julian date.
+            second: Seconds since that day began.
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            The epoch, in the broadcast shape of `day` and `second`.
+        """
         # A catalogue has tens of thousands of single epochs, and NumPy's overhead would be most of its reading.
         plain = scale == "UTC" and isinstance(day, int) and isinstance(second, float) and 0 <= second < DAY
         if plain and (offset := whole_offset(day)) is not None:  # type: ignore[arg-type]
@@ -83,7 +102,16 @@ class Epoch:
 
     @classmethod
     def from_mjd(cls, mjd: ArrayLike, fraction: ArrayLike = 0.0, scale: str = "UTC") -> "Epoch":
-        """From a modified Julian date, in two parts for full precision. A day is 86,400 s."""
+        """Make an epoch from a modified Julian date. A day is 86,400 s.
+
+        Args:
+            mjd: The modified Julian date, in days.
+            fraction: Days to add, given apart for full precision.
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            The epoch, in the broadcast shape of `mjd` and `fraction`.
+        """
         first, second = np.asarray(mjd, float), np.asarray(fraction, float)
         if not np.all(np.isfinite(first + second)):
             raise InputError("A Julian date is not a finite number.")
@@ -92,16 +120,41 @@ class Epoch:
 
     @classmethod
     def from_jd(cls, jd: ArrayLike, fraction: ArrayLike = 0.0, scale: str = "UTC") -> "Epoch":
-        """From a Julian date, in two parts for full precision."""
+        """Make an epoch from a Julian date.
+
+        Args:
+            jd: The Julian date, in days.
+            fraction: Days to add, given apart for full precision.
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            The epoch, in the broadcast shape of `jd` and `fraction`.
+        """
         return cls.from_mjd(np.asarray(jd, float) - MJD_ZERO, fraction, scale)
 
     @classmethod
     def from_day_of_year(cls, year: int, day: float, scale: str = "UTC") -> "Epoch":
-        """From a year and a day in which 1.0 is the start of 1 January, as in a TLE."""
+        """Make an epoch from a year and a day of the year, as in a TLE.
+
+        Args:
+            year: The year, in four digits.
+            day: The day and its fraction. 1.0 is the start of 1 January.
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            The epoch.
+        """
         return cls.from_mjd(day_number(dt.date(year, 1, 1)) - 1, day, scale)
 
     def day_and_second(self, scale: str = "UTC") -> tuple[_Days, _Seconds]:
-        """The whole modified Julian date and the seconds into it, which pass 86,400 in a leap second."""
+        """Split the epoch into a day and a time of day.
+
+        Args:
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            The whole modified Julian date, and the seconds into it, which pass 86,400 in a leap second.
+        """
         scale = choose("time scale", scale, SCALES)
         if scale != "UTC":
             return _carry(self._day, self._second + self._ahead_of_tai(scale))
@@ -118,25 +171,61 @@ class Epoch:
         return _AHEAD_OF_TAI[scale]
 
     def earth_orientation(self) -> EarthOrientation:
-        """The IERS Earth orientation parameters at this time."""
+        """Interpolate the IERS Earth orientation parameters.
+
+        Returns:
+            The parameters, each in the epoch's shape. Outside the table they are those of its nearer end, with a
+            warning.
+        """
         day, second = self.day_and_second()
         # A leap second belongs to the day that it ends.
         return earth_orientation(np.asarray(day + np.minimum(second, DAY - 1e-3) / DAY))
 
     def jd_parts(self, scale: str = "UTC") -> tuple[_Seconds, _Seconds]:
-        """The Julian date of the last midnight and the fraction of a day since, as ERFA and sgp4 take it."""
+        """Give the Julian date in two parts, as ERFA and sgp4 take it.
+
+        Args:
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            The Julian date of the last midnight, and the fraction of a day since.
+        """
         day, second = self.day_and_second(scale)
         return day + MJD_ZERO, second / DAY
 
     def mjd(self, scale: str = "UTC") -> _Seconds:
+        """Give the modified Julian date, good to about a microsecond.
+
+        Args:
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            Days, in the epoch's shape.
+        """
         day, second = self.day_and_second(scale)
         return day + second / DAY
 
     def jd(self, scale: str = "UTC") -> _Seconds:
+        """Give the Julian date, good to about 40 µs. `jd_parts` has the full precision.
+
+        Args:
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            Days, in the epoch's shape.
+        """
         return self.mjd(scale) + MJD_ZERO
 
     def iso(self, scale: str = "UTC", digits: int | None = None) -> Any:
-        """ISO 8601 text, or a list of it. With no `digits`, as many as are needed, up to microseconds."""
+        """Write the epoch as ISO 8601 text, which does not name the scale.
+
+        Args:
+            scale: The time scale, one of `SCALES`.
+            digits: Decimals of the second, from 0 to 9. The default is 0, 3 or 6, as needed.
+
+        Returns:
+            A string, or nested lists of strings in the epoch's shape.
+        """
         scale = choose("time scale", scale, SCALES)
         places = 6 if digits is None else digits
         if not 0 <= places <= 9:
@@ -153,13 +242,21 @@ class Epoch:
         return np.array(texts, dtype=object).reshape(self.shape).tolist()
 
     def datetime64(self, scale: str = "UTC") -> np.ndarray:
-        """To the microsecond. NumPy has no leap seconds, so one shows as the last instant before it."""
+        """Convert to NumPy's dates, which have no leap seconds: one shows as the last instant before it.
+
+        Args:
+            scale: The time scale, one of `SCALES`.
+
+        Returns:
+            Dates to the microsecond, in the epoch's shape.
+        """
         day, second = self.day_and_second(scale)
         ticks = np.round(np.where(second < DAY, second, DAY - 1e-6) * 1e6).astype(np.int64)
         return ((day - UNIX_MJD) * 86_400_000_000 + ticks).astype("datetime64[us]")
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the array of instants, which is () for one."""
         return self._day.shape
 
     def __len__(self) -> int:
@@ -168,7 +265,7 @@ class Epoch:
     def __bool__(self) -> bool:
         return True
 
-    def __getitem__(self, index: Any) -> "Epoch":
+    def __getitem__(self, index: int | Rows | tuple[int | Rows | EllipsisType | None, ...]) -> "Epoch":
         return self._of_tai(self._day[index], self._second[index])
 
     def __iter__(self) -> Iterator["Epoch"]:
@@ -186,8 +283,8 @@ class Epoch:
     @overload
     def __sub__(self, other: "Epoch") -> _Seconds: ...
     @overload
-    def __sub__(self, other: float | np.ndarray | str | dt.timedelta) -> "Epoch": ...
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: DurationLike | np.ndarray) -> "Epoch": ...
+    def __sub__(self, other: "Epoch | DurationLike | np.ndarray") -> "Epoch | _Seconds":
         if isinstance(other, Epoch):
             return (self._day - other._day) * DAY + (self._second - other._second)
         return self + -_seconds(other)
@@ -228,7 +325,7 @@ def _carry(day: _Days, second: _Seconds) -> tuple[_Days, _Seconds]:
     return days, rest
 
 
-def _seconds(value: Any) -> _Seconds:
+def _seconds(value: ArrayLike | dt.timedelta) -> _Seconds:
     if isinstance(value, str | dt.timedelta):
         return np.asarray(duration(value))
     array = np.asarray(value)

@@ -34,7 +34,16 @@ _LARGEST_DAILY_CHANGE = 0.5  # s of UT1 − TAI
 
 
 class EarthOrientation(NamedTuple):
-    """Polar motion and celestial pole offsets in radians; UT1 − TAI and excess length of day in seconds."""
+    """The IERS Earth orientation parameters.
+
+    Attributes:
+        xp: The pole's x coordinate, in radians.
+        yp: The pole's y coordinate, in radians.
+        ut1_minus_tai: UT1 − TAI, in seconds.
+        lod: The excess length of day, in seconds.
+        dx: The celestial pole offset dX from the IAU 2006/2000A model, in radians.
+        dy: The offset dY, in radians.
+    """
 
     xp: Float[np.ndarray, "..."]
     yp: Float[np.ndarray, "..."]

@@ -12,7 +12,15 @@ EARTH_MODELS = ("IAU2006", "IAU1976")
 
 
 def gmst(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
-    """Greenwich mean sidereal time, in radians from 0 to 2π."""
+    """Greenwich mean sidereal time.
+
+    Args:
+        epoch: One date or an array of them, UTC unless they name a scale.
+        model: The Earth model: "IAU2006" (IAU 2006/2000A), or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
+
+    Returns:
+        Radians from 0 to 2π, in the epoch's shape.
+    """
     epoch = Epoch(epoch)
     if choose("Earth model", model, EARTH_MODELS) == "IAU1976":
         return erfa.gmst82(*epoch.jd_parts("UT1"))
@@ -20,7 +28,15 @@ def gmst(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
 
 
 def gast(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
-    """Greenwich apparent sidereal time, in radians from 0 to 2π."""
+    """Greenwich apparent sidereal time.
+
+    Args:
+        epoch: One date or an array of them, UTC unless they name a scale.
+        model: The Earth model: "IAU2006" (IAU 2006/2000A), or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
+
+    Returns:
+        Radians from 0 to 2π, in the epoch's shape.
+    """
     epoch = Epoch(epoch)
     if choose("Earth model", model, EARTH_MODELS) == "IAU1976":
         return erfa.anp(gmst(epoch, model) + erfa.eqeq94(*epoch.jd_parts("TT")))

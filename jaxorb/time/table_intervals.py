@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb.errors import InputError
 from jaxorb.time.calendar import duration
 from jaxorb.time.epoch import Epoch
+from jaxorb.time.types import SpanLike
 
-# TableIntervals start at UTC midnight and every three hours after, which is when space weather indices change.
+# Table intervals start at UTC midnight and every three hours after, which is when space weather indices change.
 TABLE_INTERVAL = 10800.0
 _SMALLEST_TABLE = 512
 _LONGEST_SPAN = 200 * 365.25 * 86400
@@ -27,9 +28,9 @@ def size_class(count: int, smallest: int, growth: int) -> int:
     return size
 
 
-def read_span(span: Any) -> tuple[float, float]:
+def read_span(span: SpanLike) -> tuple[float, float]:
     """The first and last second of a span given as two ends or one. The epoch is always inside it."""
-    ends = [duration(end) for end in (span if np.ndim(span) else [span])]
+    ends = [duration(end) for end in (span if np.ndim(span) else [span])]  # type: ignore[arg-type, union-attr]
     if len(ends) not in (1, 2):
         raise InputError(f"span is (start, end) in seconds from the epoch, not {len(ends)} values.")
     first, last = min(*ends, 0.0), max(*ends, 0.0)
@@ -40,7 +41,7 @@ def read_span(span: Any) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class TableIntervals:
-    """The pieces that cover a span. `start` is in seconds from the epoch."""
+    """The intervals that cover a span. `start` is in seconds from the epoch."""
 
     epoch: Epoch
     start: float
@@ -55,8 +56,8 @@ class TableIntervals:
 
     def tabulate(
         self, function: Callable[[Epoch], Float[np.ndarray, "... k"]], degree: int
-    ) -> Float[np.ndarray, "pieces powers k"]:
-        """Interpolate at Chebyshev nodes. The table is padded to its size class with its last piece."""
+    ) -> Float[np.ndarray, "intervals powers k"]:
+        """Interpolate at Chebyshev nodes. The table is padded to its size class with its last interval."""
         nodes, to_powers = _chebyshev(degree)
         seconds = self.start + TABLE_INTERVAL * (np.arange(self.count)[:, None] + (nodes + 1) / 2)
         table = to_powers @ function(self.epoch + seconds)
@@ -70,10 +71,10 @@ def _chebyshev(degree: int) -> tuple[Float[np.ndarray, "n"], Float[np.ndarray, "
     return nodes, np.linalg.inv(np.vander(nodes, increasing=True))
 
 
-def interval_index(t: Any, start: Any, count: Any) -> Int[Array, "..."]:
+def interval_index(t: Scalar, start: Scalar, count: int | Int[HostOrDevice, ""]) -> Int[Array, "..."]:
     return jnp.clip(jnp.floor((t - start) / TABLE_INTERVAL), 0, count - 1).astype(jnp.int32)
 
 
-def interval_argument(t: Any, start: Any, index: Any) -> Float[Array, "..."]:
-    """Where a time lies in its piece, from −1 to 1."""
+def interval_argument(t: Scalar, start: Scalar, index: Int[Array, "..."]) -> Float[Array, "..."]:
+    """Where a time lies in its interval, from −1 to 1."""
     return (t - (start + (index + 0.5) * TABLE_INTERVAL)) * (2 / TABLE_INTERVAL)

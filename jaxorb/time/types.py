@@ -8,7 +8,7 @@ from jaxtyping import ArrayLike, Float
 from jaxorb.time.calendar import DurationLike
 from jaxorb.time.epoch import DateLike, Epoch
 
-# The end of a span that begins at the epoch, or both ends, counted from the epoch.
 SpanLike: TypeAlias = DurationLike | Sequence[DurationLike] | Float[ArrayLike, "2"]
-# Output times: seconds from the epoch, durations or dates.
+"""The end of a span that begins at the epoch, or both ends, counted from the epoch."""
 Times: TypeAlias = Float[ArrayLike, "times"] | Sequence[DurationLike | DateLike] | Epoch
+"""Output times: seconds from the epoch, durations or dates."""

@@ -24,7 +24,7 @@ class Quadrature:
 
     @staticmethod
     def of(t: Float[np.ndarray, "times"], state: Float[np.ndarray, "6"], forces: Sequence[Force]) -> "Quadrature":
-        perigee = EARTH_RADIUS + max(perigee_height(state), 0.0)
+        perigee = EARTH_RADIUS + max(float(perigee_height(state)), 0.0)
         speed = max(np.linalg.norm(np.cross(state[:3], state[3:])) / perigee, np.sqrt(GM_EARTH / perigee))
         first, last = t.min(initial=0.0), t.max(initial=0.0)
         breaks = [time for force in forces for time in force.breaks if first < time < last]

@@ -84,7 +84,7 @@ class UncertainOrbit:
         roots = {"initial covariance": mapped[..., : self._given]}
         roots |= {self._names[row - 6]: mapped[..., [row]] for row in range(self._given, len(self._mean))}
         if grid is not None:
-            noise = grid.roots(states[count:], jacobian[count:, :, :6], density * np.ones(3))
+            noise = grid.roots(states[count:], jacobian[count:, :, :6], np.full(3, density))
             roots["process noise"] = jacobian[:count, :, :6] @ noise
         axes = rtn_state_rotation(states[:count])[:, :3]
         budget = {source: np.linalg.norm(axes @ root, axis=-1) for source, root in roots.items()}
@@ -146,7 +146,7 @@ def _checked_sigma(name: str, sigma: Any) -> float:
     value = as_float(sigma)
     if np.ndim(value) or not 0 <= value < np.inf:
         raise InputError(f"The standard deviation of {name} must be one finite number, not negative: not {sigma!r}.")
-    return value
+    return float(value)
 
 
 def _square_root(covariance: Any, size: int) -> Float[np.ndarray, "size size"]:
