@@ -17,6 +17,7 @@ _NEW_PATHS = {
     "formats.element_set": "records.element_set",
     "formats.ephemeris": "records.ephemeris",
     "formats.orbit_data": "records.orbit_data",
+    "catalogue.parts": "catalogue.shards",
     "estimation.steps": "estimation.manoeuvres.change_points",
     "analysis.changes": "analysis.sensitivities.perturbations",
     "analysis.effects": "analysis.sensitivities.effects",

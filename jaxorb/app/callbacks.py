@@ -2,13 +2,12 @@
 
 import re
 import time
-from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
 from jaxorb.app import command, controls, editing, fitting, views
-from jaxorb.app.form import CRAFT, Form, Mistakes
+from jaxorb.app.form import CRAFT, Form, FormValues, Mistakes
 from jaxorb.app.layout import TABS
 from jaxorb.app.run import Run
 from jaxorb.app.workspace import Workspace
@@ -20,8 +19,8 @@ _MOST_KEPT = len(COLOURS) - 1
 
 
 def register(page: Dash, workspace: Workspace) -> None:
-    for part in (editing.register, _running, _drawing, _keeping, _downloading, fitting.register):
-        part(page, workspace)
+    for add_callbacks in (editing.register, _running, _drawing, _keeping, _downloading, fitting.register):
+        add_callbacks(page, workspace)
     for name in ("run", "fit"):
         page.callback(Output(f"{name}-progress", "children"), Input(f"{name}-poll", "n_intervals"))(
             lambda _: workspace.progress
@@ -46,11 +45,11 @@ def _running(page: Dash, workspace: Workspace) -> None:
         },
         running=[(Output("run-poll", "disabled"), False, True), (Output("activity", "className"), "busy", "")],
     )
-    def run(values: dict[str, Any], parts: list[Any], visit: str, _: Any) -> dict[str, Any]:
-        impulses: dict[int, dict[str, Any]] = {}
+    def run(values: FormValues, parts: list[object], visit: str, _: object) -> dict[str, object]:
+        impulses: dict[int, dict[str, object]] = {}
         for found, value in zip(ctx.args_grouping["parts"], parts, strict=True):
             impulses.setdefault(found["id"]["impulse"], {})[found["id"]["part"]] = value
-        shown: dict[str, Any]
+        shown: dict[str, object]
         is_latest, mistakes = workspace.ticket(visit), {}
         try:
             with workspace.working("Reading") as notes:
@@ -100,7 +99,7 @@ def _drawing(page: Dash, workspace: Workspace) -> None:
         Input("view", "value"),
         Input("against", "value"),
     )
-    def draw(key: str | None, kept: list[str], tab: str, frame: str, against: str) -> list[list[Any]]:
+    def draw(key: str | None, kept: list[str], tab: str, frame: str, against: str) -> list[list[object]]:
         """Only the tab in sight is drawn."""
         if tab not in TABS:
             raise PreventUpdate
@@ -126,7 +125,7 @@ def _keeping(page: Dash, workspace: Workspace) -> None:
         State("kept", "data"),
         prevent_initial_call=True,
     )
-    def keep(_: Any, __: Any, key: str | None, kept: list[str]) -> tuple[list[str], list[Any]]:
+    def keep(_: object, __: object, key: str | None, kept: list[str]) -> tuple[list[str], list[html.Button]]:
         if not ctx.triggered[0]["value"]:
             raise PreventUpdate
         keys = (
@@ -152,7 +151,7 @@ def _downloading(page: Dash, workspace: Workspace) -> None:
         State("frame", "value"),
         prevent_initial_call=True,
     )
-    def download(_: Any, __: Any, key: str | None, frame: str) -> tuple[Any, Any]:
+    def download(_: object, __: object, key: str | None, frame: str) -> tuple[object, object]:
         try:
             with workspace.working("Writing"):
                 run = workspace.runs.get(key)

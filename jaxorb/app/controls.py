@@ -1,9 +1,10 @@
 """The fields at the side of the page."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 from dash import Input, State, dcc, html
+from dash.development.base_component import Component
 
 from jaxorb.app.scenario import DRAG, OTHERS, PLANETS, ZONALS
 from jaxorb.app.sources import MOST_UPLOADED, SAMPLES
@@ -37,12 +38,16 @@ MESSAGES = (
 _BURN_AXES = {"RTN": ("R", "T", "N"), "VNB": ("V", "N", "B"), "GCRF": ("x", "y", "z")}
 
 
-def values(dependency: type[Input] | type[State]) -> dict[str, Any]:
+# A field's name, or the keys of a pattern-matching callback.
+_Id: TypeAlias = str | dict[str, str | int]
+
+
+def values(dependency: type[Input] | type[State]) -> dict[str, Input | State]:
     """The fields whose values make a scenario, as a callback's argument."""
     return {id: dependency(id, "value") for id in _FIELDS} | {id: dependency(id, "data") for id in DROPS}
 
 
-def text(id: Any, label: Any, value: str = "", placeholder: str = "") -> html.Label:
+def text(id: _Id, label: Sequence[str | Component], value: str = "", placeholder: str = "") -> html.Label:
     entry = dcc.Input(id=id, value=value, placeholder=placeholder, debounce=True, autoComplete="off", spellCheck=False)
     return html.Label([html.Span(label), entry], className="entry")
 
@@ -51,7 +56,7 @@ def message(field: str) -> html.Div:
     return html.Div(id=f"{field}-error", className="mistake", role="alert")
 
 
-def pills(id: Any, options: Mapping[str, str], value: str) -> dcc.RadioItems:
+def pills(id: _Id, options: Mapping[str, str], value: str) -> dcc.RadioItems:
     """One of a few."""
     return dcc.RadioItems(_options(options), value, id=id, className="pills", inline=True)
 
@@ -78,7 +83,12 @@ def drop(field: str, invitation: str) -> html.Div:
 
 
 def sidebar() -> html.Aside:
-    craft = {"mass": "Mass (kg)", "area": "Area (m²)", "cd": ["C", html.Sub("D")], "cr": ["C", html.Sub("R")]}
+    craft: dict[str, Sequence[str | Component]] = {
+        "mass": "Mass (kg)",
+        "area": "Area (m²)",
+        "cd": ["C", html.Sub("D")],
+        "cr": ["C", html.Sub("R")],
+    }
     return html.Aside(
         [
             _section("Satellite", *_satellite()),
@@ -94,10 +104,10 @@ def sidebar() -> html.Aside:
 
 
 def impulse(key: int) -> html.Div:
-    def part(name: str) -> dict[str, Any]:
+    def part(name: str) -> _Id:
         return {"impulse": key, "part": name}
 
-    def axis(index: int) -> list[Any]:
+    def axis(index: int) -> list[str | Component]:
         """The style sheet shows the name that goes with the chosen frame."""
         return [
             "Δv ",
@@ -120,7 +130,7 @@ def impulse(key: int) -> html.Div:
     )
 
 
-def _satellite() -> list[Any]:
+def _satellite() -> list[Component]:
     tle = dcc.Textarea(
         id="paste", placeholder="Two lines, or three with the name", spellCheck=False, wrap="off", rows=4
     )
@@ -138,7 +148,7 @@ def _satellite() -> list[Any]:
         text("velocity", "Velocity (km/s)", "2.207532373984, 1.831438744380, -4.896873467934"),
         message("velocity"),
     ]
-    panes: dict[str, Any] = {
+    panes: dict[str, Sequence[Component]] = {
         "sample": [menu("sample", SAMPLES, "iss"), message("sample")],
         "paste": [tle, message("paste")],
         "state": state,
@@ -161,7 +171,7 @@ def _satellite() -> list[Any]:
     ]
 
 
-def _perturbations() -> list[Any]:
+def _perturbations() -> list[Component]:
     return [
         html.H3("Gravity field"),
         _ticks("zonals", {name: name for name in ZONALS}, *ZONALS),
@@ -186,13 +196,13 @@ def _ticks(id: str, options: Mapping[str, str], *ticked: str) -> dcc.Checklist:
     return dcc.Checklist(_options(options), list(ticked), id=id, className="ticks", inline=True)
 
 
-def _options(labels: Mapping[str, str]) -> Any:
+def _options(labels: Mapping[str, str]) -> list[dict[str, str]]:
     return [{"value": value, "label": label} for value, label in labels.items()]
 
 
-def _row(*children: Any, name: str = "row") -> html.Div:
+def _row(*children: Component, name: str = "row") -> html.Div:
     return html.Div(list(children), className=name)
 
 
-def _section(title: str, *children: Any) -> html.Section:
+def _section(title: str, *children: Component) -> html.Section:
     return html.Section([html.H2(title), *children], className="stack")

@@ -1,7 +1,5 @@
 """How the fields themselves change: panes that show, impulses that come and go, and files that are dropped in."""
 
-from typing import Any
-
 from dash import ALL, Dash, Input, Output, Patch, State, ctx, no_update, set_props
 from dash.exceptions import PreventUpdate
 
@@ -28,7 +26,7 @@ def register(page: Dash, workspace: Workspace) -> None:
         State({"impulse-row": ALL}, "id"),
         prevent_initial_call=True,
     )
-    def add_or_remove(added: int, _: Any, rows: list[dict[str, int]]) -> tuple[Patch, bool]:
+    def add_or_remove(added: int, _: object, rows: list[dict[str, int]]) -> tuple[Patch, bool]:
         if not ctx.triggered[0]["value"]:
             raise PreventUpdate
         change = Patch()
@@ -58,7 +56,7 @@ def _dropping(page: Dash, workspace: Workspace, field: str) -> None:
         *([Input("remove-reference", "n_clicks")] if field == "reference" else []),
         prevent_initial_call=True,
     )
-    def read(contents: list[str] | None, names: list[str], *_: Any) -> tuple[Any, ...]:
+    def read(contents: list[str] | None, names: list[str], *_: object) -> tuple[object, ...]:
         if ctx.triggered_id == "remove-reference":
             return None, "", [], None, True, no_update
         if not contents:
@@ -87,7 +85,7 @@ def _dropping(page: Dash, workspace: Workspace, field: str) -> None:
 def _contents(orbits: Orbits) -> str:
     names, content = ", ".join(orbits.files), orbits.content
     if isinstance(content, Fit):
-        return f"{names}: a saved fit. Its state and craft are used, with the forces ticked below."
+        return f"{names}: a saved fit. Its state and spacecraft are used, with the forces ticked below."
     counts = {"element set": len(content.element_sets), "state": len(content) - len(content.element_sets)}
     held = " and ".join(f"{count:,} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count)
     return f"{names}: {held}{f' of {len(orbits.objects):,} objects' if len(orbits.objects) > 1 else ''}."

@@ -1,12 +1,10 @@
 """The Fit tab."""
 
-from typing import Any
-
 from dash import Dash, Input, Output, State, no_update
 
 from jaxorb import estimation
 from jaxorb.app import command, controls, layout
-from jaxorb.app.form import Form
+from jaxorb.app.form import Form, FormValues
 from jaxorb.app.workspace import Workspace
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit
@@ -30,7 +28,7 @@ def register(page: Dash, workspace: Workspace) -> None:
         ],
         prevent_initial_call=True,
     )
-    def fit(_: Any, values: dict[str, Any], window: list[str | None]) -> list[Any]:
+    def fit(_: object, values: FormValues, window: list[str | None]) -> list[object]:
         start, end = ((text or "").strip() or None for text in window)
         try:
             with workspace.working(_TASK) as notes:

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from jaxorb.app import sources
 from jaxorb.app.sampling import longest_span
@@ -24,6 +24,10 @@ MOST_DEGREE, MOST_IMPULSES, MOST_ROWS = 70, 8, 200_000
 CRAFT = ("mass", "area", "cd", "cr")
 
 
+# The browser sends what it likes, so each field's value is checked where it is read.
+FormValues: TypeAlias = dict[str, Any]
+
+
 class Mistakes(InputError):
     """A message for each field that cannot be used."""
 
@@ -35,7 +39,7 @@ class Mistakes(InputError):
 class Form:
     """`values` are the fields' by id, with "impulses" as a mapping of rows. `upload` finds files by their key."""
 
-    def __init__(self, values: Mapping[str, Any], upload: Callable[[str], Orbits]) -> None:
+    def __init__(self, values: FormValues, upload: Callable[[str], Orbits]) -> None:
         self._values, self._upload = values, upload
         self._mistakes: dict[str, str] = {}
 
@@ -173,7 +177,7 @@ class Form:
             raise Mistakes(self._mistakes)
 
 
-def _tidy(value: Any) -> str:
+def _tidy(value: object) -> str:
     return "" if value is None else str(value).strip().replace("−", "-")
 
 

@@ -1,9 +1,9 @@
 """The page: the fields at the side, and the results beside them."""
 
 import secrets
-from typing import Any
 
 from dash import dcc, html
+from dash.development.base_component import Component
 
 from jaxorb.app import controls
 from jaxorb.app.controls import drop, menu, message, pills, text
@@ -80,12 +80,16 @@ def _command(id: str, line: str = "") -> html.Div:
     )
 
 
-def _tab(name: str, title: str, content: Any) -> dcc.Tab:
+def _tab(name: str, title: str, content: Component) -> dcc.Tab:
     return dcc.Tab(content, label=title, value=name, className="tab", selected_className="chosen")
 
 
 def _figure_pane(name: str) -> html.Div:
-    config: Any = {"displaylogo": False, "showSendToCloud": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
+    config: dcc.Graph.Config = {
+        "displaylogo": False,
+        "showSendToCloud": False,
+        "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+    }
     blank = {"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
     graph = dcc.Graph(id=f"{name}-figure", figure=blank, config=config, responsive=True, className="figure")
     above, below = [], []
@@ -111,7 +115,7 @@ def _fit_pane() -> html.Div:
     ]
     invitation = (
         "A fit finds the state, B* and C_R that best match the satellite's element sets or states, and chooses its own "
-        "forces. End it early, and the later element sets judge its prediction."
+        "forces. End it early, and the later element sets test its prediction."
     )
     return html.Div(
         [
@@ -123,7 +127,7 @@ def _fit_pane() -> html.Div:
     )
 
 
-def report(key: str, command: str, notes: list[str]) -> list[Any]:
+def report(key: str, command: str, notes: list[str]) -> list[Component]:
     url = f"/report/{key}"
     return [
         html.Div([html.P(note) for note in notes], className="notes"),

@@ -64,8 +64,8 @@ def _rows(offsets: Float[np.ndarray, "n"], end: float, most: int) -> np.ndarray:
 
 def _tabulated(tables: Sequence[Ephemeris], epoch: Epoch, end: float) -> Samples | None:
     inside = [table[_rows(table.epochs - epoch, end, -(-_MOST_STATES // len(tables)))] for table in tables]
-    parts = [(table.epochs - epoch, table.to_frame("GCRF").states) for table in inside if len(table)]
-    found = Samples(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
+    arcs = [(table.epochs - epoch, table.to_frame("GCRF").states) for table in inside if len(table)]
+    found = Samples(*map(np.concatenate, zip(*arcs, strict=True))) if arcs else None
     # The state that the run started from is no test of it.
     return found if found is not None and found.t.any() else None
 

@@ -2,13 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxorb._backend.chunks import in_chunks
+from jaxorb._support.types import Scalar
 from jaxorb.app import sampling
 from jaxorb.app.references import Samples, reference_for
 from jaxorb.app.scenario import Scenario
@@ -42,8 +42,8 @@ class Run:
     later: Difference | None
     failure: str
 
-    def reached(self, t: Any) -> Any:
-        return (min(self.track.t[-1], 0.0) <= t) & (t <= max(self.track.t[-1], 0.0))
+    def reached(self, t: Scalar) -> Bool[np.ndarray, "..."]:
+        return np.logical_and(min(self.track.t[-1], 0.0) <= t, t <= max(self.track.t[-1], 0.0))
 
     def states(self, t: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 6"]:
         """In GCRF, and NaN at times that the run did not reach."""
@@ -110,15 +110,17 @@ def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
     )
 
 
-def _states(propagator: Propagator, scenario: Scenario, t: Any) -> tuple[Float[np.ndarray, "n 6"], Trajectory]:
+def _states(
+    propagator: Propagator, scenario: Scenario, t: Float[np.ndarray, "n"]
+) -> tuple[Float[np.ndarray, "n 6"], Trajectory]:
     """The states at any times, and a trajectory of the whole span. With the same end, each call has the same steps."""
-    state, size, pieces = scenario.start.orbit.states[0], sampling.BLOCK - 1, []
+    state, size, chunks = scenario.start.orbit.states[0], sampling.BLOCK - 1, []
     for first in range(0, max(len(t), 1), size):
         times = t[first : first + size]
         padded = np.pad(times, (0, sampling.BLOCK - len(times)), constant_values=scenario.span)
         whole = propagator(state, padded, scenario.craft)
-        pieces.append(np.asarray(whole.states)[: len(times)])
-    return np.concatenate(pieces), whole
+        chunks.append(np.asarray(whole.states)[: len(times)])
+    return np.concatenate(chunks), whole
 
 
 def _earth_fixed(propagator: Propagator, t: np.ndarray, states: np.ndarray) -> Float[np.ndarray, "n 6"]:

@@ -43,7 +43,7 @@ class Ticks(NamedTuple):
 
 @dataclass(frozen=True)
 class Scenario:
-    """`given` has the craft's numbers that replace the start's. `reference` is one object's, to measure errors by."""
+    """`given` has the spacecraft's changed values. `reference` is one object's data, to measure errors by."""
 
     orbits: Orbits
     object: str | None

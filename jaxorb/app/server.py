@@ -2,7 +2,6 @@
 
 import ipaddress
 import socket
-from typing import Any
 from urllib.parse import urlsplit
 
 import flask
@@ -87,7 +86,7 @@ def listen(host: str, port: int | None) -> tuple[BaseWSGIServer, str]:
 
 
 class _Quiet(WSGIRequestHandler):
-    def log_request(self, *_: Any, **__: Any) -> None:
+    def log_request(self, *_: object, **__: object) -> None:
         pass
 
 

@@ -1,13 +1,13 @@
 """One list of forces for every choice on the page, so that a tick changes a number and compiles nothing."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.types import HostOrDevice
 from jaxorb._support.vector import Vector
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity
@@ -35,7 +35,7 @@ class _AnyAtmosphere(Atmosphere):
     """Every atmosphere, each with a weight of one or zero."""
 
     models: tuple[Atmosphere, ...]
-    weights: Float[Any, "models"]
+    weights: Float[HostOrDevice, "models"]
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
@@ -55,17 +55,17 @@ class _AnyAtmosphere(Atmosphere):
 
 def switched(ticked: Sequence[Force]) -> list[Force]:
     """Forces that act as the ticked ones do, with all the others present and set to zero."""
-    named: dict[str, Any] = {force.name: force for force in ticked}
+    named = {force.name: force for force in ticked}
     idle = [
         *(ThirdBody(body, gm=0.0) for body in GM),
         SolarPressure(pressure=0.0),
         Relativity(gm=0.0),
         SolidTides(scale=0.0),
     ]
-    chosen = type(named["drag"].atmosphere) if "drag" in named else None
+    chosen = next((type(force.atmosphere) for force in ticked if isinstance(force, Drag)), None)
     weights = np.array([model is chosen for model in ATMOSPHERES.values()], float)
     return [
-        _padded(named["gravity"]),
+        *(_padded(force) for force in ticked if isinstance(force, Gravity)),
         Drag(_AnyAtmosphere(tuple(model() for model in ATMOSPHERES.values()), weights)),
         *(named.get(force.name, force) for force in idle),
         *_slots([force for force in ticked if isinstance(force, Impulse)]),

@@ -1,11 +1,12 @@
 """What each tab shows of a run: a figure, and the facts beside it."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 from dash import html
+from dash.development.base_component import Component
 
 from jaxorb.app.references import Samples
 from jaxorb.app.run import Run
@@ -39,7 +40,7 @@ _PARAMETERS = {
 
 class View(NamedTuple):
     figure: go.Figure
-    facts: list[Any]
+    facts: list[Component]
 
 
 def orbit(runs: Sequence[Run], frame: str) -> View:
@@ -47,7 +48,7 @@ def orbit(runs: Sequence[Run], frame: str) -> View:
     ends = (track.gcrf if frame == "GCRF" else track.itrf)[[0, -1]].T / _KM
     names = [*(f"{axis} (km)" for axis in "xyz"), *(f"v{axis} (km/s)" for axis in "xyz")]
     rows = [(name, *(f"{value:.{3 if row < 3 else 6}f}" for value in ends[row])) for row, name in enumerate(names)]
-    facts: list[Any] = [_table((frame, "start", "end"), rows)]
+    facts: list[Component] = [_table((frame, "start", "end"), rows)]
     facts += [_hint("The Earth is drawn as it stands at the end.")] if frame == "GCRF" else []
     return View(orbit_maps.globe(_tracks(runs), frame), facts)
 
@@ -73,7 +74,7 @@ def error(runs: Sequence[Run], against: str) -> View:
     sizes = {"last": found.size[np.argmax(np.abs(found.t))], "largest": found.size.max(axis=0)}
     sizes["RMS"] = np.sqrt((found.size**2).mean(axis=0))
     rows = [(what, _figures(position, "m"), _figures(velocity, "m/s")) for what, (position, velocity) in sizes.items()]
-    facts = [_hint(f"Against {name}."), _table(("", "position", "velocity"), rows)]
+    facts: list[Component] = [_hint(f"Against {name}."), _table(("", "position", "velocity"), rows)]
     if against != "kept" and run.scenario.impulses:
         facts.append(_hint("The reference knows nothing of the impulses added here."))
     if against != "kept" and any(other.against != run.against for other in runs):
@@ -98,7 +99,10 @@ def propellant(runs: Sequence[Run]) -> View:
     rows.append(("total", f"{sum(burn[1] for burn in burns):.3f}", "", f"{sum(burn[3] for burn in burns):.4f}"))
     masses = [(name, f"{mass:.4f}") for name, mass in zip(("start", "end"), run.track.mass[[0, -1]], strict=True)]
     table = _table(("time (h)", "Δv (m/s)", "Isp (s)", "propellant (kg)"), rows)
-    facts = [table if burns else _hint("Add an impulse to see its propellant."), _table(("", "mass (kg)"), masses)]
+    facts: list[Component] = [
+        table if burns else _hint("Add an impulse to see its propellant."),
+        _table(("", "mass (kg)"), masses),
+    ]
     return View(orbit_charts.mass(_tracks(runs)), facts)
 
 
@@ -113,7 +117,7 @@ def altitude(runs: Sequence[Run]) -> View:
     }
     rows = [(name, *(f"{value:z.{decimals}f}" for value in values)) for name, (values, decimals) in columns.items()]
     dates, times = zip(*((track.epoch + t).iso(digits=0).split("T") for t in track.t[points]), strict=True)
-    facts = [
+    facts: list[Component] = [
         _table(("", "lowest", "highest"), [*rows, ("Date (UTC)", *dates), ("", *times)]),
         _hint("Altitudes are above the WGS84 ellipsoid, and speeds are in GCRF."),
     ]

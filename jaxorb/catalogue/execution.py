@@ -5,13 +5,20 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 from jaxorb._backend import hardware
 from jaxorb._support.version import __version__
 from jaxorb.errors import InputError, JaxorbError, JaxorbWarning, is_strict, strict
 
+if TYPE_CHECKING:
+    import distributed
+
+# A Dask scheduler's address or client, or None for this process.
+Scheduler: TypeAlias = "str | distributed.Client | None"
+
 _Key = TypeVar("_Key")
+_Result = TypeVar("_Result")
 _CONNECTION_TIMEOUT = 10
 
 
@@ -22,9 +29,9 @@ class Workers(NamedTuple):
     capacity: Callable[[], int]
     device: str | None
 
-    def finished(self, jobs: Iterable[tuple[_Key, Callable[[], Any]]]) -> Iterator[tuple[_Key, Any]]:
+    def finished(self, jobs: Iterable[tuple[_Key, Callable[[], _Result]]]) -> Iterator[tuple[_Key, _Result]]:
         """Each job's key and result as it ends. Few are made ahead, so memory does not grow with their number."""
-        waiting, running = iter(jobs), dict[Future[Any], _Key]()
+        waiting, running = iter(jobs), dict[Future[_Result], _Key]()
         try:
             while True:
                 for key, job in islice(waiting, max(0, 2 * self.capacity() - len(running))):
@@ -39,7 +46,7 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def workers(scheduler: Any, device: str | None, threads: int) -> Iterator[Workers]:
+def workers(scheduler: Scheduler, device: str | None, threads: int) -> Iterator[Workers]:
     """`scheduler` is None for this process's `threads`, a Dask scheduler's address, or a `distributed.Client`."""
     if scheduler is None:
         with hardware.using(device), ThreadPoolExecutor(threads) as pool:
@@ -63,10 +70,10 @@ def workers(scheduler: Any, device: str | None, threads: int) -> Iterator[Worker
         try:
             yield Workers(client.get_executor(pure=False), lambda: max(1, sum(client.nthreads().values())), device)
         except (distributed.KilledWorker, distributed.client.FutureCancelledError, ConnectionError) as error:
-            raise JaxorbError(f"The cluster failed: {error} What was written is kept: run again to go on.") from error
+            raise JaxorbError(f"The cluster failed: {error} What was written is kept: run again to resume.") from error
 
 
-def _run_job(job: Callable[[], Any], device: str | None, is_strict: bool, version: str) -> Any:
+def _run_job(job: Callable[[], _Result], device: str | None, is_strict: bool, version: str) -> _Result:
     if version != __version__:
         raise InputError(f"A worker has jaxorb {__version__}, and this machine has {version}. Install the same on all.")
     with hardware.using(device), strict(is_strict):

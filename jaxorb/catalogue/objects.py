@@ -1,11 +1,12 @@
 """A catalogue as arrays: one starting state for each object."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxorb._support.types import Rows
 from jaxorb.catalogue.folder import digest
 from jaxorb.constants import EARTH_RADIUS
 from jaxorb.errors import InputError
@@ -14,8 +15,8 @@ from jaxorb.frames import transform_matrix
 from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import Epoch
 
-# Every atmosphere ends by 2,500 km, and the Sun and the Moon move the perigee of a round orbit little.
-_CLEAR_OF_THE_AIR, _ROUND = 3000e3, 0.25
+# Every atmosphere ends by 2,500 km, and the Sun and the Moon move the perigee of a near-circular orbit little.
+_ABOVE_THE_ATMOSPHERE, _NEAR_CIRCULAR = 3000e3, 0.25
 _SETS_AT_ONCE = 4096
 
 
@@ -29,7 +30,7 @@ class Objects(NamedTuple):
     bstar: Float[np.ndarray, "objects"]
     feels_drag: Bool[np.ndarray, "objects"]
 
-    def take(self, index: Any) -> "Objects":
+    def take(self, index: Rows) -> "Objects":
         return Objects(*(column[index] for column in self))
 
 
@@ -77,13 +78,13 @@ def catalogue_of(data: OrbitData, start: Epoch, max_age: float = math.inf) -> Ca
     for rows in np.split(np.arange(len(chosen)), range(_SETS_AT_ONCE, len(chosen), _SETS_AT_ONCE)):
         if len(rows):
             states[rows] = (transform_matrix(start + t0[chosen[rows]], "TEME", "GCRF") @ states[rows, :, None])[..., 0]
-    kept = [sets[index] for index in chosen]
-    names = np.array([one_line(elements.name) for elements in kept], np.dtypes.StringDType())
-    bstar = np.array([elements.bstar for elements in kept], float)
-    feels_drag = (bstar > 0) & ~np.array(list(map(_stays_clear_of_the_air, kept)), bool)
+    propagated = [sets[index] for index in chosen]
+    names = np.array([one_line(elements.name) for elements in propagated], np.dtypes.StringDType())
+    bstar = np.array([elements.bstar for elements in propagated], float)
+    feels_drag = (bstar > 0) & ~np.array(list(map(_stays_above_the_atmosphere, propagated)), bool)
     return Catalogue(Objects(ids[chosen], names, t0[chosen], states, bstar, feels_drag), refusals, identity)
 
 
-def _stays_clear_of_the_air(elements: ElementSet) -> bool:
+def _stays_above_the_atmosphere(elements: ElementSet) -> bool:
     perigee = elements.semi_major_axis * (1 - elements.eccentricity)
-    return elements.eccentricity < _ROUND and perigee - EARTH_RADIUS > _CLEAR_OF_THE_AIR
+    return elements.eccentricity < _NEAR_CIRCULAR and perigee - EARTH_RADIUS > _ABOVE_THE_ATMOSPHERE

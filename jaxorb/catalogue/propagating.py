@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, Unpack
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from jaxorb._support.numbers import as_float
-from jaxorb.catalogue import execution, parts, planning
+from jaxorb._support.types import Numbers
+from jaxorb.catalogue import execution, planning, shards
 from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
 from jaxorb.catalogue.planning import Plan
@@ -23,16 +23,23 @@ from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
 from jaxorb.forces import Drag, FiniteBurn, Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.formats import fields, parquet
 from jaxorb.formats.output import write_bytes
-from jaxorb.formats.reader import as_orbit_data
+from jaxorb.formats.reader import OrbitDataLike, as_orbit_data
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Propagator
 from jaxorb.propagation.propagator import tables_of
-from jaxorb.time import Epoch, EpochLike, duration
+from jaxorb.time import DurationLike, Epoch, EpochLike, duration
 
 # A block holds all its outputs at once.
 _MOST_TIMES = 100_000
 _OLD = 30 * DAY
+# Until each shard is given the tolerance that suits it.
+_TIGHTEST = 1e-12
+
+
+class PropagatorOptions(TypedDict, total=False):
+    earth_model: str
+    ephemeris: str | os.PathLike[str]
 
 
 def default_forces() -> list[Force]:
@@ -41,35 +48,51 @@ def default_forces() -> list[Force]:
 
 
 def propagate_catalogue(
-    data: Any,
+    data: OrbitDataLike,
     folder: str | os.PathLike[str],
     start: EpochLike,
-    t: Any,
+    t: Numbers,
     *,
     forces: Sequence[Force] | None = None,
     craft: Spacecraft | None = None,
     frame: str = "GCRF",
-    max_age: Any = None,
+    max_age: DurationLike | None = None,
     part_size: int | None = None,
-    scheduler: Any = None,
+    scheduler: execution.Scheduler = None,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     rtol: float | None = None,
-    **options: Any,
+    **options: Unpack[PropagatorOptions],
 ) -> CatalogueRun:
-    """Write every object's states at `t`, seconds from `start`, to Parquet files. A repeated call goes on.
+    """Propagate every object of a catalogue to one grid of times, and write the states to Parquet files.
 
-    `data` is the result of `read`, or files. The forces default to 8x8 gravity, the Sun, the Moon, solar
-    pressure and NRLMSISE-00. Drag follows each object's B*, and the rest of the `craft` is shared. An element
-    set further than `max_age` from the start is left out as stale. `part_size` is the objects in a file.
-    `scheduler` is a Dask address or `Client`, and `device` is "cpu" or "gpu". `progress` is given the objects
-    done and their total. With no `rtol`, each object gets one from 1e-10 to 1e-12 that suits its run.
-    The `options` go to `Propagator`: `earth_model` and `ephemeris`.
+    Repeating the call resumes an interrupted run.
+
+    Args:
+        data: TLE or OMM files, or the result of `read`. Of an object's several sets, the nearest to `start` is used.
+        folder: A new or empty folder, or that of a run with the same settings.
+        start: The date that `t` is counted from.
+        t: Output times, in seconds from `start`.
+        forces: The default is 8x8 gravity, the Sun, the Moon, solar radiation pressure and NRLMSISE-00 drag.
+        craft: The mass, area and C_R that all objects share. Drag follows each object's B*.
+        frame: The frame of the states written.
+        max_age: An element set further than this duration from `start` is left out as stale.
+        part_size: The number of objects in each job and file. The default suits the number of times.
+        scheduler: A Dask scheduler's address or a `distributed.Client`. The default is this process.
+        device: "cpu" or "gpu". The default is a GPU if JAX finds one. Nothing has been run on a GPU.
+        progress: Called with the number of objects done, and their total.
+        rtol: The integrator's tolerance. By default each object gets one from 1e-10 to 1e-12 that suits its run.
+        **options: Passed to `Propagator`, such as `earth_model` and `ephemeris`.
+
+    Returns:
+        The folder, and the number of objects with each status.
+
+    Raises:
+        InputError: If the data or the model cannot be used, or the folder is in use or holds another run.
     """
     parquet.require_pyarrow()
     start, t, frame, craft = Epoch(start), _checked_times(t), frame_name(frame), craft or Spacecraft()
     forces = default_forces() if forces is None else list(forces)
-    options |= {} if rtol is None else {"rtol": rtol}
     _check_model(forces, craft)
     with execution.workers(scheduler, device, threads=2) as workers:
         limit = math.inf if max_age is None else abs(duration(max_age))
@@ -80,12 +103,13 @@ def propagate_catalogue(
         ends = np.concatenate([t, objects.t0])
         models = {True: forces, False: [force for force in forces if not isinstance(force, Drag)]}
         propagators = {
-            key: Propagator(model, start, (ends.min(), ends.max()), **options) for key, model in models.items()
+            key: Propagator(model, start, (ends.min(), ends.max()), _TIGHTEST if rtol is None else rtol, **options)
+            for key, model in models.items()
         }
         earth_model = options.get("earth_model", "IAU2006")
-        turns = None if frame == "GCRF" else transform_matrix(start + t, "GCRF", frame, model=earth_model)
-        grid = parts.Grid(t, fields.time_texts(start + t), frame, turns)
-        size = planning.part_size_for(part_size, len(t))
+        transforms = None if frame == "GCRF" else transform_matrix(start + t, "GCRF", frame, model=earth_model)
+        grid = shards.Grid(t, fields.time_texts(start + t), frame, transforms)
+        size = planning.shard_size_for(part_size, len(t))
         plan = list(planning.plans(objects, t, size, rtol))
         settings = {
             "catalogue": f"{len(objects.id) + len(refusals)} objects, {identity}",
@@ -100,9 +124,9 @@ def propagate_catalogue(
             "tables of Earth orientation, ephemeris and space weather": tree_digest(tables_of(propagators[True])),
         }
 
-        def job(part: Plan) -> Callable[[], parts.Part]:
-            propagator = eqx.tree_at(lambda propagator: propagator.rtol, propagators[part.feels_drag], part.rtol)
-            return partial(parts.propagate_part, propagator, craft, grid, objects.take(part.members))
+        def job(shard: Plan) -> Callable[[], shards.Shard]:
+            propagator = propagators[shard.feels_drag].replace(rtol=shard.rtol)
+            return partial(shards.propagate_shard, propagator, craft, grid, objects.take(shard.members))
 
         with locked(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
             return _fill(place, plan, refusals, workers, job, progress or (lambda done, total: None))
@@ -113,20 +137,20 @@ def _fill(
     plan: Sequence[Plan],
     refusals: Sequence[Refusal],
     workers: execution.Workers,
-    job: Callable[[Plan], Callable[[], parts.Part]],
+    job: Callable[[Plan], Callable[[], shards.Shard]],
     progress: Callable[[int, int], None],
 ) -> CatalogueRun:
     """Write the files that the folder lacks."""
     if refusals and not (refused := place / "objects" / "refused.parquet").exists():
-        write_bytes(refused, parts.refusals_file(refusals))
+        write_bytes(refused, shards.refusals_file(refusals))
     left = [number for number in range(len(plan)) if not all(map(Path.exists, _files(place, number)))]
-    total = sum(len(part.members) for part in plan) + len(refusals)
+    total = sum(len(shard.members) for shard in plan) + len(refusals)
     done = total - sum(len(plan[number].members) for number in left)
     resumed = done - len(refusals)
     progress(done, total)
-    for number, part in workers.finished((number, job(plan[number])) for number in left):
+    for number, shard in workers.finished((number, job(plan[number])) for number in left):
         # The objects come second, so that each one listed has its states.
-        for path, content in zip(_files(place, number), part, strict=True):
+        for path, content in zip(_files(place, number), shard, strict=True):
             write_bytes(path, content)
         progress(done := done + len(plan[number].members), total)
     return CatalogueRun(place, _counts(place), resumed)
@@ -138,7 +162,7 @@ def _warn_of_old_sets(objects: Objects) -> None:
         warnings.warn(f"{message} --max-age leaves them out.", JaxorbWarning, stacklevel=3)
 
 
-def _checked_times(t: Any) -> np.ndarray:
+def _checked_times(t: Numbers) -> np.ndarray:
     times = np.atleast_1d(as_float(t))
     if times.ndim > 1 or not 0 < len(times) <= _MOST_TIMES or not np.isfinite(times).all():
         raise InputError(f"A catalogue takes from 1 to {_MOST_TIMES:,} output times, each a finite number of seconds.")
@@ -149,11 +173,11 @@ def _check_model(forces: Sequence[Force], craft: Spacecraft) -> None:
     if any(isinstance(force, Impulse | FiniteBurn) for force in forces):
         raise InputError("A burn belongs to one satellite, and cannot be applied to a whole catalogue.")
     if any(map(np.shape, jax.tree.leaves(craft))) or not craft.area > 0:
-        raise InputError("A catalogue shares one craft, with an area above zero. Drag follows each object's B*.")
+        raise InputError("A catalogue shares one spacecraft, with an area above zero. Drag follows each object's B*.")
 
 
 def _files(place: Path, number: int) -> list[Path]:
-    return [place / kind / f"part-{number:06d}.parquet" for kind in parts.Part._fields]
+    return [place / kind / f"part-{number:06d}.parquet" for kind in shards.Shard._fields]
 
 
 def _counts(place: Path) -> dict[str, int]:

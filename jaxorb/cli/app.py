@@ -52,6 +52,14 @@ def options(
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the `jaxorb` command.
+
+    Args:
+        arguments: The words after the program's name. The default is the process's own.
+
+    Raises:
+        SystemExit: Always: with 0 on success, 2 for bad input, 1 for a run that failed, and 130 if interrupted.
+    """
     words = list(sys.argv[1:] if arguments is None else arguments)
     # These two are read here so that they work after the command's name as well as before it.
     flags = {"--debug", "--strict"}.intersection(words)

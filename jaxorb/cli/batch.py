@@ -10,6 +10,7 @@ from jaxorb.cli import console, model, options
 from jaxorb.errors import InputError, PropagationError
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read
+from jaxorb.propagation import ParameterSet
 
 
 def batch(
@@ -40,7 +41,7 @@ def batch(
     ] = None,
     no_checksum: options.NoChecksum = False,
 ) -> None:
-    """Propagate a whole catalogue to one grid of times. Run it again to go on after an interruption.
+    """Propagate a whole catalogue to one grid of times. Run it again to resume an interrupted run.
 
     Example: jaxorb batch active.tle --start 2026-08-23 --for 1d --step 10min -o day
     """
@@ -49,10 +50,10 @@ def batch(
     changes.add_craft(mass=mass, area=area, cr=cr)
     changes.update({} if rtol is None else {"rtol": rtol})
     forces, craft = changes.forces(propagating.default_forces()), changes.craft(Spacecraft(), keep_bstar=False)
-    if "cd" in changes.changes.get("craft", {}):
+    if "cd" in map(ParameterSet.of(forces, craft).canonical, changes.changes.get("craft", {})):
         raise InputError("A catalogue takes no C_D: drag follows each object's B*. To scale it, set drag.scale.")
     console.log(f"With {', '.join(force.description for force in forces)}.")
-    console.log(f"Craft: {craft.mass:g} kg, {craft.area:g} m², C_R {craft.cr:.3g}, and each object's B*.")
+    console.log(f"Spacecraft: {craft.mass:g} kg, {craft.area:g} m², C_R {craft.cr:.3g}, and each object's B*.")
     with console.progress_bar("Propagating") as progress:
         run = propagate_catalogue(
             # Files are read inside, where the records are dropped as soon as they are arrays.

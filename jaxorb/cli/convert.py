@@ -103,7 +103,7 @@ def _through_sgp4(element_sets: Sequence[ElementSet], t: Float[np.ndarray, "time
 
 
 def _in_frame(tables: list[Ephemeris], frame: str) -> list[Ephemeris]:
-    """Turn TEME tables together: one at a time, a catalogue would take over a minute."""
+    """Transform TEME tables together: one at a time, a catalogue would take over a minute."""
     if not tables:
         return []
     days, seconds = zip(*(table.epochs.day_and_second("TAI") for table in tables), strict=True)
@@ -112,8 +112,8 @@ def _in_frame(tables: list[Ephemeris], frame: str) -> list[Ephemeris]:
     for start in range(0, len(states), _TURNED_AT_ONCE):
         rows = slice(start, start + _TURNED_AT_ONCE)
         states[rows] = Ephemeris(epochs[rows], states[rows], "TEME").to_frame(frame).states
-    parts = np.split(states, np.cumsum([len(table) for table in tables[:-1]], dtype=int))
-    return [replace(table, states=part, frame=frame) for table, part in zip(tables, parts, strict=True)]
+    by_table = np.split(states, np.cumsum([len(table) for table in tables[:-1]], dtype=int))
+    return [replace(table, states=rows, frame=frame) for table, rows in zip(tables, by_table, strict=True)]
 
 
 def _last_states(tables: list[Ephemeris]) -> list[Ephemeris]:

@@ -3,12 +3,13 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
 from jaxorb import analysis
+from jaxorb._support.types import Json
 from jaxorb.analysis import Effect, Sensitivity, summary
 from jaxorb.cli import console, model, options
 from jaxorb.cli.starting import set_up
@@ -66,11 +67,11 @@ def sensitivity(
         from jaxorb.plot import sensitivity_report
 
         body = f"{craft.mass:g} kg and {craft.area:g} m², with C_D {craft.cd:.3g} and C_R {craft.cr:.3g}"
-        notes = [f"The forces are {', '.join(described)}.", f"The craft has {body}."]
+        notes = [f"The forces are {', '.join(described)}.", f"The spacecraft has {body}."]
         write_text(report, sensitivity_report(study, title, notes))
         console.log(f"Wrote {report}.")
     if as_json:
-        about = {"object": orbit.id, "name": orbit.name, "model": described, "craft": vars(craft)}
+        about: dict[str, Json] = {"object": orbit.id, "name": orbit.name, "model": described, "craft": vars(craft)}
         print(json.dumps(_document(study, about), default=float, allow_nan=False))
         return
     console.print(f"{title}, from {study.epoch} UTC\n")
@@ -88,13 +89,13 @@ def _step(text: str) -> tuple[str, str]:
     return name.strip(), step
 
 
-def _document(study: Sensitivity, about: dict[str, Any]) -> dict[str, Any]:
+def _document(study: Sensitivity, about: dict[str, Json]) -> dict[str, Json]:
     shown = np.unique(np.linspace(0, len(study.t) - 1, 101).round().astype(int))
 
-    def numbers(values: Any) -> list[float | None]:
+    def numbers(values: np.ndarray) -> list[float | None]:
         return [value if math.isfinite(value) else None for value in values.tolist()]
 
-    def entry(effect: Effect) -> dict[str, Any]:
+    def entry(effect: Effect) -> dict[str, Json]:
         return {
             "name": effect.name,
             "change": effect.change,

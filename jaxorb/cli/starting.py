@@ -32,7 +32,7 @@ def set_up(
 ) -> Setup:
     start = start_of(load([Source.load(file) for file in files], checksum), object, record)
     for caveat in start.caveats:
-        console.warn(f"{caveat}")
+        console.warn(caveat)
     forces = changes.forces([Gravity(0, 0)] if two_body else start.forces)
     propagator = Propagator(forces, start.orbit.epochs[0], span, **changes.propagator_options)
     craft = changes.craft(start.craft, keep_bstar=start.has_bstar)
@@ -42,7 +42,7 @@ def set_up(
 
 def _describe(propagator: Propagator, craft: Spacecraft) -> None:
     console.log(f"From {propagator.epoch} UTC, with {', '.join(force.description for force in propagator.forces)}.")
-    console.log(f"Craft: {craft.mass:g} kg, {craft.area:g} m², C_D {craft.cd:.3g}, C_R {craft.cr:.3g}.")
+    console.log(f"Spacecraft: {craft.mass:g} kg, {craft.area:g} m², C_D {craft.cd:.3g}, C_R {craft.cr:.3g}.")
     first, last = propagator.span
     for force in propagator.forces:
         if isinstance(force, Impulse | FiniteBurn) and not any(first <= time <= last for time in force.breaks):

@@ -175,7 +175,7 @@ def _guess(given: GuessLike | None, observations: Sequence[Observations], object
         return Guess(given.state, float(given.epoch - epoch), given.object, given.name, given.craft)
     first = given[0] if isinstance(given, list | tuple) and given else given
     if not isinstance(first, OrbitData | ElementSet | Ephemeris | str | os.PathLike):
-        state = as_float(given)
+        state = np.asarray(as_float(given))
         if np.shape(state) != (6,) or not np.isfinite(state).all() or np.linalg.norm(state[:3]) < EARTH_RADIUS:
             raise InputError("A state given as the guess is six finite numbers in m and m/s, outside the Earth.")
         return Guess(state)

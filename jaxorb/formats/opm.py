@@ -91,7 +91,7 @@ def _segment(table: Ephemeris) -> Node:
     if covariance := ccsds.covariance_nodes(table, 0):
         data.append(("covarianceMatrix", covariance))
     for burn in table.manoeuvres:
-        nodes: list[Node] = [
+        nodes: list[ccsds.Leaf] = [
             ("MAN_EPOCH_IGNITION", str(burn.epoch)),
             ("MAN_DURATION", ccsds.decimal(burn.duration)),
             ("MAN_DELTA_MASS", ccsds.decimal(burn.delta_mass)),

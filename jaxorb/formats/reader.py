@@ -29,7 +29,9 @@ from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-OrbitDataLike: TypeAlias = Files | OrbitData | ElementSet | Ephemeris | Sequence[ElementSet | Ephemeris]
+OrbitDataLike: TypeAlias = (
+    Files | OrbitData | ElementSet | Ephemeris | Sequence[ElementSet | Ephemeris | str | os.PathLike[str]]
+)
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
 
 _ERRORS_SHOWN = 3

@@ -45,8 +45,8 @@ def _box(flight: StationKeeping) -> go.Figure:
 def _history(flight: StationKeeping) -> go.Figure:
     figure = make_subplots(2, 1, shared_xaxes=True, vertical_spacing=0.05)
     for row, (values, half, name) in enumerate(zip(flight.places.T, flight.box, _NAMES, strict=True), start=1):
-        kept = _extremes(values)
-        days, degrees = flight.t[kept] / DAY, np.degrees(values[kept]).astype("float32")
+        shown = _extremes(values)
+        days, degrees = flight.t[shown] / DAY, np.degrees(values[shown]).astype("float32")
         figure.add_scatter(x=days, y=degrees, mode="lines", line=_LINE, hoverinfo="x+y", row=row, col=1)
         for edge in np.degrees([-half, half]):
             figure.add_hline(edge, line=_EDGE, row=row, col=1)

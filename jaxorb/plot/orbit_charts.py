@@ -1,12 +1,13 @@
 """Quantities along an orbit, against time."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 from jaxtyping import Float
 
+from jaxorb._support.types import Scalar
 from jaxorb.constants import DAY
 from jaxorb.plot.orbit_track import BURN, INK, Track, back_to_front, line, styled
 
@@ -31,32 +32,31 @@ class _Chart:
     def __init__(self, tracks: Sequence[Track], titles: Sequence[str], columns: int = 1) -> None:
         self.unit, word = (DAY, "days") if max(abs(track.t[-1]) for track in tracks) > 3 * DAY else (3600.0, "hours")
         self.traces: list[go.Scatter] = []
-        self.layout: dict[str, Any] = {"shapes": []}
+        self.layout: dict[str, object] = {}
+        self.shapes: list[Mapping[str, object]] = []
         rows = len(titles) // columns
         for panel, title in enumerate(titles):
             row, column = divmod(panel, columns)
             x, y = _axes(panel)
-            across: dict[str, Any] = {
-                "domain": _share(column, columns, 0.16),
+            across: dict[str, object] = {
+                "domain": _domain(column, columns, 0.16),
                 "anchor": y,
                 "matches": "x" if panel else None,
             }
             across |= {"title": f"{word} from the start" if row == rows - 1 else None, "zeroline": False}
-            up = {"domain": _share(rows - 1 - row, rows, _GAP), "anchor": x, "title": title}
+            up = {"domain": _domain(rows - 1 - row, rows, _GAP), "anchor": x, "title": title}
             self.layout |= {x.replace("x", "xaxis"): across, y.replace("y", "yaxis"): up}
             for time in tracks[0].t[tracks[0].burns] / self.unit:
                 place = {"xref": x, "yref": f"{y} domain", "x0": time, "x1": time, "y0": 0, "y1": 1}
-                self.layout["shapes"].append(
-                    place | {"type": "line", "line": {"color": BURN, "width": 1, "dash": "dot"}}
-                )
+                self.shapes.append(place | {"type": "line", "line": {"color": BURN, "width": 1, "dash": "dot"}})
 
-    def add(self, panel: int, t: np.ndarray, values: np.ndarray, **style: Any) -> None:
+    def add(self, panel: int, t: np.ndarray, values: Scalar, **style: object) -> None:
         x, y = _axes(panel)
         style = {"showlegend": panel == 0, "hovertemplate": "%{y:.7g} at %{x:.3f}"} | style
         self.traces.append(go.Scatter(x=t / self.unit, y=values, xaxis=x, yaxis=y, **style))
 
     def figure(self) -> go.Figure:
-        return styled(go.Figure(self.traces), **self.layout)
+        return styled(go.Figure(self.traces), shapes=self.shapes, **self.layout)
 
 
 def _axes(panel: int) -> tuple[str, str]:
@@ -64,12 +64,12 @@ def _axes(panel: int) -> tuple[str, str]:
     return f"x{number}", f"y{number}"
 
 
-def _share(index: int, count: int, gap: float) -> list[float]:
+def _domain(index: int, count: int, gap: float) -> list[float]:
     size = (1 + gap) / count
     return [index * size, min(1.0, (index + 1) * size - gap)]
 
 
-def _against_time(tracks: Sequence[Track], curves: Mapping[str, Callable[[Track], Any]], columns: int = 1) -> _Chart:
+def _against_time(tracks: Sequence[Track], curves: Mapping[str, Callable[[Track], Scalar]], columns: int = 1) -> _Chart:
     chart = _Chart(tracks, list(curves), columns)
     for index, track in back_to_front(tracks):
         for panel, curve in enumerate(curves.values()):
@@ -130,7 +130,7 @@ def errors(
             dots = {"mode": "markers", "marker": {"color": INK, "size": 6}, "legendgroup": "later"}
             chart.add(panel, later.t, later.size[:, panel] / scale, name="against the other element sets", **dots)
         if (found := differences[0]) is not None:
-            for (name, colour), part in zip(_AXES.items(), found.rtn[:, panel].T, strict=True):
+            for (name, colour), component in zip(_AXES.items(), found.rtn[:, panel].T, strict=True):
                 style = {"mode": "lines", "line": {"color": colour, "width": 1}, "legendgroup": name}
-                chart.add(panel, found.t, part / scale, name=name, visible="legendonly", **style)
+                chart.add(panel, found.t, component / scale, name=name, visible="legendonly", **style)
     return chart.figure()

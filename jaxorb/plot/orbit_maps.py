@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -28,14 +27,14 @@ def _coastline() -> dict[str, np.ndarray]:
 
 
 def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
-    """In GCRF or ITRF. In GCRF the Earth is turned as it is at the end of the first track."""
+    """In GCRF or ITRF. In GCRF the Earth is rotated as it is at the end of the first track."""
     newest, coast = tracks[0], _coastline()
-    turn = transform_matrix(newest.epoch + newest.t[-1], "ITRF", frame)[:3, :3]
+    rotation = transform_matrix(newest.epoch + newest.t[-1], "ITRF", frame)[:3, :3]
 
     def sphere(longitude: np.ndarray, latitude: np.ndarray, radius: float) -> dict[str, np.ndarray]:
         east, north = np.radians(longitude), np.radians(latitude)
         unit = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
-        return _kilometres(radius * unit @ turn.T)
+        return _kilometres(radius * unit @ rotation.T)
 
     def path(track: Track) -> np.ndarray:
         return (track.gcrf if frame == "GCRF" else track.itrf)[:, :3]
@@ -57,22 +56,22 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
     figure = go.Figure([surface, go.Scatter3d(**outline, **shore)])
     for index, track in back_to_front(tracks):
         figure.add_scatter3d(**_kilometres(path(track)), **line(track, index, 2.5), hovertemplate=_POSITION)
-    marks = landmarks(newest)
-    places = _kilometres(path(newest)[marks.pop("rows")])
+    rows, texts, marks = landmarks(newest)
+    places = _kilometres(path(newest)[rows])
     figure.add_scatter3d(**places, **marks | {"mode": "markers"}, marker_size=5)
     # A trace's own text would sink into the globe.
     labels = [
         {"x": x, "y": y, "z": z, "text": text, "showarrow": False, "yshift": 16, "bgcolor": "rgba(255,255,255,0.7)"}
-        for x, y, z, text in zip(*places.values(), marks["text"], strict=True)
+        for x, y, z, text in zip(*places.values(), texts, strict=True)
     ]
 
     reach = 1.08e-3 * max(np.linalg.norm(path(track), axis=1).max() for track in tracks)
     axis = {"range": [-reach, reach], "gridcolor": "#e8ecf1", "zerolinecolor": "#cfd6df", "showspikes": False}
     axis |= {"tickfont": {"size": 11, "color": "#66727f"}, "nticks": 7}
-    scene: dict[str, Any] = {
+    scene: dict[str, object] = {
         f"{name}axis": axis | {"title": {"text": f"{name} (km)", "font": {"size": 12}}} for name in "xyz"
     }
-    camera = {"eye": dict(zip("xyz", turn @ _EYE, strict=True)), "center": {"z": -0.2}}
+    camera = {"eye": dict(zip("xyz", rotation @ _EYE, strict=True)), "center": {"z": -0.2}}
     scene |= {"aspectmode": "cube", "camera": camera, "annotations": labels}
     return styled(figure, scene=scene, margin={"l": 16, "r": 0, "b": 0}, uirevision="camera")
 
@@ -86,8 +85,7 @@ def ground_track(tracks: Sequence[Track]) -> go.Figure:
     for index, track in back_to_front(tracks):
         east, north = _wrapped(np.degrees(track.ground.longitude), np.degrees(track.ground.latitude))
         figure.add_scatter(x=east, y=north, **line(track, index, 1.3), hovertemplate="%{y:.2f}° N, %{x:.2f}° E")
-    marks, ground = landmarks(tracks[0]), tracks[0].ground
-    rows = marks.pop("rows")
+    (rows, _, marks), ground = landmarks(tracks[0]), tracks[0].ground
     figure.add_scatter(
         x=np.degrees(ground.longitude[rows]), y=np.degrees(ground.latitude[rows]), **marks, marker_size=9
     )

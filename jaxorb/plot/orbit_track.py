@@ -1,7 +1,7 @@
 """A propagation as the orbit figures take it, and the look that they share."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -31,7 +31,7 @@ class Track(NamedTuple):
     burns: Int[np.ndarray, "burns"]
 
 
-def line(track: Track, index: int, width: float = 1.6) -> dict[str, Any]:
+def line(track: Track, index: int, width: float = 1.6) -> dict[str, object]:
     """A trace's settings. The newest track lies on top, and all the traces of a track hide together."""
     style = {"color": COLOURS[index % len(COLOURS)], "width": width}
     return {
@@ -47,22 +47,26 @@ def back_to_front(tracks: Sequence[Track]) -> list[tuple[int, Track]]:
     return list(enumerate(tracks))[::-1]
 
 
-def landmarks(track: Track) -> dict[str, Any]:
-    """The rows of the start, the end and the impulses, as `rows`, with the settings that mark them."""
+def landmarks(track: Track) -> tuple[Int[np.ndarray, "marks"], list[str], dict[str, object]]:
+    """The rows of the start, the end and the impulses, their labels, and the settings that mark them."""
     count = len(track.burns)
-    return {
-        "rows": np.array([0, len(track.t) - 1, *track.burns]),
-        "text": ["start", "end", *["Δv"] * count],
-        "marker": {"color": ["white", INK, *[BURN] * count], "line": {"color": INK, "width": 1.5}},
-        "mode": "markers+text",
-        "textposition": "top center",
-        "textfont": {"color": INK, "size": 13},
-        "hoverinfo": "skip",
-        "showlegend": False,
-    }
+    labels = ["start", "end", *["Δv"] * count]
+    return (
+        np.array([0, len(track.t) - 1, *track.burns]),
+        labels,
+        {
+            "text": labels,
+            "marker": {"color": ["white", INK, *[BURN] * count], "line": {"color": INK, "width": 1.5}},
+            "mode": "markers+text",
+            "textposition": "top center",
+            "textfont": {"color": INK, "size": 13},
+            "hoverinfo": "skip",
+            "showlegend": False,
+        },
+    )
 
 
-def styled(figure: go.Figure, **layout: Any) -> go.Figure:
+def styled(figure: go.Figure, **layout: object) -> go.Figure:
     """Set out here, since applying one of plotly's templates takes longer than a day's propagation."""
     title = {"standoff": 8, "font": {"size": 12}}
     axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#cfd6df", "automargin": True, "title": title}

@@ -11,7 +11,16 @@ from jaxorb.records import ElementSet
 
 
 def fit_report(fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * DAY) -> str:
-    """The page's text. Sets in `history` from after the fit, and within `span` seconds, judge its prediction."""
+    """Report a fit: its parameters, residuals, correlations and prediction.
+
+    Args:
+        fit: The fitted orbit.
+        history: The object's element sets in time order. The prediction is compared with those after the fit.
+        span: How far to predict, in seconds.
+
+    Returns:
+        The text of one HTML page that needs no network.
+    """
     last = next((elements for elements in reversed(history) if elements.epoch <= fit.epoch), None)
     later = [elements for elements in history if 0 < elements.epoch - fit.epoch <= span]
     sections: dict[str, list[Block]] = {

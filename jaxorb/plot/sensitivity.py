@@ -14,7 +14,14 @@ _DECADES = 10
 
 
 def sensitivity_figure(effects: Mapping[str, Effect]) -> go.Figure:
-    """A study's `forces` or `parameters` over time. The derivative is dotted from where it stops holding."""
+    """Plot each effect's distance against time. The derivative is dotted from where it stops holding.
+
+    Args:
+        effects: A study's `forces` or `parameters`.
+
+    Returns:
+        A Plotly figure.
+    """
     figure, moving = go.Figure(), [effect for effect in effects.values() if effect.linear_distance[-1] > 0]
     if not moving:
         return styled(figure, 200)
@@ -38,7 +45,16 @@ def sensitivity_figure(effects: Mapping[str, Effect]) -> go.Figure:
 
 
 def sensitivity_report(study: Sensitivity, title: str = "Sensitivity", notes: Sequence[str] = ()) -> str:
-    """The text of one HTML page that needs no network. `notes` go at its head."""
+    """Report a sensitivity study, in figures and tables.
+
+    Args:
+        study: The result of `jaxorb.analysis.sensitivity`.
+        title: The page's title.
+        notes: Lines for the head of the page.
+
+    Returns:
+        The text of one HTML page that needs no network.
+    """
     dotted = "A dotted line is the derivative, where it no longer holds."
     sections: dict[str, list[Block]] = {
         "Orbit": [Bullets([f"The epoch is {study.epoch} UTC.", *notes])],

@@ -12,11 +12,22 @@ from jaxorb.plot.page import AXES, BLUE, GREEN, ORANGE, Block, Table, page, styl
 _MOST_POINTS = 3000
 # The squared radius, in standard deviations, of the ellipse that holds 95% of a Gaussian in a plane.
 _ELLIPSE = -2 * np.log(0.05)
-_SHARES = (0.025, 0.16, 0.5, 0.84, 0.975)
+_QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 
 
 def sigma_figure(linear: LinearSpread | None = None, cloud: SampledSpread | None = None) -> go.Figure:
-    """The radial, along-track and cross-track sigma over time. With both results, also how well they agree."""
+    """Plot the radial, along-track and cross-track standard deviations against time.
+
+    Args:
+        linear: The result of `UncertainOrbit.linear`.
+        cloud: The result of `UncertainOrbit.monte_carlo`.
+
+    Returns:
+        A Plotly figure. With both results it also shows how many samples lie in the linear 95% ellipsoid.
+
+    Raises:
+        InputError: If neither result is given.
+    """
     unit, unit_name = summary.time_unit(np.abs(_either(linear, cloud).t).max())
     figure = make_subplots(3 if linear is None or cloud is None else 4, 1, shared_xaxes=True, vertical_spacing=0.035)
 
@@ -44,7 +55,19 @@ def sigma_figure(linear: LinearSpread | None = None, cloud: SampledSpread | None
 
 
 def cloud_figure(cloud: SampledSpread, linear: LinearSpread | None = None, index: int = -1) -> go.Figure:
-    """The first 3,000 samples in the orbit's plane at `cloud.t[index]`, with the linear 95% ellipse."""
+    """Plot the first 3,000 samples in the orbit's plane, at one time.
+
+    Args:
+        cloud: The result of `UncertainOrbit.monte_carlo`.
+        linear: The linear result, for its 95% ellipse.
+        index: The position of the time in `cloud.t`.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: If `linear` lacks that time.
+    """
     radial, along, _ = cloud.offsets()[:_MOST_POINTS, index].T / 1000
     marker = {"size": 3, "color": ORANGE, "opacity": 0.6}
     figure = go.Figure(go.Scatter(x=along, y=radial, mode="markers", marker=marker, name="samples"))
@@ -60,14 +83,24 @@ def cloud_figure(cloud: SampledSpread, linear: LinearSpread | None = None, index
 
 
 def reentry_figure(cloud: SampledSpread) -> go.Figure:
-    """A histogram of the times at which the samples reach the ground."""
+    """Plot a histogram of the samples' re-entry times.
+
+    Args:
+        cloud: The result of `UncertainOrbit.monte_carlo`.
+
+    Returns:
+        A Plotly figure.
+
+    Raises:
+        InputError: If no sample has re-entered.
+    """
     times = cloud.reentry_times[np.isfinite(cloud.reentry_times)]
     if not times.size:
         raise InputError("No sample has re-entered. Run the samples for longer.")
     unit, unit_name = summary.time_unit(np.abs(times).max())
     counts, edges = np.histogram(times / unit, int(np.clip(2 * np.sqrt(times.size), 5, 100)))
-    share = 100 * counts / len(cloud.reentry_times)
-    figure = go.Figure(go.Bar(x=(edges[1:] + edges[:-1]) / 2, y=share, marker_color=ORANGE))
+    fraction = 100 * counts / len(cloud.reentry_times)
+    figure = go.Figure(go.Bar(x=(edges[1:] + edges[:-1]) / 2, y=fraction, marker_color=ORANGE))
     for label, time in zip(("2.5%", "median", "97.5%"), cloud.reentry_quantiles(), strict=True):
         if np.isfinite(time):
             figure.add_vline(time / unit, line={"color": BLUE, "dash": "dash"}, annotation_text=label)
@@ -78,7 +111,19 @@ def reentry_figure(cloud: SampledSpread) -> go.Figure:
 def uncertainty_report(
     linear: LinearSpread | None = None, cloud: SampledSpread | None = None, title: str = "Orbit uncertainty"
 ) -> str:
-    """The text of one HTML page that needs no network, from either result or both."""
+    """Report an orbit's uncertainty, from either result or both.
+
+    Args:
+        linear: The result of `UncertainOrbit.linear`.
+        cloud: The result of `UncertainOrbit.monte_carlo`.
+        title: The page's title.
+
+    Returns:
+        The text of one HTML page that needs no network.
+
+    Raises:
+        InputError: If neither result is given.
+    """
     nominal = _either(linear, cloud).nominal
     about = f"From {nominal.epoch} UTC, on the radial, along-track and cross-track axes of the nominal orbit."
     sections: dict[str, list[Block]] = {"Standard deviations": [about, sigma_figure(linear, cloud)]}
@@ -90,11 +135,11 @@ def uncertainty_report(
         sections["Samples in the orbit's plane"] = [cloud_figure(cloud, linear, last)]
     if cloud is not None and (down := np.isfinite(cloud.reentry_times)).any():
         rows = [
-            (f"{share:.1%}", str((nominal.epoch + time).iso(digits=0)) if np.isfinite(time) else "after the run")
-            for share, time in zip(_SHARES, cloud.reentry_quantiles(_SHARES), strict=True)
+            (f"{fraction:.1%}", str((nominal.epoch + time).iso(digits=0)) if np.isfinite(time) else "after the run")
+            for fraction, time in zip(_QUANTILES, cloud.reentry_quantiles(_QUANTILES), strict=True)
         ]
         count = f"{down.sum():,} of {len(down):,} samples reach the ground within the run."
-        sections["Re-entry"] = [count, reentry_figure(cloud), Table(rows, ("share down", "by (UTC)"))]
+        sections["Re-entry"] = [count, reentry_figure(cloud), Table(rows, ("re-entered", "by (UTC)"))]
     return page(title, sections)
 
 

@@ -25,7 +25,19 @@ _DESIGNATOR = re.compile(r"(\d{4}-\d{3})([A-Z]{0,3})", re.ASCII)
 
 
 def current_elements(object: str | int, cache: str | os.PathLike[str], *, group: bool = False) -> OrbitData:
-    """The latest sets for a catalogue number, a designator, a part of a name, or one of CelesTrak's groups."""
+    """Fetch the latest element sets from CelesTrak. The same request is made at most once in two hours.
+
+    Args:
+        object: A catalogue number, an international designator, a part of a name, or a group.
+        cache: The folder that holds cached replies and the record of requests.
+        group: Whether `object` names one of CelesTrak's groups, such as "stations".
+
+    Returns:
+        The element sets. If the request fails, they are from an older cached reply, with a warning.
+
+    Raises:
+        ServiceError: If the request fails and nothing is cached.
+    """
     wanted = " ".join(str(object).upper().split())
     if not 0 < len(wanted) <= _LONGEST_NAME or not wanted.isprintable():
         raise InputError("Give a catalogue number, a designator like 1998-067A, or a name.")
@@ -54,18 +66,18 @@ def download(path: str, cache: str | os.PathLike[str], read: Callable[[Source], 
     """Ask at most once in two hours, whatever came of it. Failing a new reply, use the last that `read` accepted."""
     url = base_url("JAXORB_CELESTRAK_URL", "https://celestrak.org")
     with store.locked(cache, "celestrak", url) as folder:
-        kept, asked = (folder / f"{store.digest(path)}.{ending}" for ending in ("reply", "asked"))
-        if store.age(kept) < _INTERVAL:
-            return read(Source("CelesTrak's cached reply", kept.read_bytes()))
+        cached, asked = (folder / f"{store.digest(path)}.{ending}" for ending in ("reply", "asked"))
+        if store.age(cached) < _INTERVAL:
+            return read(Source("CelesTrak's cached reply", cached.read_bytes()))
         try:
             content, parsed = _ask_once(url, path, asked, read)
         except ServiceError as error:
-            if not kept.exists():
+            if not cached.exists():
                 raise
-            hours = store.age(kept) / 3600
+            hours = store.age(cached) / 3600
             warnings.warn(f"{error} Using the cached reply from {hours:.1f} hours ago.", JaxorbWarning, stacklevel=3)
-            return read(Source("CelesTrak's cached reply", kept.read_bytes()))
-        store.keep(kept, content)
+            return read(Source("CelesTrak's cached reply", cached.read_bytes()))
+        store.write(cached, content)
         return parsed
 
 
@@ -73,7 +85,7 @@ def _ask_once(url: str, path: str, asked: Path, read: Callable[[Source], _Parsed
     """The file `asked` holds the time of the last request, and why it failed."""
     if store.age(asked) >= _INTERVAL:
         # Noted first, so that a request counts even if the process is killed.
-        store.keep(asked, b"No reply was kept from the last request to CelesTrak.")
+        store.write(asked, b"No reply was kept from the last request to CelesTrak.")
         try:
             with connect("CelesTrak", url) as connection:
                 reply = connection.send(path)
@@ -84,7 +96,7 @@ def _ask_once(url: str, path: str, asked: Path, read: Callable[[Source], _Parsed
             asked.unlink()
             raise
         except (ServiceError, InputError) as error:
-            store.keep(asked, str(error).encode())
+            store.write(asked, str(error).encode())
     failure, minutes = asked.read_text("utf-8", "replace"), math.ceil((_INTERVAL - store.age(asked)) / 60)
     raise ServiceError(f"{failure} It bans clients that retry, so it will not be asked again for {minutes} minutes.")
 

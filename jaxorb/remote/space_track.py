@@ -30,9 +30,22 @@ _SETTLING = 2 * DAY
 
 
 def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: str | os.PathLike[str]) -> OrbitData:
-    """An object's element sets from `start` to `end`, or to the present.
+    """Fetch one object's history of element sets from Space-Track.
 
     The account is in the environment variables SPACETRACK_IDENTITY and SPACETRACK_PASSWORD.
+
+    Args:
+        object: The catalogue number.
+        start: The first date.
+        end: The last date, or None for the present.
+        cache: The folder that holds cached replies and the record of requests.
+
+    Returns:
+        The element sets in time order.
+
+    Raises:
+        InputError: If there is no account, or no element set in the range.
+        ServiceError: If the service refuses or fails, or its rate limits allow no request.
     """
     number = catalogue_number(str(object).strip().upper())
     if number is None:
@@ -44,18 +57,18 @@ def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: s
         raise InputError(f"The range must start before it ends, not run from {start} to {end or 'the present'}.")
     url = base_url("JAXORB_SPACETRACK_URL", "https://www.space-track.org")
     with store.locked(cache, "space-track", url) as folder:
-        kept = _covering(folder, number, first, last)
-        content = kept.read_bytes() if kept else _ask(url, folder, number, first, last)
+        cached = _covering(folder, number, first, last)
+        content = cached.read_bytes() if cached else _ask(url, folder, number, first, last)
         data = _elements(content)
-        if not kept:
-            store.keep(folder / f"{number}_{first}_{last}.json", content)
+        if not cached:
+            store.write(folder / f"{number}_{first}_{last}.json", content)
     if not data:
         raise InputError(f"Space-Track has no element sets of {number} from {date_text(first)} to {date_text(last)}.")
     return data.select(number, start, end)
 
 
 def _covering(folder: Path, number: int, first: int, last: int) -> Path | None:
-    """A kept reply that holds these days, and was fetched after they were final or within the hour."""
+    """A cached reply that holds these days, and was fetched after they were final or within the hour."""
     settled = (last - UNIX_MJD) * DAY + _SETTLING
     for path in folder.glob(f"{number}_*.json"):
         days = re.fullmatch(r"\d+_(\d+)_(\d+)", path.stem)
@@ -69,7 +82,7 @@ def _ask(url: str, folder: Path, number: int, first: int, last: int) -> bytes:
     account = _account(url)
     days = f"{date_text(first)}--{date_text(last)}"
     query = f"/basicspacedata/query/class/gp_history/NORAD_CAT_ID/{number}/EPOCH/{days}/orderby/EPOCH%20asc/format/json"
-    _wait_for_turn(folder)
+    _wait_for_rate_limit(folder)
     try:
         with connect("Space-Track", url) as connection:
             login = connection.send("/ajaxauth/login", account)
@@ -101,7 +114,7 @@ def _account(url: str) -> dict[str, str]:
 def _check(reply: Reply, folder: Path, account: dict[str, str]) -> None:
     is_error = re.match(r'\s*\[?\s*\{\s*"error"', reply.text)
     if is_error or reply.status in (429, 500):
-        store.keep(folder / "throttled", b"")
+        store.write(folder / "throttled", b"")
         raise ServiceError(
             f"Space-Track is throttling requests or has a fault (status {reply.status}): {_shown(reply, account)}. "
             f"It will not be asked again for {_PAUSE_WHEN_THROTTLED / _MINUTE:.0f} minutes."
@@ -118,7 +131,7 @@ def _shown(reply: Reply, account: dict[str, str]) -> str:
     return excerpt(reply.text)
 
 
-def _wait_for_turn(folder: Path) -> None:
+def _wait_for_rate_limit(folder: Path) -> None:
     """Wait out the minute's limit, refuse past the hour's, and note the requests about to be made."""
     pause = _PAUSE_WHEN_THROTTLED - store.age(folder / "throttled")
     times = _requests(folder)
@@ -134,7 +147,7 @@ def _wait_for_turn(folder: Path) -> None:
 
 def _note(folder: Path, earlier: list[float]) -> None:
     times = [*earlier, *[time.time()] * _REQUESTS_A_FETCH]
-    store.keep(folder / "requests", "\n".join(map(repr, times)).encode())
+    store.write(folder / "requests", "\n".join(map(repr, times)).encode())
 
 
 def _requests(folder: Path) -> list[float]:

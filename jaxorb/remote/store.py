@@ -36,7 +36,7 @@ def locked(cache: str | os.PathLike[str], service: str, url: str) -> Iterator[Pa
         yield folder
 
 
-def keep(path: Path, content: bytes) -> None:
+def write(path: Path, content: bytes) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(content)
 

@@ -51,7 +51,7 @@ class Table:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{path.parent} cannot be made: {error.strerror}. Set JAXORB_DATA to another.") from None
-        store.keep(path, source.content)
+        store.write(path, source.content)
         reload()
         return True
 

@@ -14,7 +14,7 @@ from tests.support import CRAFT, DAY, EPOCH, ISS, POINT_MASS
 FORCES = (jo.Gravity(2, 0), jo.SolarPressure(), jo.Drag("nrlmsise00"))
 NAMES = ("cd", "cr", "drag.f107_offset")
 PIECEWISE = (jo.Gravity(0, 0), jo.Drag("ussa76", scale=[1, 1, 1], breaks=[3000, 6000]))
-PIECES = [f"drag.scale[{piece}]" for piece in range(3)]
+INTERVALS = [f"drag.scale[{interval}]" for interval in range(3)]
 SAMPLES = 10_000
 # The chance that a correct program fails one of the comparisons below.
 FALSE_ALARM = 1e-3
@@ -163,9 +163,9 @@ def test_a_fit_is_sampled_as_it_predicts():
 
 
 @pytest.mark.slow
-def test_each_sample_has_its_own_pieces_of_drag():
+def test_each_sample_has_its_own_drag_intervals():
     t = [3000, 6000, 9000]
-    scales = {name: np.array([1, 2, 1, 1 + (name == PIECES[1])]) for name in PIECES}
+    scales = {name: np.array([1, 2, 1, 1 + (name == INTERVALS[1])]) for name in INTERVALS}
     values = scales | {"bstar": CRAFT.bstar * np.array([2, 1, 1, 1])}
     states = sampling.run(jo.Propagator(PIECEWISE, EPOCH, 9000), np.tile(ISS, (4, 1)), t, CRAFT, values).states
     gaps = np.linalg.norm(np.asarray(states - states[2])[..., :3], axis=-1)

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -25,27 +24,27 @@ from jaxorb.constants import DAY, STANDARD_GRAVITY
 from jaxorb.errors import InputError
 from jaxorb.forces import Force, Impulse, Spacecraft
 from jaxorb.propagation import Propagator
-from jaxorb.time import Epoch, EpochLike, duration
+from jaxorb.time import DurationLike, Epoch, EpochLike, duration
 
 _USUAL_BOX = math.radians(0.05)
 # Degrees of longitude and of latitude, within which the linear model can be trusted.
 _WIDEST_BOX = (1.0, 3.0)
 _CYCLES = (14 * DAY, 7 * DAY, 3 * DAY, DAY)
 _LONGEST_CYCLE, _LONGEST_SPAN = 60 * DAY, 30 * 365.25 * DAY
-# The cycles that a plan looks at. Seeing months ahead lets it leave alone the swings that the Sun will undo.
-_CYCLES_IN_VIEW = 10
+# The cycles that a plan looks at. Seeing months ahead lets it leave alone the oscillations that the Sun will undo.
+_HORIZON_CYCLES = 10
 _SAMPLES_A_STEP = 3
-# A cycle whose flight strays from its plan by more than this share of the box is planned again, allowing for that.
-_HARMLESS_SURPRISE, _MOST_TRIALS = 0.005, 3
+# A cycle whose flight strays from its plan by more than this fraction of the box is planned again, allowing for that.
+_DEVIATION_TOLERANCE, _MOST_TRIALS = 0.005, 3
 
 
 def keep_station(
     longitude: float | str,
     start: EpochLike,
-    span: Any,
+    span: DurationLike,
     *,
     box: float | tuple[float, float] = _USUAL_BOX,
-    cycle: Any = None,
+    cycle: DurationLike | None = None,
     craft: Spacecraft | None = None,
     isp: float = 300.0,
     state: Float[ArrayLike, "6"] | None = None,
@@ -53,11 +52,31 @@ def keep_station(
     ephemeris: str | os.PathLike[str] = "de440",
     progress: Callable[[str], None] = lambda text: None,
 ) -> StationKeeping:
-    """Hold a box at least Δv, or raise a `BoxError`. `longitude` is radians east, or degrees like "19.2E".
+    """Plan the burns that hold a longitude and latitude box at least Δv, and verify them in the full propagator.
 
-    `box` is the half-width in radians, or those of longitude and latitude. Burns fall in the first day of each `cycle`,
-    by default the longest of 14, 7, 3 and 1 days that holds the box. Without a GCRF `state`, the satellite starts at
-    rest in the middle. The default forces are the `LinearModel`'s. A force sees `at.t` from the start of each cycle.
+    A force sees `at.t` counted from the start of each cycle.
+
+    Args:
+        longitude: The station, in radians east, or in degrees as text such as "19.2E".
+        start: The date at which station keeping begins.
+        span: How long it lasts, from an hour to 30 years.
+        box: The half-width in radians, or those of longitude and latitude. The default is 0.05°.
+        cycle: From 1 to 60 days. Burns fall in the first day of each. The default is the longest of 14, 7, 3 and 1 days
+            that holds the box.
+        craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
+        isp: The specific impulse, in seconds.
+        state: The GCRF state at the start, in m and m/s. The default is at rest in the middle of the box.
+        forces: Forces that include `Gravity` and do not jump in time. The default is 8x8 gravity, the Sun, the Moon and
+            solar radiation pressure.
+        ephemeris: "de440", "analytic" or the path of an SPK kernel.
+        progress: Called with a line of text after each cycle.
+
+    Returns:
+        The burns and the propagated trajectory.
+
+    Raises:
+        BoxError: If the box cannot be held.
+        InputError: If a value is out of range, or the state is outside the box.
     """
     if (length := positive_span(span)) > _LONGEST_SPAN or length < 2 * STEP:
         raise InputError(f"Station keeping is planned for an hour to 30 years, not {length / DAY:g} days.")
@@ -91,18 +110,18 @@ class _Mission:
     forces: tuple[Force, ...]
     ephemeris: str | os.PathLike[str]
 
-    def fly(self, cycle: float, craft: Spacecraft, state: Any) -> Iterator[StationKeeping]:
+    def fly(self, cycle: float, craft: Spacecraft, state: Float[np.ndarray, "6"]) -> Iterator[StationKeeping]:
         """Each cycle in turn. A last one of a few minutes is joined to the one before."""
         edges = np.append(np.arange(0.0, self.span - STEP, cycle), self.span)
         ahead: list[tuple[LinearModel, Response]] = []
         for index, began in enumerate(edges[:-1]):
-            for later in range(index + len(ahead), min(index + _CYCLES_IN_VIEW, len(edges) - 1)):
+            for later in range(index + len(ahead), min(index + _HORIZON_CYCLES, len(edges) - 1)):
                 ahead.append(self._model(edges[later], edges[later + 1], craft))
             horizon = Horizon([found for _, found in ahead])
             model, found = ahead.pop(0)
             t = np.linspace(0.0, found.t[-1], _SAMPLES_A_STEP * (len(found.t) - 1) + 1)
-            burns, states, places = self._steered(horizon, model, state, t, craft)
-            made = tuple(self._accounted(burns, began, craft.mass))
+            burns, states, places = self._closed_loop(horizon, model, state, t, craft)
+            made = tuple(self._with_propellant(burns, began, craft.mass))
             setting = self.longitude, self.box, self.epoch, cycle, self.isp, craft, self.forces
             yield StationKeeping(*setting, made, began + t, states, model.from_state(states, t), places)
             state, craft = states[-1], replace(craft, mass=craft.mass - sum(burn.propellant for burn in made))
@@ -112,42 +131,44 @@ class _Mission:
         model = LinearModel(self.longitude, epoch, length, self.forces, craft, ephemeris=self.ephemeris)
         return model, response(model, np.linspace(0.0, length, math.ceil(length / STEP - 1e-9) + 1))
 
-    def _steered(
-        self, horizon: Horizon, model: LinearModel, state: Any, t: np.ndarray, craft: Spacecraft
+    def _closed_loop(
+        self, horizon: Horizon, model: LinearModel, state: Float[np.ndarray, "6"], t: np.ndarray, craft: Spacecraft
     ) -> tuple[Burns, np.ndarray, np.ndarray]:
         """One cycle's burns, and the states and the places that they give."""
         error = np.zeros((len(t) // _SAMPLES_A_STEP, 2))
         for _ in range(_MOST_TRIALS):
             burns, expected = horizon.plan(model.from_state(state), self.box, error)
-            states = self._flown(model, state, t, craft, burns)
+            states = self._propagated(model, state, t, craft, burns)
             places = model.place(states, t)
-            surprise = places[_SAMPLES_A_STEP::_SAMPLES_A_STEP] - expected
-            if np.all(abs(surprise) < _HARMLESS_SURPRISE * np.array(self.box)):
+            deviation = places[_SAMPLES_A_STEP::_SAMPLES_A_STEP] - expected
+            if np.all(abs(deviation) < _DEVIATION_TOLERANCE * np.array(self.box)):
                 break
-            error = error + surprise
+            error = error + deviation
         return burns, states, places
 
-    def _flown(self, model: LinearModel, state: Any, t: np.ndarray, craft: Spacecraft, burns: Burns) -> np.ndarray:
+    def _propagated(
+        self, model: LinearModel, state: Float[np.ndarray, "6"], t: np.ndarray, craft: Spacecraft, burns: Burns
+    ) -> np.ndarray:
         # Every cycle has the same number of impulses, some of them empty, so that all share one compiled program.
         empty: Burns = [(0.0, np.zeros(3))] * (NORTH_SOUTH_SLOTS + EAST_WEST_SLOTS - len(burns))
         impulses = [Impulse(time, delta_v, "RTN", self.isp) for time, delta_v in burns + empty]
         propagator = Propagator([*self.forces, *impulses], model.propagator.epoch, t[-1], ephemeris=self.ephemeris)
         return np.asarray(propagator(state, t, craft).require_ok().states)
 
-    def _accounted(self, burns: Burns, began: float, mass: float) -> Iterator[Burn]:
+    def _with_propellant(self, burns: Burns, began: float, mass: float) -> Iterator[Burn]:
         for time, delta_v in burns:
             used = -mass * math.expm1(-float(np.linalg.norm(delta_v)) / (STANDARD_GRAVITY * self.isp))
             yield Burn(float(began + time), NORTH_SOUTH if delta_v[2] else EAST_WEST, delta_v, used)
             mass -= used
 
     def at_rest(self, craft: Spacecraft) -> Float[np.ndarray, "6"]:
-        """The state that stays nearest the station for two days. Δx = 0 would drift: the axis swings daily."""
+        """The state that stays nearest the station for two days. Δx = 0 would drift: the axis oscillates daily."""
         model, found = self._model(0.0, 2 * DAY, craft)
-        sight = (found.place @ found.transition).reshape(-1, 7)
-        scale = np.linalg.norm(sight[:, :6], axis=0)
-        return model.to_state(np.linalg.lstsq(sight[:, :6] / scale, -sight[:, 6])[0] / scale)
+        observation = (found.place @ found.transition).reshape(-1, 7)
+        scale = np.linalg.norm(observation[:, :6], axis=0)
+        return model.to_state(np.linalg.lstsq(observation[:, :6] / scale, -observation[:, 6])[0] / scale)
 
-    def checked(self, state: Any) -> Float[np.ndarray, "6"]:
+    def checked(self, state: Float[ArrayLike, "6"]) -> Float[np.ndarray, "6"]:
         model = LinearModel(self.longitude, self.epoch, STEP, self.forces, ephemeris=self.ephemeris)
         if np.shape(state) != (6,) or not np.isfinite(model.from_state(state)).all():
             raise InputError("The state must be one GCRF position and velocity on an ellipse, in metres and m/s.")
@@ -160,7 +181,7 @@ class _Mission:
         return np.asarray(state, float)
 
 
-def _read_box(box: Any) -> tuple[float, float]:
+def _read_box(box: float | tuple[float, float]) -> tuple[float, float]:
     if np.shape(box) not in ((), (2,)):
         raise InputError(f"A box is one half-width, or those of longitude and latitude, not {box!r}.")
     east, north = np.broadcast_to(np.asarray(box, float), 2).tolist()
@@ -174,11 +195,13 @@ def _read_box(box: Any) -> tuple[float, float]:
 
 
 def _joined(legs: Sequence[StationKeeping]) -> StationKeeping:
-    def whole(name: str) -> Any:
+    def whole(name: str) -> np.ndarray:
         return np.concatenate([getattr(leg, name)[bool(index) :] for index, leg in enumerate(legs)])
 
-    arrays = {name: whole(name) for name in ("t", "states", "offsets", "places")}
-    return replace(legs[0], burns=tuple(burn for leg in legs for burn in leg.burns), **arrays)
+    burns = tuple(burn for leg in legs for burn in leg.burns)
+    return replace(
+        legs[0], burns=burns, t=whole("t"), states=whole("states"), offsets=whole("offsets"), places=whole("places")
+    )
 
 
 def _failure(flight: StationKeeping) -> str:

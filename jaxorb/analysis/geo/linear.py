@@ -1,11 +1,10 @@
 """The linear model of a satellite near a geostationary station (Gazzino 2017, section 4.3)."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -18,14 +17,22 @@ from jaxorb.forces import Force, Gravity, Impulse, SolarPressure, Spacecraft, Th
 from jaxorb.forces.base import force_names
 from jaxorb.propagation import Propagator
 from jaxorb.propagation.solving import inside_span
-from jaxorb.time import EpochLike, duration
+from jaxorb.time import DurationLike, EpochLike, duration
 
-# Seconds. The fastest terms of note turn three times a day.
+# Seconds. The fastest terms of note have three cycles a day.
 STEP = 1800.0
+
+_Result = TypeVar("_Result")
 
 
 class Matrices(NamedTuple):
-    """dΔx/dt = A Δx + D + B u, where u is an acceleration along R, T and N."""
+    """The linear model dΔx/dt = A Δx + D + B u, where u is an acceleration along R, T and N in m/s².
+
+    Attributes:
+        A: The state matrix, shaped (..., 6, 6).
+        D: The rates at the station itself, shaped (..., 6).
+        B: The control matrix, shaped (..., 6, 3).
+    """
 
     A: Float[np.ndarray, "... 6 6"]
     D: Float[np.ndarray, "... 6"]
@@ -42,18 +49,26 @@ class Response(NamedTuple):
 
 
 class LinearModel:
-    """Motion near a station, for `span` after the epoch. `longitude` is radians east, or degrees like "19.2E".
+    """Motion near a geostationary station, linearised.
 
     Δx is (a, ex, ey, ix, iy, mean longitude less the sidereal angle), less the station's (`STATION_AXIS`, 0, 0, 0, 0,
-    longitude), in metres and radians on the true equator and equinox of date. The default forces are 8x8 gravity, the
-    Sun, the Moon and solar pressure. Times are seconds from the epoch, one or many, and results are NumPy arrays.
+    longitude), in metres and radians on the true equator and equinox of date. Results are NumPy arrays.
+
+    Args:
+        longitude: The station, in radians east, or in degrees as text such as "19.2E".
+        epoch: The date that times are counted from.
+        span: How long after the epoch the model is needed, as a duration or seconds.
+        forces: Forces that include `Gravity` and do not jump in time. The default is 8x8 gravity, the Sun, the Moon and
+            solar radiation pressure.
+        craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
+        ephemeris: "de440", "analytic" or the path of an SPK kernel.
     """
 
     def __init__(
         self,
         longitude: float | str,
         epoch: EpochLike,
-        span: Any,
+        span: DurationLike,
         forces: Iterable[Force] | None = None,
         craft: Spacecraft | None = None,
         *,
@@ -68,21 +83,48 @@ class LinearModel:
 
     @property
     def terms(self) -> list[str]:
-        """The parts that add up to the model. "frame" is the motion of the axes; "gravity" has no central term."""
+        """The terms that add up to the model. "frame" is the motion of the axes; "gravity" has no central term."""
         return ["kepler", "frame", *force_names(self.propagator.forces)]
 
     def matrices(self, t: ArrayLike, term: str | None = None) -> Matrices:
-        """The whole model, or the share of A and D of one of `terms` or of a coefficient such as "C22" or "S31"."""
+        """Evaluate the linear model.
+
+        Args:
+            t: Seconds from the epoch, within the span: one time or an array of them.
+            term: One of `terms`, or a gravity coefficient such as "C22" or "S31". The default is the whole model.
+
+        Returns:
+            A, D and B at each time. With a `term`, A and D are that term's alone.
+        """
         found, chosen = self._linearise(np.zeros(6), t, term)
-        return Matrices(found.slopes[..., chosen, :, :].sum(-3), found.rates[..., chosen, :].sum(-2), found.thrust)
+        rates, slopes, thrust = map(np.asarray, (found.rates, found.slopes, found.thrust))
+        return Matrices(slopes[..., chosen, :, :].sum(-3), rates[..., chosen, :].sum(-2), thrust)
 
     def rates(self, offset: ArrayLike, t: ArrayLike, term: str | None = None) -> Float[np.ndarray, "... 6"]:
-        """dΔx/dt by Gauss's equations, with nothing linearised."""
+        """Evaluate Gauss's equations, with nothing linearised.
+
+        Args:
+            offset: Δx, shaped (..., 6).
+            t: Seconds from the epoch, within the span: one time or an array of them.
+            term: One of `terms`, or a gravity coefficient such as "C22" or "S31". The default is the whole model.
+
+        Returns:
+            dΔx/dt in m/s and rad/s, shaped (..., 6).
+        """
         found, chosen = self._linearise(offset, t, term)
-        return found.rates[..., chosen, :].sum(-2)
+        return np.asarray(found.rates)[..., chosen, :].sum(-2)
 
     def propagate(self, offset: ArrayLike, t: ArrayLike, burns: Sequence[Impulse] = ()) -> Float[np.ndarray, "... 6"]:
-        """Δx at each time from its value at the epoch. At a burn's own time it is the value on arrival."""
+        """Integrate the linear model.
+
+        Args:
+            offset: Δx at the epoch, shaped (6,).
+            t: Seconds from the epoch, within the span: one time or an array of them.
+            burns: Impulses in RTN.
+
+        Returns:
+            Δx at each time, shaped (..., 6). At a burn's own time it is the value before the burn.
+        """
         if any(not isinstance(burn, Impulse) or burn.frame != "RTN" for burn in burns):
             raise InputError("The linear model's burns are impulses in RTN, such as jo.Impulse('2h', (0, 0.1, 0)).")
         if np.shape(offset) != (6,):
@@ -98,15 +140,39 @@ class LinearModel:
         return np.einsum("tij,tj->ti", found.transition, start)[np.searchsorted(found.t, t), :6]
 
     def to_state(self, offset: ArrayLike, t: ArrayLike = 0.0) -> Float[np.ndarray, "... 6"]:
-        """The GCRF state of each Δx."""
-        return self._map(lambda rows, t, axes: equations.to_states(self._station, rows, axes), offset, t)
+        """Convert Δx to states.
+
+        Args:
+            offset: Δx, shaped (..., 6).
+            t: Seconds from the epoch, within the span: one time or an array of them.
+
+        Returns:
+            GCRF states in m and m/s, shaped (..., 6).
+        """
+        return self._map(lambda rows, t, axes: np.asarray(equations.to_states(self._station, rows, axes)), offset, t)
 
     def from_state(self, state: ArrayLike, t: ArrayLike = 0.0) -> Float[np.ndarray, "... 6"]:
-        """The Δx of each GCRF state."""
+        """Convert states to Δx.
+
+        Args:
+            state: GCRF states in m and m/s, shaped (..., 6).
+            t: Seconds from the epoch, within the span: one time or an array of them.
+
+        Returns:
+            Δx, shaped (..., 6).
+        """
         return self._map(lambda rows, t, axes: equations.from_states(self._station, rows, axes)[0], state, t)
 
     def place(self, state: ArrayLike, t: ArrayLike = 0.0) -> Float[np.ndarray, "... 2"]:
-        """Where each GCRF state is in the box: its ITRF longitude east of the station and its geocentric latitude."""
+        """Find where states are in the station-keeping box.
+
+        Args:
+            state: GCRF states in m and m/s, shaped (..., 6).
+            t: Seconds from the epoch, within the span: one time or an array of them.
+
+        Returns:
+            The ITRF longitude east of the station and the geocentric latitude, in radians, shaped (..., 2).
+        """
         return self._map(lambda rows, t, axes: equations.from_states(self._station, rows, axes)[1], state, t)
 
     def _linearise(self, offset: ArrayLike, t: ArrayLike, term: str | None) -> tuple[equations.Linearised, slice]:
@@ -114,8 +180,10 @@ class LinearModel:
         propagator, chosen = self.propagator, slice(None)
         if term is not None:
             if term[:1].upper() in "CSJ" and term[1:2].isdigit():
-                index = self.terms.index("gravity") - 2
-                propagator = eqx.tree_at(lambda whole: whole.forces[index], propagator, self._gravity.only(term))
+                only = self._gravity.only(term)
+                propagator = propagator.replace(
+                    forces=[only if force is self._gravity else force for force in propagator.forces]
+                )
                 term = "gravity"
             first = self.terms.index(choose("term of the model", term, self.terms))
             chosen = slice(first, first + 1)
@@ -127,7 +195,9 @@ class LinearModel:
 
         return self._map(evaluate, offset, t), chosen
 
-    def _map(self, function: Any, values: ArrayLike, t: ArrayLike) -> Any:
+    def _map(
+        self, function: Callable[[np.ndarray, np.ndarray, Axes], _Result], values: ArrayLike, t: ArrayLike
+    ) -> _Result:
         """Call a function of rows of six, their times and the axes then, and give its results the callers' shape."""
         array, t = np.asarray(values, float), np.asarray(t, float)
         try:
@@ -163,7 +233,7 @@ def default_forces() -> list[Force]:
     return [Gravity(8, 8), ThirdBody("sun"), ThirdBody("moon"), SolarPressure()]
 
 
-def positive_span(span: Any) -> float:
+def positive_span(span: DurationLike) -> float:
     if not (seconds := duration(span)) > 0:
         raise InputError(f"The span must be above zero, not {span}.")
     return seconds

@@ -19,7 +19,7 @@ class Solution(NamedTuple):
 
 
 class Programme:
-    """Minimise Σ|Δv| + penalty Σ excess, where |free + effect Δv| ≤ 1 + the excess of that time's stretch.
+    """Minimise Σ|Δv| + penalty Σ excess, where |free + effect Δv| ≤ 1 + the excess of that time's segment.
 
     The excess keeps the programme feasible, so that a box that cannot be held is missed by as little as possible.
     """
@@ -28,12 +28,12 @@ class Programme:
         self,
         free: Float[np.ndarray, "times"],
         effect: Float[np.ndarray, "times burns"],
-        stretch: Int[np.ndarray, "times"],
+        segment: Int[np.ndarray, "times"],
         penalty: float,
     ) -> None:
-        self._free, self._effect, self._stretch, self._penalty = free, effect, stretch, penalty
-        self._starts = np.flatnonzero(np.diff(stretch, prepend=-1))
-        # Few of the thousands of limits are ever touched. Each is added when a solution first breaks it.
+        self._free, self._effect, self._segment, self._penalty = free, effect, segment, penalty
+        self._starts = np.flatnonzero(np.diff(segment, prepend=-1))
+        # Few of the thousands of limits are ever touched. Each is added when a solution first violates it.
         self._rows = np.repeat(np.append(self._starts[1:], len(free)) - 1, 2)
         self._sides = np.tile([1.0, -1.0], len(self._starts))
 
@@ -41,10 +41,10 @@ class Programme:
         """The Δv of each burn, with at most `most` of the `limited` ones in use. The smallest are dropped in turn."""
         best = self._solve(allowed)
         while len(used := np.flatnonzero(limited & (best.delta_v != 0))):
-            kept = allowed & (~limited | (best.delta_v != 0))
+            candidates = allowed & (~limited | (best.delta_v != 0))
             trials = []
             for burn in used[np.argsort(abs(best.delta_v[used]))]:
-                trials.append(self._solve(kept & (np.arange(len(kept)) != burn)))
+                trials.append(self._solve(candidates & (np.arange(len(candidates)) != burn)))
                 if trials[-1].cost < best.cost + _WORTH_A_BURN:
                     break
             fewer = min(trials, key=lambda trial: trial.cost)
@@ -56,27 +56,27 @@ class Programme:
     def _solve(self, allowed: Bool[np.ndarray, "burns"]) -> Solution:
         from scipy.optimize import linprog
 
-        count, stretches = int(allowed.sum()), len(self._starts)
-        costs = np.concatenate([np.ones(2 * count), np.full(stretches, self._penalty)])
+        count, segments = int(allowed.sum()), len(self._starts)
+        costs = np.concatenate([np.ones(2 * count), np.full(segments, self._penalty)])
         delta_v = np.zeros(len(allowed))
         while True:
             effect = self._sides[:, None] * self._effect[self._rows][:, allowed]
-            matrix = np.hstack([effect, -effect, -np.eye(stretches)[self._stretch[self._rows]]])
+            matrix = np.hstack([effect, -effect, -np.eye(segments)[self._segment[self._rows]]])
             limits = 1 - self._sides * self._free[self._rows]
             found = linprog(costs, matrix, limits, method="highs-ds", options={"presolve": False})
             if not found.success or found.x is None:
                 raise JaxorbError(f"The burns could not be planned. {found.message}")
             delta_v[allowed] = found.x[:count] - found.x[count : 2 * count]
             excess = found.x[2 * count :]
-            if not self._add_broken(self._free + self._effect @ delta_v, excess):
+            if not self._add_violated(self._free + self._effect @ delta_v, excess):
                 return Solution(delta_v, abs(delta_v).sum() + self._penalty * (excess - _HARMLESS_EXCESS).clip(0).sum())
 
-    def _add_broken(self, path: Float[np.ndarray, "times"], excess: Float[np.ndarray, "stretches"]) -> bool:
-        """Add the limit that is most broken on each side of each stretch, and say if there was any."""
+    def _add_violated(self, path: Float[np.ndarray, "times"], excess: Float[np.ndarray, "segments"]) -> bool:
+        """Add the limit that is most violated on each side of each segment, and return whether there was any."""
         before = len(self._rows)
         for side in (1.0, -1.0):
-            beyond = side * path - 1 - excess[self._stretch]
-            worst = self._starts + [np.argmax(part) for part in np.split(beyond, self._starts[1:])]
+            beyond = side * path - 1 - excess[self._segment]
+            worst = self._starts + [np.argmax(values) for values in np.split(beyond, self._starts[1:])]
             worst = np.setdiff1d(worst[beyond[worst] > _TOLERANCE], self._rows[self._sides == side])
             self._rows, self._sides = np.append(self._rows, worst), np.append(self._sides, np.full(len(worst), side))
         return len(self._rows) > before

@@ -14,7 +14,14 @@ EAST_WEST, NORTH_SOUTH = "east-west", "north-south"
 
 
 class Burn(NamedTuple):
-    """An "east-west" or "north-south" impulse `t` seconds after the start: m/s along R, T and N, and kg used."""
+    """One station-keeping impulse.
+
+    Attributes:
+        t: Seconds from the start.
+        kind: "east-west" or "north-south".
+        delta_v: Along R, T and N, in m/s.
+        propellant: The mass used, in kg.
+    """
 
     t: float
     kind: str
@@ -24,10 +31,21 @@ class Burn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StationKeeping:
-    """A plan as the full propagator flew it, in SI units and radians. `craft` has the mass at the start.
+    """A station-keeping plan, and its trajectory in the full propagator.
 
-    `box` has the half-widths in longitude and latitude. At each `t`, ten minutes apart at most, `states` is in GCRF,
-    `offsets` is the `LinearModel`'s Δx, and `places` has the longitude east of the station and the latitude.
+    Attributes:
+        longitude: The station, in radians east.
+        box: The half-widths in longitude and latitude, in radians.
+        epoch: The start.
+        cycle: The length of a cycle, in seconds.
+        isp: The specific impulse, in seconds.
+        craft: The spacecraft, with its mass at the start.
+        forces: The forces, without the burns.
+        burns: The impulses, in time order.
+        t: Seconds from the start, ten minutes apart at most.
+        states: The GCRF state at each time, in m and m/s.
+        offsets: The `LinearModel`'s Δx at each time.
+        places: The longitude east of the station and the latitude at each time, in radians.
     """
 
     longitude: float
@@ -45,29 +63,32 @@ class StationKeeping:
 
     @property
     def north_south(self) -> float:
-        """The Δv of all such burns."""
+        """The Δv of all north-south burns, in m/s."""
         return self._spent(NORTH_SOUTH)
 
     @property
     def east_west(self) -> float:
-        """The Δv of all such burns."""
+        """The Δv of all east-west burns, in m/s."""
         return self._spent(EAST_WEST)
 
     @property
     def delta_v(self) -> float:
+        """The Δv of all burns, in m/s."""
         return self.north_south + self.east_west
 
     @property
     def propellant(self) -> float:
+        """The propellant of all burns, in kg."""
         return float(sum(burn.propellant for burn in self.burns))
 
     @property
     def excursion(self) -> Float[np.ndarray, "2"]:
-        """The farthest that the satellite went from the station, in longitude and in latitude."""
+        """The largest distance from the station in longitude and in latitude, in radians."""
         return np.abs(self.places).max(axis=0)
 
     @property
     def held(self) -> bool:
+        """Whether the satellite stayed inside the box."""
         return bool(np.all(self.excursion <= self.box))
 
     @property
@@ -80,7 +101,12 @@ class StationKeeping:
 
 
 class BoxError(JaxorbError):
-    """A box cannot be held. `flight` runs to the end of the cycle in which the satellite left it."""
+    """A box cannot be held.
+
+    Args:
+        message: When and by how much the satellite left it.
+        flight: The plan and trajectory, to the end of the cycle in which it did.
+    """
 
     def __init__(self, message: str, flight: StationKeeping) -> None:
         super().__init__(message, flight)

@@ -3,19 +3,23 @@
 import math
 import re
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.types import HostOrDevice
 from jaxorb.elements import from_nonsingular, to_nonsingular
 from jaxorb.errors import InputError
 from jaxorb.frames.rotations import rotation, rotation_rate
 from jaxorb.time import Epoch
 
-# Gazzino 2017, eq. 52: 1.6 km above Kepler's synchronous radius, which allows for J2, the Sun and the Moon.
 STATION_AXIS = 42165765.0
+"""A station's semi-major axis, in metres (Gazzino 2017, eq. 52).
+
+It is 1.6 km above Kepler's synchronous radius, which allows for J2, the Sun and the Moon.
+"""
 
 _EARTH_MODEL = "IAU2006"
 _LONGITUDE = re.compile(r"([+-]?)(\d+\.?\d*|\.\d+) ?(?:°|deg)? ?(e|east|w|west)?", re.ASCII)
@@ -38,15 +42,15 @@ def longitude_text(longitude: float) -> str:
     return f"{round(abs(math.degrees(longitude)), 4):.7g}°{'W' if longitude < 0 else 'E'}"
 
 
-def wrapped(angle: Any) -> Any:
+def wrapped(angle: Array) -> Array:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 class Axes(NamedTuple):
     """The rotations from GCRF to the true equator and equinox of date, and to ITRF. Or the rates of both."""
 
-    of_date: Float[Any, "... 3 3"]
-    fixed: Float[Any, "... 3 3"]
+    of_date: Float[HostOrDevice, "... 3 3"]
+    fixed: Float[HostOrDevice, "... 3 3"]
 
     @staticmethod
     def at(epochs: Epoch) -> "Axes":
@@ -57,15 +61,15 @@ class Axes(NamedTuple):
         return Axes(*(rotation_rate(epochs, frame, _EARTH_MODEL) for frame in ("TOD", "ITRF")))
 
     def sidereal_angle(self) -> Array:
-        greenwich = self.of_date @ self.fixed[0]
+        greenwich = jnp.asarray(self.of_date) @ self.fixed[0]
         return jnp.arctan2(greenwich[1], greenwich[0])
 
 
 class Station(NamedTuple):
     """An offset is the `Nonsingular` elements on the axes of date, less the station's and the sidereal angle."""
 
-    longitude: Any
-    gm: Any
+    longitude: float
+    gm: float
 
     def elements(self, offset: Float[Array, "6"], axes: Axes) -> Float[Array, "6"]:
         return offset + jnp.array([STATION_AXIS, 0, 0, 0, 0, self.longitude + axes.sidereal_angle()])

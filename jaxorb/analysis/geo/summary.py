@@ -1,10 +1,11 @@
 """A flown plan in words, and as the files that users keep."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from jaxorb._support.types import Json
 from jaxorb.analysis.geo.result import EAST_WEST, NORTH_SOUTH, StationKeeping
 from jaxorb.analysis.geo.station import longitude_text
 from jaxorb.constants import DAY
@@ -47,7 +48,7 @@ def burn_rows(flight: StationKeeping) -> list[tuple[str, ...]]:
     ]
 
 
-def burn_columns(flight: StationKeeping) -> dict[str, list[Any]]:
+def burn_columns(flight: StationKeeping) -> dict[str, Sequence[str | float]]:
     """The burns, in columns whose names give the time scale, the axes and the units."""
     burns = flight.burns
     return {
@@ -58,8 +59,8 @@ def burn_columns(flight: StationKeeping) -> dict[str, list[Any]]:
     }
 
 
-def document(flight: StationKeeping) -> dict[str, Any]:
-    def angles(pair: Any) -> dict[str, float]:
+def document(flight: StationKeeping) -> dict[str, Json]:
+    def angles(pair: tuple[float, float] | np.ndarray) -> dict[str, float]:
         return {"longitude": round(math.degrees(pair[0]), 12), "latitude": round(math.degrees(pair[1]), 12)}
 
     columns = burn_columns(flight)

@@ -1,4 +1,4 @@
-"""The pull of the Earth's uneven equator along the geostationary ring."""
+"""The longitude drift that the Earth's tesseral harmonics cause along the geostationary ring."""
 
 from typing import NamedTuple
 
@@ -16,16 +16,28 @@ _SAMPLES = 3600
 
 
 class Equilibrium(NamedTuple):
-    """A longitude, in radians east, where gravity starts no drift. Satellites swing about a stable one."""
+    """A longitude at which gravity starts no drift.
+
+    Attributes:
+        longitude: In radians east.
+        stable: Whether a satellite nearby librates about it.
+    """
 
     longitude: float
     stable: bool
 
 
 def longitude_acceleration(longitude: Float[ArrayLike, "..."], gravity: Gravity | None = None) -> Float[Array, "..."]:
-    """The second derivative of the mean longitude in rad/s², under 8x8 gravity unless another is given.
+    """The second derivative of a geostationary satellite's mean longitude, due to the Earth's gravity.
 
     Cancelling it takes a third of `STATION_AXIS` times this in m/s each second.
+
+    Args:
+        longitude: In radians east.
+        gravity: The gravity field. The default is 8x8.
+
+    Returns:
+        The acceleration in rad/s², positive eastward, in the shape of `longitude`.
     """
     field = Gravity(8, 8) if gravity is None else gravity
     return _acceleration(jnp.asarray(longitude, float), field.c, field.s, field.gm, field.radius)
@@ -34,14 +46,21 @@ def longitude_acceleration(longitude: Float[ArrayLike, "..."], gravity: Gravity 
 @jax.jit
 def _acceleration(longitude: Array, c: Array, s: Array, gm: Array, radius: Array) -> Array:
     outward = Vector(jnp.cos(longitude), jnp.sin(longitude), jnp.zeros_like(longitude))
-    # Zonal terms pull neither east nor west, and would add only rounding.
-    pull = harmonics.gradient(harmonics.differentiate(c.at[:, 0].set(0.0), s), outward * (STATION_AXIS / radius))
-    # A push to the east raises the orbit, and so the satellite falls behind.
-    return -3 * outward.cross(pull).z * gm / (radius**2 * STATION_AXIS)
+    # Zonal terms have no eastward component, and would add only rounding.
+    gradient = harmonics.gradient(harmonics.differentiate(c.at[:, 0].set(0.0), s), outward * (STATION_AXIS / radius))
+    # An eastward acceleration raises the orbit, and so the satellite falls behind.
+    return -3 * outward.cross(gradient).z * gm / (radius**2 * STATION_AXIS)
 
 
 def equilibria(gravity: Gravity | None = None) -> list[Equilibrium]:
-    """The zeros of `longitude_acceleration`, from west to east."""
+    """Find the zeros of `longitude_acceleration`.
+
+    Args:
+        gravity: The gravity field. The default is 8x8.
+
+    Returns:
+        The stable and unstable longitudes, from west to east.
+    """
     ring = np.linspace(-np.pi, np.pi, _SAMPLES, endpoint=False)
     here = np.asarray(longitude_acceleration(ring, gravity))
     east = np.roll(here, -1)

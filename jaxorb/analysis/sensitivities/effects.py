@@ -7,22 +7,28 @@ from jaxtyping import Float
 
 from jaxorb.time import Epoch
 
-# The derivative applies while it misses the real run by less than this share of the distance moved.
+# The derivative applies while it misses the real run by less than this fraction of the distance moved.
 LINEAR_TOLERANCE = 0.1
 
 
 def farthest(offsets: Float[np.ndarray, "times 3"]) -> Float[np.ndarray, "times"]:
-    """The largest distance up to each time. The distance itself swings round each orbit, often to zero."""
+    """The largest distance up to each time. The distance itself oscillates over each revolution, often to zero."""
     return np.maximum.accumulate(np.linalg.norm(offsets, axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """How one change moves the satellite, in metres along the R, T and N axes of the unchanged orbit.
+    """How one change moves the satellite, along the R, T and N axes of the unchanged orbit.
 
-    `kind` is "force" (left out) or "parameter" (raised by `step`, in SI units), and `change` says which in
-    words. `linear` comes from the derivative. `actual` comes from a run with the change made, and is NaN
-    once that has re-entered. `noise` is the distance below which two runs cannot be told apart.
+    Attributes:
+        name: The force or the parameter.
+        kind: "force", which is left out, or "parameter", which is raised by `step`.
+        change: The change in words, such as "left out" or "+10%".
+        step: What is added to a parameter, in SI units. None for a force or an array.
+        t: Seconds from the epoch.
+        linear: The displacement that the derivative predicts, in metres, shaped (times, 3).
+        actual: That of a full propagation with the change made. It is NaN once that has re-entered.
+        noise: At each time, the distance in metres below which integration error hides a difference.
     """
 
     name: str
@@ -36,29 +42,36 @@ class Effect:
 
     @property
     def linear_distance(self) -> Float[np.ndarray, "times"]:
-        """The farthest that the derivative moves the satellite, up to each time."""
+        """The largest displacement that the derivative predicts up to each time, in metres."""
         return farthest(self.linear)
 
     @property
     def resolved(self) -> np.ndarray:
-        """At each time, whether the change is large enough for the real run to check the derivative."""
+        """At each time, whether the change is large enough for the full propagation to check the derivative."""
         return ~(LINEAR_TOLERANCE * farthest(self.actual) <= self.noise)
 
     @property
     def distance(self) -> Float[np.ndarray, "times"]:
-        """The farthest that the change moves the satellite up to each time: from the real run, where `resolved`."""
+        """The largest displacement up to each time, in metres: `actual` where `resolved`, and else `linear`."""
         return np.where(self.resolved, farthest(self.actual), self.linear_distance)
 
     @property
     def linear_until(self) -> float | None:
-        """The first time at which the derivative misses the real run by over 10%, or None if it never does."""
+        """When the derivative first misses `actual` by over 10%, in seconds from the epoch, or None if never."""
         holds = farthest(self.linear - self.actual) <= LINEAR_TOLERANCE * farthest(self.actual) + self.noise
         return None if holds.all() else float(self.t[np.argmin(holds)])
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """The effect of each force and each parameter by name, the largest first. `t` is seconds from the epoch."""
+    """The result of a sensitivity study.
+
+    Attributes:
+        epoch: The date that `t` is counted from.
+        t: Seconds from the epoch.
+        forces: The effect of leaving out each force, by name, the largest first.
+        parameters: The effect of raising each parameter, by canonical name, the largest first.
+    """
 
     epoch: Epoch
     t: Float[np.ndarray, "times"] = field(repr=False)

@@ -1,22 +1,22 @@
 """The changes that a sensitivity study tries: each force left out, and each parameter raised by a step."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb._backend.packed import Packed
+from jaxorb._support.types import Scalar
 from jaxorb.analysis.sensitivities.scaled_forces import ScaledGravity
 from jaxorb.errors import InputError, choose
-from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
+from jaxorb.forces import FiniteBurn, Force, Impulse
 from jaxorb.forces.base import BuiltIn, force_names
 from jaxorb.frames.rtn import rtn_state_rotation
-from jaxorb.propagation import parameters
+from jaxorb.propagation import ParameterSet
 
 Step = float | str
 
-_STATE = [f"{part}.{axis}" for part in ("position", "velocity") for axis in "rtn"]
+_STATE = [f"{vector}.{axis}" for vector in ("position", "velocity") for axis in "rtn"]
 _UNITS = {
     **{name: " m" if name.startswith("position") else " m/s" for name in _STATE},
     "mass": " kg",
@@ -52,17 +52,17 @@ class Change(NamedTuple):
 
     name: str
     kind: str
-    words: str
+    description: str
     step: float | None
     parameter: str | None
-    amount: Any
+    amount: Scalar
     state: Float[np.ndarray, "6"] = np.zeros(6)
 
 
 def omissions(wrapped: Sequence[Force]) -> list[Change]:
     changes = []
     for name, force in zip(force_names(wrapped), wrapped, strict=True):
-        switches: dict[str, tuple[str, Any]]
+        switches: dict[str, tuple[str, Scalar]]
         if isinstance(force, ScaledGravity):
             switches = {f"{name}.{group}": (group, 1.0) for group in force.present}
         elif isinstance(force, Impulse):
@@ -76,58 +76,57 @@ def omissions(wrapped: Sequence[Force]) -> list[Change]:
     return changes
 
 
-def steps_for(forces: Sequence[Force], craft: Spacecraft, vary: Mapping[str, Step]) -> dict[str, Step]:
-    """The usual steps, and those asked for under their proper names."""
-    known = list(_slots(forces, craft))
+def steps_for(parameters: ParameterSet, vary: Mapping[str, Step]) -> dict[str, Step]:
+    """The usual steps, and those asked for under their canonical names."""
+    forces = parameters.forces
     steps = {name: _USUAL_STEPS[name] for name in _STATE}
     owners = dict(zip(force_names(forces), forces, strict=True))
-    for name, value in parameters.values_of(forces, craft, known).items():
-        step = _USUAL_STEPS.get(_family(name))
+    for name in parameters.names:
+        value, step = parameters[name], _USUAL_STEPS.get(_family(name))
         force = owners.get(name.partition(".")[0]) if "." in name else None
         if force is not None and np.size(value) <= 3 and (force.name in _FITTED or not isinstance(force, BuiltIn)):
             step = "10%"
         if step is not None and (np.any(value) or not isinstance(step, str)):
             steps[name] = step
     for name, step in vary.items():
-        steps[proper_name(name, [*_STATE, *known])] = step
+        steps[_canonical(name, parameters)] = step
     return steps
 
 
-def proper_name(name: str, known: Collection[str]) -> str:
-    """A parameter's name in its own spelling, with any index."""
-    whole, bracket, index = name.partition("[")
-    return choose("parameter", whole.strip(), known) + bracket + index.replace(" ", "")
+def _canonical(name: str, parameters: ParameterSet) -> str:
+    if name.partition(".")[0].strip().casefold() in ("position", "velocity"):
+        return choose("parameter", name, [*_STATE, *parameters.names])
+    return parameters.canonical(name)
 
 
 def variations(
     steps: Mapping[str, Step],
-    forces: Sequence[Force],
-    wrapped: Sequence[Force],
-    craft: Spacecraft,
+    parameters: ParameterSet,
+    wrapped: ParameterSet,
     state: Float[np.ndarray, "6"],
 ) -> list[Change]:
     changes, axes = [], rtn_state_rotation(state)
     for name, step in steps.items():
         size, relative = _read(name, step)
-        words = f"{100 * size:+g}%" if relative else f"{size:+g}{_UNITS.get(_family(name), '')}"
+        description = f"{100 * size:+g}%" if relative else f"{size:+g}{_UNITS.get(_family(name), '')}"
         if name in _STATE:
             if relative:
                 raise InputError(f"The step of {name} is in{_UNITS[name]}, and cannot be a percentage.")
-            changes.append(Change(name, "parameter", words, size, None, 0.0, size * axes[_STATE.index(name)]))
+            changes.append(Change(name, "parameter", description, size, None, 0.0, size * axes[_STATE.index(name)]))
             continue
-        value = parameters.values_of(forces, craft, [name])[name]
+        value = parameters[name]
         amount = size * (value if relative else np.ones_like(value))
         if not np.any(amount):
             raise InputError(f"{name} is zero, so a percentage of it changes nothing. Give its step as a number.")
         if (name == "mass" and value + amount <= 0) or (name == "area" and value + amount < 0):
-            raise InputError(f"A step of {words} leaves the craft with no {name}.")
+            raise InputError(f"A step of {description} leaves the spacecraft with no {name}.")
         plain = None if np.ndim(amount) else float(amount)
-        changes.append(Change(name, "parameter", words, plain, _renamed(name, forces, wrapped, craft), amount))
+        changes.append(Change(name, "parameter", description, plain, _wrapped_name(name, parameters, wrapped), amount))
     return changes
 
 
 def _read(name: str, step: Step) -> tuple[float, bool]:
-    """The size of a step, and whether it is a share of the value."""
+    """The size of a step, and whether it is a fraction of the value."""
     text = str(step).strip()
     try:
         size = float(text.removesuffix("%"))
@@ -146,14 +145,7 @@ def _family(name: str) -> str:
     return owner.rstrip("0123456789").removesuffix("_") + dot + field
 
 
-def _slots(forces: Sequence[Force], craft: Spacecraft) -> dict[str, Any]:
-    return parameters.available([Packed.of(part) for part in (craft, *forces)])
-
-
-def _renamed(name: str, forces: Sequence[Force], wrapped: Sequence[Force], craft: Spacecraft) -> str:
-    """Wrapping lengthens the name of a parameter that goes by its whole path."""
-    slot = parameters.find([Packed.of(part) for part in (craft, *forces)], [name])[name]
-    if slot.part == 0:
-        return name
-    whole = next(key for key, other in _slots(wrapped, craft).items() if other[:2] == slot[:2])
-    return whole if slot.element is None else f"{whole}[{','.join(map(str, slot.element))}]"
+def _wrapped_name(name: str, parameters: ParameterSet, wrapped: ParameterSet) -> str:
+    """Wrapping a force lengthens the name of a parameter that goes by its whole path."""
+    index = parameters.index(name)
+    return wrapped.name_of(index) if index.component else name

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 
-import equinox as eqx
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
@@ -13,13 +12,14 @@ from jaxorb.errors import InputError, PropagationError
 from jaxorb.forces import Spacecraft
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.integrate import Status
-from jaxorb.propagation import Propagator, parameters
-from jaxorb.propagation.propagator import Times
+from jaxorb.propagation import ParameterSet, Propagator
 from jaxorb.propagation.solving import checked_states
+from jaxorb.time import Times
 
 # Two runs take different steps, so they differ by about the error of either. This is the margin on that.
 _NOISE_MARGIN = 3.0
 _ROUNDING = 1e-6
+_TIGHTEST = 1e-16
 
 
 def sensitivity(
@@ -31,24 +31,39 @@ def sensitivity(
     *,
     progress: Callable[[str], None] | None = None,
 ) -> Sensitivity:
-    """Rank the forces by leaving each out, and the parameters by raising each, from the same GCRF `state`.
+    """Rank the forces by leaving each out, and the parameters by raising each, from the same initial state.
 
-    `t` is seconds, leading away from the epoch, and should sample each orbit several times. `vary` adds to
-    or replaces the usual steps, each a number in SI units or a percentage: {"cd": 0.5, "moon.gm": "1%"}.
-    The state's own are "position.r" to "velocity.n". A parameter that no force uses is not listed.
+    Each effect is found from the derivatives of one run, and each change is also propagated in full.
+
+    Args:
+        propagator: The forces, the epoch and the span.
+        state: The GCRF position and velocity at the epoch, in m and m/s.
+        t: Seconds, in order away from the epoch. They should sample each revolution several times.
+        craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
+        vary: Steps that add to or replace the usual ones, each a number in SI units or a percentage, such as {"cd":
+            0.5, "moon.gm": "1%"}. Names are those of `ParameterSet`, and "position.r" to "velocity.n" for the state.
+        progress: Called with a description of each change as it is begun.
+
+    Returns:
+        The effects, the largest first. A parameter that no force uses is not listed.
+
+    Raises:
+        InputError: If a name is unknown, a step is zero, or the times are out of order.
+        PropagationError: If the nominal orbit does not reach the last time.
     """
     start, times = np.asarray(checked_states(state, (1,))), _checked_times(t)
     craft, vary = craft or Spacecraft(), vary or {}
     wrapped = tuple(map(scaled, propagator.forces))
-    steps = steps_for(propagator.forces, craft, vary)
-    changes = [*omissions(wrapped), *variations(steps, propagator.forces, wrapped, craft, start)]
-    model = eqx.tree_at(lambda model: model.forces, propagator, wrapped)
+    parameters, wrapped_parameters = ParameterSet.of(propagator.forces, craft), ParameterSet.of(wrapped, craft)
+    steps = steps_for(parameters, vary)
+    changes = [*omissions(wrapped), *variations(steps, parameters, wrapped_parameters, start)]
+    model = propagator.replace(forces=wrapped)
 
     try:
         nominal = np.asarray(model(start, times, craft).require_ok().states)
     except PropagationError as error:
         raise PropagationError(f"{error} Choose a span that ends before then.") from None
-    finer = eqx.tree_at(lambda model: model.rtol, model, model.rtol / 10)(start, times, craft).require_ok()
+    finer = model.replace(rtol=max(float(model.rtol) / 10, _TIGHTEST))(start, times, craft).require_ok()
     noise = _NOISE_MARGIN * farthest((np.asarray(finer.states) - nominal)[:, :3]) + _ROUNDING
     wrt = [change.parameter for change in changes if change.parameter]
     partials, axes = model.partials(start, times, craft, wrt).require_ok(), rtn_rotation(nominal)
@@ -56,14 +71,16 @@ def sensitivity(
     effects = []
     for change in changes:
         if progress:
-            progress(f"{change.name} {change.words}")
+            progress(f"{change.name} {change.description}")
         linear = np.asarray(partials.stm) @ change.state
         if change.parameter:
             linear += np.tensordot(partials.sensitivity[change.parameter], change.amount, np.ndim(change.amount))
         if change.kind == "force" or linear.any():
             actual = _changed_run(model, start, times, craft, change) - nominal
             linear, actual = (np.einsum("tij,tj->ti", axes, offsets[:, :3]) for offsets in (linear, actual))
-            effects.append(Effect(change.name, change.kind, change.words, change.step, times, linear, actual, noise))
+            effects.append(
+                Effect(change.name, change.kind, change.description, change.step, times, linear, actual, noise)
+            )
 
     # A change that brings the satellite down outranks any distance.
     effects.sort(key=lambda effect: -np.nan_to_num(effect.distance[-1], nan=np.inf))
@@ -82,10 +99,10 @@ def _changed_run(
     model: Propagator, state: Float[np.ndarray, "6"], t: Float[np.ndarray, "times"], craft: Spacecraft, change: Change
 ) -> Float[np.ndarray, "times 6"]:
     if change.parameter:
-        value = parameters.values_of(model.forces, craft, [change.parameter])[change.parameter]
-        forces, craft = parameters.assign(model.forces, craft, {change.parameter: value + change.amount})
-        model = eqx.tree_at(lambda model: model.forces, model, forces)
+        parameters = ParameterSet.of(model.forces, craft)
+        changed = parameters.with_values({change.parameter: parameters[change.parameter] + change.amount})
+        model, craft = model.replace(forces=changed.forces), changed.craft
     run = model(state + change.state, t, craft)
     if run.status not in (Status.OK, Status.REENTRY):
-        raise PropagationError(f"The run with {change.name} {change.words} failed: {run.status.reason}")
+        raise PropagationError(f"The run with {change.name} {change.description} failed: {run.status.reason}")
     return np.asarray(run.states)

@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import Quantity
 from jaxorb.forces import FiniteBurn, Force, Gravity, Impulse, Kink, Surroundings
@@ -43,14 +44,14 @@ class Wrapped(Force):
         return self.force.needs
 
     @property
-    def central_gm(self) -> Any:
+    def central_gm(self) -> Scalar:
         return self.force.central_gm
 
 
 class ScaledForce(Wrapped):
     """A factor on all of a force but its central term."""
 
-    whole_force: Any = 1.0
+    whole_force: Scalar = 1.0
 
     def prepared(self) -> Force:
         return ScaledForce(self.force.prepared(), self.whole_force)
@@ -65,9 +66,9 @@ class ScaledGravity(Wrapped):
     """A factor on each of three groups of harmonics. There is no orbit without the central term, so it has none."""
 
     force: Gravity
-    j2: Any = 1.0
-    zonals: Any = 1.0
-    tesserals: Any = 1.0
+    j2: Scalar = 1.0
+    zonals: Scalar = 1.0
+    tesserals: Scalar = 1.0
 
     def prepared(self) -> Force:
         factors = sum(getattr(self, group) * mask for group, mask in self._groups().items())

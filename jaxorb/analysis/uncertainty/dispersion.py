@@ -1,8 +1,8 @@
 """How uncertain an orbit is at each time: by the linear theory, or as a cloud of samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -17,7 +17,12 @@ _FLAT = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The `nominal` run, and the GCRF `covariance` at each of its times, in metres and m/s."""
+    """An orbit's uncertainty at some times.
+
+    Attributes:
+        nominal: The trajectory of the nominal state and parameters.
+        covariance: The GCRF covariance at each of its times, in m and m/s, shaped (times, 6, 6).
+    """
 
     nominal: Trajectory = field(repr=False)
     covariance: Float[np.ndarray, "times 6 6"] = field(repr=False)
@@ -29,9 +34,9 @@ class Spread:
 
     @cached_property
     def rtn_covariance(self) -> Float[np.ndarray, "times 6 6"]:
-        """On the nominal orbit's radial, along-track and cross-track axes. The velocities stay inertial."""
-        turn = rtn_state_rotation(np.asarray(self.nominal.states))
-        return turn @ self.covariance @ turn.mT
+        """The covariance on the nominal orbit's RTN axes, shaped (times, 6, 6). The velocities stay inertial."""
+        rotation = rtn_state_rotation(np.asarray(self.nominal.states))
+        return rotation @ self.covariance @ rotation.mT
 
     @property
     def sigma(self) -> Float[np.ndarray, "times 3"]:
@@ -41,16 +46,25 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class LinearSpread(Spread):
-    """`budget` has the part of `sigma` that is due to each source. The parts add in squares."""
+    """The result of linear covariance propagation.
+
+    Attributes:
+        budget: Each source's contribution to `sigma`, in metres, shaped (times, 3). They add in quadrature.
+    """
 
     budget: dict[str, Float[np.ndarray, "times 3"]] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
 class SampledSpread(Spread):
-    """The `samples` as a batch, with the `initial_states` and the `parameters` that were drawn for them.
+    """The result of a Monte Carlo run.
 
     `covariance` is about the samples' own mean, and is of those that are still in orbit.
+
+    Attributes:
+        samples: The samples' trajectories, as a batch.
+        initial_states: The GCRF states that were drawn, in m and m/s, shaped (samples, 6).
+        parameters: The values that were drawn of each parameter, by its canonical name.
     """
 
     samples: Trajectory = field(repr=False)
@@ -58,9 +72,14 @@ class SampledSpread(Spread):
     parameters: dict[str, Float[np.ndarray, "samples"]] = field(repr=False)
 
     def offsets(self, curved: bool = False) -> Float[np.ndarray, "samples times 3"]:
-        """Each sample's position from the nominal one, in metres along R, T and N.
+        """Each sample's position relative to the nominal one.
 
-        `curved` measures the difference in radius, and arcs along and across the track, up to half a turn.
+        Args:
+            curved: Use curvilinear coordinates: the difference in radius, and arcs along and across the track, up to
+                half a revolution.
+
+        Returns:
+            Metres along R, T and N, shaped (samples, times, 3).
         """
         nominal = np.asarray(self.nominal.states)
         radius, gap = np.linalg.norm(nominal[:, :3], axis=1), np.asarray(self.samples.states)[..., :3] - nominal[:, :3]
@@ -75,9 +94,19 @@ class SampledSpread(Spread):
     def coverage(
         self, linear: LinearSpread, probability: float = 0.95, curved: bool = False
     ) -> Float[np.ndarray, "times"]:
-        """The share of the samples inside the ellipsoid in which `linear` puts this probability of the position.
+        """The fraction of the samples inside the linear covariance's position ellipsoid.
 
-        It stays at `probability` while the linear covariance holds. It is NaN where the ellipsoid is flat.
+        Args:
+            linear: The linear result, for the same epoch and times.
+            probability: The probability that the ellipsoid should hold, between 0 and 1.
+            curved: Measure the samples in curvilinear coordinates, as in `offsets`.
+
+        Returns:
+            A fraction at each time. It stays near `probability` while the linear covariance holds, and is NaN where the
+            ellipsoid is degenerate.
+
+        Raises:
+            InputError: If the probability is out of range, or the epochs or times differ.
         """
         from scipy.special import chdtri
 
@@ -95,8 +124,17 @@ class SampledSpread(Spread):
         """When each sample reached the ground, in seconds from the epoch: infinite if not by the last time."""
         return np.where(self.samples.ok, np.inf, self.samples.reentry_time)
 
-    def reentry_quantiles(self, shares: Any = (0.025, 0.5, 0.975)) -> Any:
-        """The times by which these shares of the samples are down: infinite if that is after the last time."""
+    def reentry_quantiles(
+        self, shares: float | Sequence[float] | np.ndarray = (0.025, 0.5, 0.975)
+    ) -> Float[np.ndarray, "..."]:
+        """The times by which given fractions of the samples have re-entered.
+
+        Args:
+            shares: Fractions of the samples, from 0 to 1.
+
+        Returns:
+            Seconds from the epoch, in the shape of `shares`: infinite if that is after the last time.
+        """
         if not np.all((np.asarray(shares) >= 0) & (np.asarray(shares) <= 1)):
             raise InputError(f"Shares of the samples lie from 0 to 1, unlike {shares}.")
         return np.quantile(self.reentry_times, shares, method="inverted_cdf")

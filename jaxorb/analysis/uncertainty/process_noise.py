@@ -11,7 +11,7 @@ from jaxorb.elements.shape import perigee_height
 from jaxorb.forces import Force
 from jaxorb.frames.rtn import rtn_rotation
 
-# Four Gauss points to each eighth of a turn, at the rate of perigee, integrate to better than a part in 1e6.
+# Four Gauss points to each eighth of a revolution, at the rate of perigee, integrate to better than a part in 1e6.
 _POINTS, _ARC = 4, np.pi / 4
 
 
@@ -41,15 +41,15 @@ class Quadrature:
     ) -> Float[np.ndarray, "times 6 6"]:
         """For each time, a square root of the noise so far as an error of the state at the epoch.
 
-        The sum is kept as a root because the drift along the track would cost the matrix itself twice as many digits.
+        The sum is held as a root because the along-track drift would cost the matrix itself twice as many digits.
         """
         weights = (np.diff(self.edges)[:, None] * np.polynomial.legendre.leggauss(_POINTS)[1] / 2).ravel()
-        kicks = np.zeros((len(states), 6, 3))
-        kicks[:, 3:] = rtn_rotation(states).mT * np.sqrt(weights[:, None, None] * density)
+        noise_inputs = np.zeros((len(states), 6, 3))
+        noise_inputs[:, 3:] = rtn_rotation(states).mT * np.sqrt(weights[:, None, None] * density)
         # After a re-entry the matrix that carries these roots forward is NaN, so what is put here is never seen.
         reached = np.isfinite(states[:, 0])
         rows = np.zeros((len(states), 3, 6))
-        rows[reached] = np.linalg.solve(stm[reached], kicks[reached]).mT
+        rows[reached] = np.linalg.solve(stm[reached], noise_inputs[reached]).mT
         rows = rows.reshape(-1, 3 * _POINTS, 6)
 
         roots, places = np.zeros((len(self.t), 6, 6)), np.searchsorted(self.edges, self.t)

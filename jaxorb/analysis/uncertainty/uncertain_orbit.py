@@ -4,37 +4,48 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxorb._backend.packed import Packed
 from jaxorb._support.numbers import as_float
-from jaxorb.analysis.sensitivities.perturbations import proper_name
 from jaxorb.analysis.uncertainty import sampling
 from jaxorb.analysis.uncertainty.dispersion import LinearSpread, SampledSpread, sample_covariance
 from jaxorb.analysis.uncertainty.process_noise import Quadrature
 from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.estimation import Fit
-from jaxorb.estimation.model import OrbitModel
 from jaxorb.forces import Spacecraft
 from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.integrate import Status
-from jaxorb.propagation import Propagator, Trajectory
-from jaxorb.propagation import parameters as lookup
-from jaxorb.propagation.propagator import Times
+from jaxorb.propagation import ParameterSet, Propagator, Trajectory
+from jaxorb.propagation.parameter_set import ParameterIndex
 from jaxorb.propagation.solving import checked_states, inside_span
+from jaxorb.time import SpanLike, Times
 
 # A correlation matrix copied from a file is off by about this much.
 _ROUNDING = 1e-5
 
 
 class UncertainOrbit:
-    """A GCRF `state` at the propagator's epoch, with a `covariance` whose state rows are in GCRF or "RTN".
+    """An orbit with a covariance, to propagate linearly or by Monte Carlo.
 
-    `parameters` names any rows after the first six. `consider` gives the standard deviation of other
-    parameters, each constant in time and independent of the rest: {"cd": 0.2, "drag.f107_offset": 15}.
+    Parameters are named as in `ParameterSet`. Where B* is uncertain together with the mass or the area, drag follows B*
+    alone.
+
+    Args:
+        propagator: The forces, the epoch and the span.
+        state: The GCRF position and velocity at the epoch, in m and m/s.
+        covariance: Of the state and then the `parameters`, in SI units and inverse Earth radii for B*.
+        craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
+        consider: The standard deviations of other parameters, each constant in time and independent of the rest, such
+            as {"cd": 0.2, "drag.f107_offset": 15}.
+        parameters: The names of the covariance's rows after the first six.
+        frame: The axes of the covariance's state rows: "GCRF" or "RTN".
+
+    Raises:
+        InputError: If the covariance is not symmetric and positive semi-definite, or a parameter is unknown or named
+            twice.
     """
 
     def __init__(
@@ -50,8 +61,9 @@ class UncertainOrbit:
     ) -> None:
         self.propagator, self.craft = propagator, craft or Spacecraft()
         self.state, consider = np.asarray(checked_states(state, (1,))), consider or {}
-        self._names = _checked_names([*parameters, *consider], propagator, self.craft)
-        self._mean = np.array([*self.state, *lookup.values_of(propagator.forces, self.craft, self._names).values()])
+        self._parameters = ParameterSet.of(propagator.forces, self.craft)
+        self._names = _checked_names([*parameters, *consider], self._parameters)
+        self._mean = np.append(self.state, self._parameters.to_vector(self._names))
         self._given = given = 6 + len(parameters)
         self._root = np.diag([0.0] * given + [_checked_sigma(name, sigma) for name, sigma in consider.items()])
         self._root[:given, :given] = _square_root(covariance, given)
@@ -59,26 +71,53 @@ class UncertainOrbit:
             self._root[:6] = rtn_state_rotation(self.state).T @ self._root[:6]
 
     @staticmethod
-    def from_fit(fit: Fit, span: Any, *, consider: Mapping[str, float] | None = None) -> "UncertainOrbit":
-        """A fit's state, model and whole covariance, for times within a `span` such as "7d"."""
+    def from_fit(fit: Fit, span: SpanLike, *, consider: Mapping[str, float] | None = None) -> "UncertainOrbit":
+        """Take a fit's state and forces, with the covariance of the state and the orbit's parameters.
+
+        Args:
+            fit: The fitted orbit.
+            span: The times that will be asked for, from the fit's epoch: one duration such as "7d", or both ends.
+            consider: The standard deviations of parameters that were not fitted.
+
+        Returns:
+            The orbit at the fit's epoch.
+        """
         propagator = Propagator(fit.forces, fit.epoch, span, fit.rtol)
         return UncertainOrbit(
-            propagator, fit.state, fit.covariance, fit.craft, consider=consider, parameters=list(fit.parameters)
+            propagator,
+            fit.state,
+            fit.orbit_covariance,
+            fit.craft,
+            consider=consider,
+            parameters=list(fit.orbit_parameters),
         )
 
     def linear(self, t: Times, *, process_noise: Float[ArrayLike, "..."] | Sequence[float] = 0.0) -> LinearSpread:
-        """The covariance at `t`, seconds from the epoch, through the variational equations. NaN after a re-entry.
+        """Propagate the covariance through the variational equations.
 
-        `process_noise` is the power spectral density of a white acceleration in m²/s³: one value, or one
-        for each of R, T and N.
+        Args:
+            t: Output times within the span, in seconds from the epoch.
+            process_noise: The power spectral density of a white acceleration in m²/s³: one value, or one for each of R,
+                T and N.
+
+        Returns:
+            The covariance at each time and its budget by source, which are NaN after a re-entry.
+
+        Raises:
+            PropagationError: If the nominal orbit fails other than by re-entry.
         """
         times, density = self._times(t), as_float(process_noise)
         if np.shape(density) not in ((), (3,)) or not np.all(np.isfinite(density) & (density >= 0)):
             raise InputError(f"Process noise is one density in m²/s³ or three, none negative, not {process_noise!r}.")
         grid = Quadrature.of(times, self.state, self.propagator.forces) if np.any(density) else None
-        model, count = OrbitModel(self.propagator, self.craft, self._names), len(times)
-        run, jacobian = model.linearised(self._mean, times if grid is None else np.append(times, grid.nodes))
-        states = np.asarray(_unless_broken(run).states)
+        count = len(times)
+        run = self.propagator.partials(
+            self.state, times if grid is None else np.append(times, grid.nodes), self.craft, self._names
+        )
+        jacobian = np.asarray(run.stm)
+        if self._names:
+            jacobian = np.concatenate([jacobian, self._parameters.jacobian(self._names, run.sensitivity)], axis=-1)
+        states = np.asarray(_ok_or_reentered(run).states)
 
         mapped = jacobian[:count] @ self._root
         roots = {"initial covariance": mapped[..., : self._given]}
@@ -93,15 +132,27 @@ class UncertainOrbit:
         return LinearSpread(replace(plain, t=run.t[:count], states=states[:count]), whole @ whole.mT, budget)  # type: ignore[arg-type]
 
     def monte_carlo(self, t: Times, samples: int = 1000, *, seed: int | None = 0) -> SampledSpread:
-        """Draw the state and the parameters, and run every sample to `t`. The states take 48 bytes each."""
+        """Draw the state and the parameters, and propagate every sample.
+
+        Args:
+            t: Output times within the span, in seconds from the epoch.
+            samples: How many to draw, at least two. Each takes 48 bytes at each time.
+            seed: Of the random numbers. None gives new samples each time.
+
+        Returns:
+            The samples and their covariance. A sample is NaN after it fails or re-enters.
+
+        Raises:
+            PropagationError: If the nominal orbit fails other than by re-entry.
+        """
         times = self._times(t)
         if not isinstance(samples, Integral) or samples < 2:
             raise InputError(f"Monte Carlo needs a whole number of samples, and at least two, not {samples!r}.")
         states, values = sampling.draw(self._mean, self._root, self._names, samples, seed)
         # The nominal orbit rides in the batch, which saves compiling a program for it alone.
-        everyone = {name: np.append(mean, values[name]) for name, mean in zip(values, self._mean[6:], strict=True)}
-        batch = sampling.run(self.propagator, np.vstack([self.state, states]), times, self.craft, everyone)
-        nominal, runs = _unless_broken(_members(batch, 0)), _members(batch, slice(1, None))
+        with_nominal = {name: np.append(mean, values[name]) for name, mean in zip(values, self._mean[6:], strict=True)}
+        batch = sampling.run(self.propagator, np.vstack([self.state, states]), times, self.craft, with_nominal)
+        nominal, runs = _ok_or_reentered(_members(batch, 0)), _members(batch, slice(1, None))
         if (failed := ~np.isin(runs.status, (Status.OK, Status.REENTRY))).any():
             reason = Status(runs.status[failed][0]).reason
             message = f"{failed.sum()} of {samples} samples failed, and are NaN from then on. In the first, {reason}"
@@ -117,39 +168,38 @@ class UncertainOrbit:
 
 
 def _members(batch: Trajectory, which: int | slice) -> Trajectory:
-    fields: Any = {key: np.asarray(vars(batch)[key])[which] for key in ("states", "end_time", "steps", "_code")}
-    return replace(batch, **fields)
+    fields = {key: vars(batch)[key] for key in ("states", "end_time", "steps", "_code")}
+    return replace(batch, **jax.tree.map(lambda field: np.asarray(field)[which], fields))
 
 
-def _unless_broken(run: Trajectory) -> Trajectory:
+def _ok_or_reentered(run: Trajectory) -> Trajectory:
     return run if run.status == Status.REENTRY else run.require_ok()
 
 
-def _checked_names(names: Sequence[str], propagator: Propagator, craft: Spacecraft) -> tuple[str, ...]:
-    """The names as `Propagator.parameters` spells them."""
-    parts = [Packed.of(part) for part in (craft, *propagator.forces)]
-    known, slots, spelled = lookup.available(parts), lookup.find(parts, names), {}  # type: ignore[var-annotated]
+def _checked_names(names: Sequence[str], parameters: ParameterSet) -> tuple[str, ...]:
+    """The canonical names, which must each be one number, and all different numbers."""
+    canonical: dict[ParameterIndex, str] = {}
     for name in names:
-        slot = slots[name]
-        if slot.shape:
-            first = ",".join("0" * len(slot.shape))
-            raise InputError(f"{name} holds {slot.size} numbers. Name each that is uncertain, as in {name}[{first}].")
-        if slot in spelled:
+        index = parameters.index(name)
+        if index.shape:
+            first = parameters.labels([name])[0]
+            raise InputError(f"{name} holds {index.size} numbers. Name each that is uncertain, as in {first}.")
+        if index in canonical:
             raise InputError(
-                f"{name} is uncertain twice over: the covariance or `consider` has {spelled[slot]} already."
+                f"{name} is uncertain twice over: the covariance or `consider` has {canonical[index]} already."
             )
-        spelled[slot] = proper_name(name, known)
-    return tuple(spelled.values())
+        canonical[index] = parameters.canonical(name)
+    return tuple(canonical.values())
 
 
-def _checked_sigma(name: str, sigma: Any) -> float:
+def _checked_sigma(name: str, sigma: float) -> float:
     value = as_float(sigma)
     if np.ndim(value) or not 0 <= value < np.inf:
         raise InputError(f"The standard deviation of {name} must be one finite number, not negative: not {sigma!r}.")
     return float(value)
 
 
-def _square_root(covariance: Any, size: int) -> Float[np.ndarray, "size size"]:
+def _square_root(covariance: Float[ArrayLike, "n n"], size: int) -> Float[np.ndarray, "size size"]:
     """By way of the correlations, so that units do not matter. Unlike Cholesky's, it exists for a singular matrix."""
     matrix = as_float(covariance)
     if np.shape(matrix) != (size, size):

@@ -1,7 +1,7 @@
-"""One part of a catalogue's propagation: the job that a worker does, and the two Parquet files that it returns."""
+"""One shard of a catalogue's propagation: the job that a worker does, and the two Parquet files that it returns."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -30,22 +30,22 @@ class Grid(NamedTuple):
     t: Float[np.ndarray, "times"]
     texts: list[str]
     frame: str
-    turns: Float[np.ndarray, "times 6 6"] | None
+    transforms: Float[np.ndarray, "times 6 6"] | None
 
 
-class Part(NamedTuple):
+class Shard(NamedTuple):
     states: bytes
     objects: bytes
 
 
-def propagate_part(propagator: Propagator, craft: Spacecraft, grid: Grid, objects: Objects) -> Part:
+def propagate_shard(propagator: Propagator, craft: Spacecraft, grid: Grid, objects: Objects) -> Shard:
     objects = objects.take(np.argsort(objects.id))
     run = propagator.batch(objects.state, grid.t, craft.with_bstar(np.maximum(objects.bstar, 0.0)), t0=objects.t0)
     states = np.asarray(run.states)
-    if grid.turns is not None:
-        states = np.einsum("tij,ntj->nti", grid.turns, states)
+    if grid.transforms is not None:
+        states = np.einsum("tij,ntj->nti", grid.transforms, states)
     reached = np.isfinite(states[..., 0])
-    return Part(_states_file(grid, objects, states, reached), _objects_file(_outcomes(objects, run, reached)))
+    return Shard(_states_file(grid, objects, states, reached), _objects_file(_outcomes(objects, run, reached)))
 
 
 def refusals_file(refusals: Sequence[Refusal]) -> bytes:
@@ -54,7 +54,7 @@ def refusals_file(refusals: Sequence[Refusal]) -> bytes:
     return _objects_file([ids, names, statuses, reasons, unknown, unknown, unknown, [0] * len(ids)])
 
 
-def _outcomes(objects: Objects, run: Trajectory, reached: np.ndarray) -> list[Any]:
+def _outcomes(objects: Objects, run: Trajectory, reached: np.ndarray) -> list[Sequence[object] | np.ndarray]:
     statuses = [Status(code) for code in run.status]
     reasons = [
         status.reason + ("; its B* is negative, so it had no drag" if bstar < 0 else "")
@@ -67,7 +67,7 @@ def _outcomes(objects: Objects, run: Trajectory, reached: np.ndarray) -> list[An
     return [objects.id, names, list(map(str, statuses)), reasons, epochs, ends, objects.bstar, reached.sum(axis=1)]
 
 
-def _objects_file(columns: Sequence[Any]) -> bytes:
+def _objects_file(columns: Sequence[Sequence[object] | np.ndarray]) -> bytes:
     arrow = parquet.require_pyarrow()
     typed = zip(_OBJECT_COLUMNS.items(), columns, strict=True)
     table = {name: arrow.array(values, arrow.type_for_alias(kind)) for (name, kind), values in typed}
@@ -75,7 +75,7 @@ def _objects_file(columns: Sequence[Any]) -> bytes:
 
 
 def _states_file(grid: Grid, objects: Objects, states: np.ndarray, reached: np.ndarray) -> bytes:
-    """The columns are those of any table of states, so that `read` opens a part."""
+    """The columns are those of any table of states, so that `read` opens a shard."""
     arrow = parquet.require_pyarrow()
     member, time = np.nonzero(reached)
     columns = {
