@@ -20,6 +20,7 @@ from jaxorb.errors import (
 )
 from jaxorb.estimation import Backtest, Fit, Manoeuvre, Parameter, Prediction, Prior, backtest, detect_manoeuvres, fit
 from jaxorb.forces import (
+    Discontinuity,
     Drag,
     EarthRadiation,
     Ecom,
@@ -29,6 +30,7 @@ from jaxorb.forces import (
     Gravity,
     Impulse,
     Kink,
+    MassDepletion,
     Relativity,
     SolarPressure,
     SolidTides,
@@ -42,6 +44,7 @@ from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
 from jaxorb.measurements import Measurement
 from jaxorb.propagation import ParameterSet, Partials, Propagator, Trajectory, events
+from jaxorb.propagation import DenseTrajectory, ParameterSet, Partials, Propagator, Trajectory, events
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
 
@@ -54,6 +57,8 @@ __all__ = [
     "CatalogueRun",
     "DataRangeError",
     "DataRangeWarning",
+    "DenseTrajectory",
+    "Discontinuity",
     "Drag",
     "EarthRadiation",
     "Ecom",
@@ -73,6 +78,7 @@ __all__ = [
     "JaxorbError",
     "JaxorbWarning",
     "Kink",
+    "MassDepletion",
     "Manoeuvre",
     "Measurement",
     "OrbitData",

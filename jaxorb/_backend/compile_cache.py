@@ -1,4 +1,4 @@
-"""Compiled kernels kept on disk, for the commands.
+"""Compiled kernels cached on disk, for the commands.
 
 JAX's own cache is keyed by the traced program, so it saves neither the tracing nor the import of diffrax,
 which are most of a short command. This key is a description, so it is sound only for jaxorb's own forces.
@@ -16,20 +16,21 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
+from jaxtyping import PyTree
 
 from jaxorb._backend import compiler
 
 # The commands set this while they run. The library alone writes nothing.
 folder: Path | None = None
-_loaded: dict[str, Callable[..., Any]] = {}
+_loaded: dict[str, Callable[..., PyTree]] = {}
 _locks: dict[str, threading.Lock] = {}
 
 
-def kept(description: str, function: Callable[..., Any], arguments: Sequence[Any]) -> Callable[..., Any]:
+def cached(description: str, function: Callable[..., PyTree], arguments: Sequence[np.ndarray | jax.Array]) -> Callable[..., PyTree]:
     """The compiled function, from memory or disk where it can be."""
     shapes = [(argument.shape, str(argument.dtype)) for argument in arguments]
     key = hashlib.sha256(f"{_build()} {description} {shapes}".encode()).hexdigest()
@@ -54,7 +55,7 @@ def _build() -> str:
     return f"{stamps} {versions} {platform.python_version()} {processor} {devices} {os.environ.get('XLA_FLAGS')}"
 
 
-def _load(path: Path) -> Callable[..., Any] | None:
+def _load(path: Path) -> Callable[..., PyTree] | None:
     # A program that is missing, damaged or refused for any reason is simply compiled again.
     with suppress(Exception):
         content = path.read_bytes()
@@ -63,7 +64,7 @@ def _load(path: Path) -> Callable[..., Any] | None:
     return None
 
 
-def _compile(function: Callable[..., Any], arguments: Sequence[Any], path: Path) -> Callable[..., Any]:
+def _compile(function: Callable[..., PyTree], arguments: Sequence[np.ndarray | jax.Array], path: Path) -> Callable[..., PyTree]:
     # A program that came out of JAX's own cache loses its code when saved again. A new name is never in it.
     function.__name__ = f"kernel_{secrets.token_hex(8)}"
     program = jax.jit(function).lower(*arguments).compile(compiler.options())

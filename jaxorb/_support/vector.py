@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxorb.errors import InputError
+
 __all__ = ["Vector"]
 
 
@@ -32,6 +34,8 @@ class Vector:
         if isinstance(value, Vector):
             return value
         array = jnp.asarray(value, dtype=float)
+        if not array.ndim or array.shape[-1] < 3:
+            raise InputError(f"A vector needs three components, not an array of shape {array.shape}.")
         return Vector(array[..., 0], array[..., 1], array[..., 2])
 
     def to_array(self) -> Float[Array, "... 3"]:

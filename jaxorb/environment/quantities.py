@@ -1,6 +1,7 @@
 """Quantities that depend on time alone. A propagator tabulates each once, for all forces and satellites."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ EARTH_ROTATION = Quantity(
 )
 
 
+@cache
 def position_of(body: str) -> Quantity:
     """A cubic follows the Moon to 0.1 m."""
     return Quantity(body, 3, lambda epoch, models: body_position(body, epoch, models.ephemeris))

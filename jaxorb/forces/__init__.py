@@ -1,7 +1,10 @@
 """Force models, one to a file."""
 
 from jaxorb.forces.atmospheres import Atmosphere
-from jaxorb.forces.base import Force, Kink, Surroundings
+from jaxorb.forces.base import Force
+from jaxorb.forces.discontinuity import Discontinuity, Kink
+from jaxorb.forces.mass import MassDepletion
+from jaxorb.forces.surroundings import Surroundings
 from jaxorb.forces.burns import FiniteBurn, Impulse
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.earth_radiation import EarthRadiation
@@ -17,6 +20,7 @@ from jaxorb.forces.third_body import ThirdBody
 
 __all__ = [
     "Atmosphere",
+    "Discontinuity",
     "Drag",
     "EarthRadiation",
     "Ecom",
@@ -26,6 +30,7 @@ __all__ = [
     "Gravity",
     "Impulse",
     "Kink",
+    "MassDepletion",
     "Relativity",
     "SolarPressure",
     "SolidTides",

@@ -4,6 +4,7 @@ import abc
 import copy
 import math
 import os
+from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
@@ -21,7 +22,8 @@ from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, An
 from jaxorb.environment.quantities import SUN, Models, Quantity
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError
-from jaxorb.forces.base import Kink, Surroundings
+from jaxorb.forces.discontinuity import ContinuousKink, Kink
+from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.geodetic import latitude_and_height, radial_height
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
@@ -65,7 +67,7 @@ class HarrisPriester(Atmosphere):
         return harris_priester.density(position, at.sun, at.pole, self.exponent)
 
     def kinks(self, position: Vector, at: Surroundings) -> tuple[Kink, ...]:
-        return (Kink(radial_height(position, at.pole), harris_priester.layer_edges()),)
+        return (ContinuousKink(radial_height(position, at.pole), harris_priester.layer_edges()),)
 
 
 class Ussa76(Atmosphere):
@@ -83,7 +85,7 @@ class Ussa76(Atmosphere):
         return standard_atmosphere.ussa76(radial_height(position, at.pole))
 
     def kinks(self, position: Vector, at: Surroundings) -> tuple[Kink, ...]:
-        return (Kink(radial_height(position, at.pole), (standard_atmosphere.CEILING,)),)
+        return (ContinuousKink(radial_height(position, at.pole), (standard_atmosphere.CEILING,)),)
 
 
 def _season(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 2"]:
@@ -98,6 +100,16 @@ def _time_of_day(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 2"]:
 
 
 _SEASON, _TIME_OF_DAY = Quantity("season", 0, _season), Quantity("time of day", 5, _time_of_day)
+
+
+@lru_cache(maxsize=16)
+def _weather_from(table: SpaceWeather | None) -> Quantity:
+    """The same quantity for the same table, so that a changed propagator need not tabulate it again."""
+
+    def compute(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 3"]:
+        return (table or space_weather.current()).on(epoch.day_and_second()[0])
+
+    return Quantity("space weather", 0, compute)
 
 
 class Nrlmsise00(Atmosphere):
@@ -147,10 +159,7 @@ class Nrlmsise00(Atmosphere):
 
     @property
     def _weather(self) -> Quantity:
-        def compute(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 3"]:
-            return (self.space_weather or space_weather.current()).on(epoch.day_and_second()[0])
-
-        return Quantity("space weather", 0, compute)
+        return _weather_from(self.space_weather)
 
     def without_sources(self) -> "Nrlmsise00":
         if self.space_weather is None:

@@ -1,37 +1,50 @@
-"""Impulses and finite burns, and the mass that they leave."""
+"""Impulses and finite burns."""
 
-import math
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+import datetime as dt
+import re
+from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+import numpy as np
+from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.numbers import as_float, as_triple
+from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import STANDARD_GRAVITY
 from jaxorb.errors import InputError, choose
-from jaxorb.forces.base import BuiltIn, Force, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.discontinuity import Discontinuity, velocity_across
+from jaxorb.forces.mass import MassDepletion
+from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.rtn import rtn_axes
-from jaxorb.time import duration as seconds
+from jaxorb.time import DateLike, DurationLike, Epoch, duration
 
 # VNB has its axes along the velocity, the orbit's normal, and their cross product.
 BURN_FRAMES = ("RTN", "VNB", "GCRF")
-_UNDOING_ROUNDS = 60
+_LOOKS_LIKE_A_DATE = re.compile(r"\d{4}[-/]\d|\d:\d")
 
 
 def _frame(name: str) -> str:
     return "GCRF" if str(name).lower() == "inertial" else choose("frame for a burn", name, BURN_FRAMES)
 
 
-def _time(value: Any) -> Any:
-    return as_float(value if is_traced(value) else seconds(value))
+def _seconds(value: DurationLike | Array) -> Scalar:
+    return as_float(value if is_traced(value) else duration(value))
 
 
-def _isp(value: Any) -> Any:
+def _time(value: DurationLike | DateLike | Array) -> Scalar | Epoch:
+    is_text = isinstance(value, str) and _LOOKS_LIKE_A_DATE.search(value)
+    if not (is_text or isinstance(value, Epoch | dt.date | np.datetime64)):
+        return _seconds(value)
+    if (epoch := Epoch(value)).shape:
+        raise InputError(f"A burn has one time, not an array of shape {epoch.shape}.")
+    return epoch
+
+
+def _isp(value: Scalar | None) -> Scalar | None:
     if value is not None and not is_traced(value) and not as_float(value) > 0:
         raise InputError(f"The specific impulse must be above zero, not {value} s.")
     return None if value is None else as_float(value)
@@ -47,26 +60,36 @@ def _in_gcrf(components: Vector, frame: str, position: Vector, velocity: Vector)
 
 
 class Impulse(BuiltIn):
-    """A change of velocity in m/s, `time` seconds from the epoch, along the axes of the orbit just before it.
+    """An instant change of velocity.
 
-    `frame` is "RTN", "VNB" or "GCRF". With an `isp` in seconds the craft loses its propellant. The state
-    at the impulse's own time is the one on arrival. A backward run undoes the impulses that it passes.
+    The state at the impulse's own time is the one before it, whichever way the run goes. A backward run undoes
+    the impulses that it passes.
+
+    Args:
+        time: Seconds from the epoch, a duration such as "2h", or a date.
+        delta_v: Three components in m/s, along the axes of the orbit just before the impulse.
+        frame: "RTN", "VNB" (the first axis along the velocity) or "GCRF".
+        isp: The specific impulse in s. Without it the mass does not change.
     """
 
     repeatable: ClassVar[bool] = True
 
-    time: Any = eqx.field(converter=_time)
-    delta_v: Any = eqx.field(converter=as_triple)
+    time: Scalar = eqx.field(converter=_time)
+    delta_v: Float[HostOrDevice, "3"] = eqx.field(converter=as_triple)
     frame: str = eqx.field(static=True, default="RTN", converter=_frame)
-    isp: Any = eqx.field(default=None, converter=_isp)
+    isp: Scalar | None = eqx.field(default=None, converter=_isp)
 
     @property
-    def breaks(self) -> Any:
-        return (self.time,)
+    def discontinuities(self) -> tuple[Discontinuity, ...]:
+        return (Discontinuity(self.time, lambda position, velocity, _: self._change(position, velocity)),)
 
     @property
-    def mass_ratio(self) -> Any:
-        """The rocket equation."""
+    def mass_depletion(self) -> MassDepletion:
+        return MassDepletion(self.time, ratio=None if self.isp is None else self.mass_ratio)
+
+    @property
+    def mass_ratio(self) -> Scalar:
+        """The mass after the impulse over that before it, by the rocket equation."""
         change = Vector.of(self.delta_v)
         return 1.0 if self.isp is None else jnp.exp(-safe_sqrt(change @ change) / (STANDARD_GRAVITY * self.isp))
 
@@ -74,28 +97,41 @@ class Impulse(BuiltIn):
         return position * 0.0
 
     def crossed(self, position: Vector, velocity: Vector, forward: Array) -> Vector:
-        """The velocity on the other side. Going back, the axes depend on the answer, so it is iterated."""
+        """Apply the impulse, or undo it.
 
-        def change(before: Vector) -> Vector:
-            return _in_gcrf(Vector.of(self.delta_v), self.frame, position, before)
+        Args:
+            position: In GCRF, in m.
+            velocity: In GCRF, in m/s, on arrival.
+            forward: Whether time runs forward.
 
-        undone = jax.lax.fori_loop(0, _UNDOING_ROUNDS, lambda _, before: velocity - change(before), velocity)
-        return jax.tree.map(lambda ahead, back: jnp.where(forward, ahead, back), velocity + change(velocity), undone)
+        Returns:
+            The velocity on the other side, in m/s.
+        """
+        return velocity_across(lambda before: self._change(position, before), velocity, forward)
+
+    def _change(self, position: Vector, velocity: Vector) -> Vector:
+        return _in_gcrf(Vector.of(self.delta_v), self.frame, position, velocity)
 
 
 class FiniteBurn(BuiltIn):
-    """A `thrust` in newtons for `duration` seconds from `start`, in a direction that is fixed in `frame`.
+    """A constant thrust for a time. Burns may touch or overlap.
 
-    With an `isp` in seconds the mass falls as the engine runs. Only the sense of `direction` matters.
+    Args:
+        start: Seconds from the epoch, a duration such as "2h", or a date.
+        duration: Seconds, or a duration such as "10min".
+        thrust: In N.
+        isp: The specific impulse in s. Without it the mass does not change.
+        direction: Three components in `frame`, of any length.
+        frame: "RTN", "VNB" (the first axis along the velocity) or "GCRF".
     """
 
     repeatable: ClassVar[bool] = True
 
-    start: Any = eqx.field(converter=_time)
-    duration: Any = eqx.field(converter=_time)
-    thrust: Any = eqx.field(converter=as_float)
-    isp: Any = eqx.field(default=None, converter=_isp)
-    direction: Any = eqx.field(default=(0, 1, 0), converter=as_triple)
+    start: Scalar = eqx.field(converter=_time)
+    duration: Scalar = eqx.field(converter=_seconds)
+    thrust: Scalar = eqx.field(converter=as_float)
+    isp: Scalar | None = eqx.field(default=None, converter=_isp)
+    direction: Float[HostOrDevice, "3"] = eqx.field(default=(0, 1, 0), converter=as_triple)
     frame: str = eqx.field(static=True, default="RTN", converter=_frame)
 
     def __check_init__(self) -> None:
@@ -103,47 +139,19 @@ class FiniteBurn(BuiltIn):
             raise InputError("A finite burn needs a direction, and a duration and a thrust that are not negative.")
 
     @property
-    def breaks(self) -> Any:
-        return self.start, self.start + self.duration
+    def discontinuities(self) -> tuple[Discontinuity, ...]:
+        return (Discontinuity((self.start, self.start + self.duration)),)
 
     @property
-    def mass_flow(self) -> Any:
+    def mass_depletion(self) -> MassDepletion:
+        return MassDepletion(self.start, self.duration, None if self.isp is None else self.mass_flow)
+
+    @property
+    def mass_flow(self) -> Scalar:
+        """The propellant used while the engine runs, in kg/s."""
         return 0.0 if self.isp is None else self.thrust / (STANDARD_GRAVITY * self.isp)
 
-    def check(self, forces: Sequence[Force]) -> None:
-        for force in forces:
-            if (
-                isinstance(force, Impulse)
-                and not is_traced((self, force))
-                and 0 < force.time - self.start < self.duration
-            ):
-                raise InputError(f"The impulse at {force.time:g} s falls inside a finite burn. Split the burn there.")
-
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
-        start, end = self.breaks
-        size = jnp.where(at.after(start) & ~at.after(end), self.thrust / at.craft.mass, 0.0)
+        running = at.after(self.start) & ~at.after(self.start + self.duration)
+        size = jnp.where(running, self.thrust / at.craft.mass, 0.0)
         return _in_gcrf(Vector.of(self.direction).unit(), self.frame, position, velocity) * size
-
-
-def mass_at(forces: Sequence[Force], mass: Any, t: Any, after: Callable[[Any], Any]) -> Any:
-    """The mass at t, from that at the epoch, or NaN once it is spent. `after` says if t is past a time."""
-    burns = [force for force in forces if isinstance(force, Impulse | FiniteBurn) and force.isp is not None]
-    if not burns:
-        return mass
-
-    def ratio(passed: Callable[[Any], Any]) -> Any:
-        """The product of the impulses' mass ratios since the epoch."""
-        factors = (
-            jnp.where(passed(burn.time), burn.mass_ratio, 1.0) / jnp.where(burn.time < 0, burn.mass_ratio, 1.0)
-            for burn in burns
-            if isinstance(burn, Impulse)
-        )
-        return math.prod(factors)
-
-    for burn in burns:
-        if isinstance(burn, FiniteBurn):
-            start, end = burn.breaks
-            now = jnp.where(after(end), end, jnp.where(after(start), t, start))
-            then = jnp.where(end < 0, end, jnp.where(start < 0, 0.0, start))
-            mass = mass - burn.mass_flow * (now - then) / ratio(lambda time, middle=(start + end) / 2: middle > time)  # type: ignore[misc]
-    return mass * ratio(after) + jnp.where(mass > 0, 0.0, jnp.nan)

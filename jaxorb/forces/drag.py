@@ -13,7 +13,10 @@ from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.quantities import Quantity
 from jaxorb.errors import InputError, choose
 from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
-from jaxorb.forces.base import BuiltIn, Force, Kink, Surroundings
+from jaxorb.forces.base import BuiltIn, Force
+from jaxorb.forces.discontinuity import Discontinuity, Kink
+from jaxorb.forces.surroundings import Surroundings
+from jaxorb.time import Epoch
 
 
 class Drag(BuiltIn):
@@ -34,12 +37,14 @@ class Drag(BuiltIn):
         self.atmosphere = (
             model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)
         )
-        times, scale = np.atleast_1d(as_float(breaks)), as_float(scale)
+        dated = isinstance(breaks, Epoch)
+        times, scale = np.atleast_1d(breaks - breaks[0] if dated else as_float(breaks)), as_float(scale)
         if not (np.diff(times) > 0).all() or not np.isfinite(times).all():
             raise InputError("The breaks of a piecewise drag must be rising times.")
         if np.shape(scale) not in ((), (len(times) + 1,) if len(times) else ()):
             raise InputError(f"{len(times)} breaks go with {len(times) + 1} values of scale, not {np.size(scale)}.")
         self.scale, self._breaks = (scale * np.ones(len(times) + 1), times) if len(times) else (scale, None)
+        self._breaks = breaks if dated else self._breaks
 
     @property
     def description(self) -> str:
@@ -50,8 +55,8 @@ class Drag(BuiltIn):
         return self.atmosphere.needs
 
     @property
-    def breaks(self) -> Any:
-        return () if self._breaks is None else self._breaks
+    def discontinuities(self) -> tuple[Discontinuity, ...]:
+        return () if self._breaks is None else (Discontinuity(self._breaks),)
 
     def without_sources(self) -> Force:
         bare = self.atmosphere.without_sources()

@@ -14,7 +14,8 @@ from jaxorb._support.numbers import as_float
 from jaxorb._support.vector import Vector
 from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
 from jaxorb.environment.quantities import SUN, Models, Quantity
-from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.rtn import rtn_axes
 from jaxorb.time import Epoch
 

@@ -9,7 +9,9 @@ from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS
 from jaxorb.errors import choose
-from jaxorb.forces.base import BuiltIn, Kink, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.discontinuity import Kink
+from jaxorb.forces.surroundings import Surroundings
 from jaxorb.forces.solar_pressure import shadow_kinks, sunlight
 
 _FIVE = ("d0", "y0", "b0", "b1c", "b1s")

@@ -15,7 +15,8 @@ from jaxorb._support.vector import Vector
 from jaxorb.environment import harmonics
 from jaxorb.environment.gravity_field import GravityField, gravity_field
 from jaxorb.errors import InputError
-from jaxorb.forces.base import BuiltIn, Force, Surroundings
+from jaxorb.forces.base import BuiltIn, Force
+from jaxorb.forces.surroundings import Surroundings
 
 _TERM = re.compile(r"J(\d+)|([CS])(?:(\d)(\d)|(\d+)[,_](\d+))", re.IGNORECASE)
 

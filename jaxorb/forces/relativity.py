@@ -9,7 +9,8 @@ from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH, SPEED_OF_LIGHT
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import SUN, Quantity
-from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.surroundings import Surroundings
 
 _EARTH_SPIN_PER_MASS = 9.8e8  # m²/s
 

@@ -13,6 +13,7 @@ from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, JaxorbError, choose
 from jaxorb.forces import Drag, Ecom, Force, Gravity
 from jaxorb.forces.atmospheres import ATMOSPHERES
+from jaxorb.time import Epoch
 
 KINDS: dict[str, type[Force]] = {
     "gravity": Gravity,
@@ -64,6 +65,7 @@ def _drag(model: str = "nrlmsise00", scale: Any = 1.0, breaks: Any = (), **setti
     if isinstance(table := settings.get("space_weather"), Mapping):
         settings["space_weather"] = SpaceWeather(**{**table, "indices": np.array(table["indices"])})
     atmosphere = construct(f"{model} drag", ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)], settings)
+    breaks = Epoch(breaks) if any(isinstance(time, str) for time in np.atleast_1d(breaks).tolist()) else breaks
     return Drag(atmosphere, scale=scale, breaks=breaks)
 
 
@@ -101,6 +103,8 @@ def _fields(module: Any) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
+    if isinstance(value, Epoch):
+        return value.iso(digits=9)
     if dataclasses.is_dataclass(value):
         return plain(_fields(value))
     if isinstance(value, Mapping):

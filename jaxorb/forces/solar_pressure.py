@@ -10,7 +10,9 @@ from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS, shadow_depth, sunlit_fraction
 from jaxorb.errors import choose
-from jaxorb.forces.base import BuiltIn, Kink, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.discontinuity import ContinuousKink, Kink
+from jaxorb.forces.surroundings import Surroundings
 
 # The distance at which the customary 4.56e-6 N/m² is quoted: the IAU 1976 astronomical unit.
 _REFERENCE_DISTANCE = 149597870000.0
@@ -48,4 +50,4 @@ def sunlight(position: Vector, at: Surroundings, shadow: str) -> Array:
 
 
 def shadow_kinks(position: Vector, at: Surroundings, shadow: str) -> tuple[Kink, ...]:
-    return () if shadow == "none" else (Kink(shadow_depth(position, at.sun, shadow), (-1.0, 1.0)),)
+    return () if shadow == "none" else (ContinuousKink(shadow_depth(position, at.sun, shadow), (-1.0, 1.0)),)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 
 from jaxorb._support.numbers import as_float, as_triple
 from jaxorb._support.vector import Vector
-from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.rtn import rtn_axes
 
 

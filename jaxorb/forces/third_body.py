@@ -3,14 +3,21 @@
 from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.vector import Vector
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity, position_of
 from jaxorb.errors import choose
-from jaxorb.forces.base import BuiltIn, Surroundings
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.surroundings import Surroundings
+from jaxorb.forces.discontinuity import Discontinuity
 from jaxorb.forces.gravity import point_mass
+
+# The IAU's mean radius, in m.
+_MOON_RADIUS = 1737.4e3
 
 
 class ThirdBody(BuiltIn):
@@ -37,6 +44,15 @@ class ThirdBody(BuiltIn):
     @property
     def needs(self) -> tuple[Quantity, ...]:
         return (position_of(self.body),)
+
+    @property
+    def discontinuities(self) -> tuple[Discontinuity, ...]:
+        return (Discontinuity(self._clearance, terminal=True),) if self.body == "moon" else ()
+
+    def _clearance(self, position: Vector, velocity: Vector, at: Surroundings) -> Array:
+        """Negative inside the Moon. One that is switched off by a GM of zero has no surface either."""
+        offset = position - at.moon
+        return offset @ offset - jnp.where(self.gm == 0, 0.0, _MOON_RADIUS**2)
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
         body = Vector(*at[position_of(self.body)])

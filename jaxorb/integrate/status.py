@@ -2,9 +2,12 @@
 
 import enum
 
+# Within a batch only: a member that its block handed back, to be run alone.
+DEFERRED = -1
+
 
 class Status(enum.IntEnum):
-    """Compiled code reports failure as one of these values, and fills the states it never reached with NaN."""
+    """How a run ended. Compiled code reports failure as one of these, and fills the states it never reached with NaN."""
 
     OK = 0
     REENTRY = 1
@@ -12,12 +15,15 @@ class Status(enum.IntEnum):
     NOT_FINITE = 3
     OUTSIDE_SPAN = 4
     STALLED = 5
+    IMPACT = 6
+    STEP_BUDGET = 7
 
     def __str__(self) -> str:
         return self.name.lower()
 
     @property
     def reason(self) -> str:
+        """The cause in words, with advice where there is any."""
         return _REASONS[self]
 
 
@@ -27,5 +33,7 @@ _REASONS = {
     Status.UNDERGROUND: "the state is inside the Earth. Is it in kilometres, where metres are meant?",
     Status.NOT_FINITE: "the state, a parameter or a force is not a finite number",
     Status.OUTSIDE_SPAN: "a time lies outside the propagator's span",
-    Status.STALLED: "the steps became too short to go on. Does a force jump without declaring a kink?",
+    Status.STALLED: "the steps became too short to go on. Does a force jump without declaring a discontinuity?",
+    Status.IMPACT: "the satellite hit the Moon, or met another force's terminal discontinuity",
+    Status.STEP_BUDGET: "the step budget was spent. Check the forces' parameters, or raise the propagator's max_steps",
 }

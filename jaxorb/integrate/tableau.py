@@ -1,6 +1,9 @@
 """Fehlberg's 7(8) pair (NASA TR R-287, table X), and an interpolant for it."""
 
+from functools import cache
+
 import numpy as np
+from jaxtyping import Float
 from numpy.polynomial import polynomial
 
 _ROWS = (
@@ -30,9 +33,14 @@ B_ERROR = B - np.array([41, 0, 0, 0, 0, 272, 216, 216, 27, 27, 41, 0, 0]) / 840
 NODES = (11, 7, 9, 5, 8, 6, 12)
 
 
-def _lagrange(node: int) -> np.ndarray:
-    others = np.delete(np.arange(7), node)
-    return polynomial.polyfromroots(others - 3) * 6.0 ** np.arange(7) / np.prod(node - others)
+@cache
+def lagrange_basis(nodes: tuple[float, ...]) -> Float[np.ndarray, "powers nodes"]:
+    """Lagrange's polynomials on fractions θ of a step, in powers of θ − 1/2, which keeps their rounding small."""
+    columns = []
+    for index, node in enumerate(nodes):
+        others = np.delete(nodes, index)
+        columns.append(polynomial.polyfromroots(others - 0.5) / np.prod(node - others))
+    return np.stack(columns, axis=1)
 
 
 def _integrated(times: int) -> np.ndarray:
@@ -41,9 +49,7 @@ def _integrated(times: int) -> np.ndarray:
     return np.stack([polynomial.polydiv(integral, theta)[0] for integral in integrals.T], axis=1)
 
 
-# Lagrange's basis on the nodes, indexed [power, node]. The powers are of θ − 1/2, where θ is the fraction
-# of the step, which keeps the coefficients and their rounding small.
-BASIS = np.stack([_lagrange(node) for node in range(7)], axis=1)
+BASIS = lagrange_basis(tuple(C[list(NODES)]))
 # Its first integral from the start of the step over θ, and its second over θ².
 BASIS_ONCE, BASIS_TWICE = _integrated(1), _integrated(2)
 

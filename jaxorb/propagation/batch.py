@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from queue import SimpleQueue
-from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb._backend import hardware
-from jaxorb.forces import FiniteBurn, Impulse
-from jaxorb.integrate.block import DEFERRED
-from jaxorb.propagation import schedule
-from jaxorb.propagation.eager import integrate_now
-from jaxorb.propagation.kernel import Outcome, Run, Slot
+from jaxorb._support.types import HostOrDevice
+from jaxorb.integrate.status import DEFERRED
+from jaxorb.propagation import legs
+from jaxorb.propagation.dynamics import integrate_now
+from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput
 from jaxorb.propagation.ordering import block_order
-from jaxorb.propagation.parameters import placed
+from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.propagation.switching_times import moves_a_time
 
 # On a CPU a block's working set should stay in the first-level cache. A GPU needs lanes enough to fill it.
 _CPU_LANES = 64
@@ -27,35 +27,39 @@ def lanes() -> int:
     return _CPU_LANES if hardware.on_cpu() else _GPU_LANES
 
 
-def run_batch(
-    run: Run, t: Float[np.ndarray, "times"], own: Mapping[Slot, np.ndarray], slots: tuple[Slot, ...] | None
-) -> Outcome:
-    """`run` holds known (N, 6) states and (N,) start times. `own` has the parameters that differ by member."""
-    count, width, devices = len(run.state), lanes(), hardware.devices()
-    order = block_order(run.state, run.t0, t)
-    together = all(_suits_a_block(run, slot) for slot in own)
+def integrate_batch(
+    inputs: KernelInput,
+    t: Float[HostOrDevice, "times"],
+    own: Mapping[ParameterIndex, Float[HostOrDevice, "members"]],
+    options: KernelOptions,
+) -> KernelOutput:
+    """`inputs` holds known (N, 6) states and (N,) start times. `own` has the parameters that differ by member."""
+    starts, t0, t = np.asarray(inputs.state), np.asarray(inputs.t0), np.asarray(t)
+    count, width, devices = len(starts), lanes(), hardware.devices()
+    order = block_order(starts, t0, t)
+    together = _suits_a_block(inputs.parameters, list(own))
     groups = np.split(order, range(width, count, width)) if together else order[:, None]
-    result = _empty(count, len(t), slots)
+    result = _empty(count, len(t), options.columns)
 
-    def solve(members: Any, state: np.ndarray, shared: Run) -> list[np.ndarray]:
-        parts = placed(shared.parts, {slot: values[members] for slot, values in own.items()})
-        part = shared._replace(parts=parts, state=state, t0=run.t0[members])
-        shares = schedule.split(t, np.ones(len(t), bool), np, part.t0)
-        outcomes = [integrate_now(part._replace(leg=share.leg), slots) for share in shares]
-        return jax.tree.leaves(schedule.merge(shares, outcomes, np))
+    def solve(members: np.ndarray, state: np.ndarray, shared: KernelInput) -> list[np.ndarray]:
+        parameters = shared.parameters.with_stored({index: values[members] for index, values in own.items()})
+        chosen = shared._replace(parameters=parameters, state=state, t0=t0[members])
+        shares = legs.split(t, np.ones(len(t), bool), np, chosen.t0)
+        outputs = [integrate_now(chosen._replace(leg=share.leg), options) for share in shares]
+        return jax.tree.leaves(legs.merge(shares, outputs, np))
 
-    def fill(members: Int[np.ndarray, "members"], shared: Run) -> None:
+    def fill(members: Int[np.ndarray, "members"], shared: KernelInput) -> None:
         if together:
             # The lanes left over hold NaN, which the kernel refuses at once.
             states = np.full((width, 6), np.nan)
-            states[: len(members)] = np.where(np.isfinite(run.state[members]), run.state[members], np.nan)
-            outcome = solve(np.resize(members, width), states, shared)
-            for whole, part in zip(jax.tree.leaves(result), outcome, strict=True):
-                whole[members] = part[: len(members)]
+            states[: len(members)] = np.where(np.isfinite(starts[members]), starts[members], np.nan)
+            output = solve(np.resize(members, width), states, shared)
+            for whole, block in zip(jax.tree.leaves(result), output, strict=True):
+                whole[members] = block[: len(members)]
             members = members[result.status[members] == DEFERRED]
         for member in members:
-            for whole, part in zip(jax.tree.leaves(result), solve(member, run.state[member], shared), strict=True):
-                whole[member] = part
+            for whole, alone in zip(jax.tree.leaves(result), solve(member, starts[member], shared), strict=True):
+                whole[member] = alone
 
     def work(members: Int[np.ndarray, "members"]) -> None:
         device, shared = place = free.get()
@@ -65,11 +69,14 @@ def run_batch(
         finally:
             free.put(place)
 
+    def on(device: jax.Device) -> KernelInput:
+        parameters, tables = jax.device_put((inputs.parameters, inputs.tables), device)
+        return inputs._replace(parameters=parameters, tables=tables)
+
     # Two threads keep a GPU busy: one prepares a block while the other's runs.
     threads = min(max(hardware.cores(), len(devices)) if hardware.on_cpu() else 2 * len(devices), len(groups))
-    bare = run._replace(state=None, t0=None, leg=None)
-    copies = [(device, bare if len(devices) == 1 else jax.device_put(bare, device)) for device in devices[:threads]]
-    free: SimpleQueue[tuple[Any, Run]] = SimpleQueue()
+    copies = [(device, inputs if len(devices) == 1 else on(device)) for device in devices[:threads]]
+    free: SimpleQueue[tuple[jax.Device, KernelInput]] = SimpleQueue()
     for thread in range(threads):
         free.put(copies[thread % len(copies)])
     with ThreadPoolExecutor(threads) as pool:
@@ -77,14 +84,14 @@ def run_batch(
     return result
 
 
-def _empty(count: int, times: int, slots: tuple[Slot, ...] | None) -> Outcome:
-    jacobian = None if slots is None else np.empty((count, times, 6, 6 + sum(slot.size for slot in slots)))
+def _empty(count: int, times: int, columns: int | None) -> KernelOutput:
+    jacobian = None if columns is None else np.empty((count, times, 6, columns))
     status, attempts = np.empty((2, count), np.int32)
-    fields: Any = (np.empty((count, times, 6)), jacobian, status, np.empty(count), attempts)
-    return Outcome(*fields)
+    return KernelOutput(np.empty((count, times, 6)), jacobian, status, np.empty(count), attempts)
 
 
-def _suits_a_block(run: Run, slot: Slot) -> bool:
-    """Whether a parameter can hold a value for each lane. A block's members share their burns."""
-    part = run.parts[slot.part].unpack()
-    return slot.part == 0 or (slot.element is None and part.elementwise and not isinstance(part, Impulse | FiniteBurn))
+def _suits_a_block(parameters: ParameterSet, indices: list[ParameterIndex]) -> bool:
+    """Whether these parameters can hold a value for each lane. A block's members share their switching times."""
+    of_forces = [index for index in indices if index.component]
+    whole = all(x.element is None and parameters.components[x.component].unpack().elementwise for x in of_forces)
+    return whole and not moves_a_time(parameters, of_forces)

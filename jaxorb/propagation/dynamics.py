@@ -1,224 +1,254 @@
-"""The equations of motion and their variational equations, in the form that the integrators take."""
+"""The equations of motion with their variational equations, and the compiled kernel that integrates them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxorb._backend.compiler import fold
+from jaxorb._backend import compiler
+from jaxorb._backend.dispatch import call_compiled
 from jaxorb._backend.packed import Packed
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector, split_state
-from jaxorb.constants import EARTH_FLATTENING, EARTH_RADIUS
-from jaxorb.forces import FiniteBurn, Force, Impulse, Kink, Spacecraft, Surroundings
-from jaxorb.forces.burns import mass_at
-from jaxorb.integrate.step import Motion, Path
-from jaxorb.propagation.tables import Tables
+from jaxorb.forces import Force, Spacecraft, Surroundings
+from jaxorb.forces.discontinuity import Reset
+from jaxorb.forces.mass import mass_at
+from jaxorb.integrate.status import Status
+from jaxorb.integrate.stepper import State, Switch, WithPartials, stepper_for
+from jaxorb.propagation import jumps, kernel
+from jaxorb.propagation.force_calls import checked_vector, ground_clearance, is_fusable, switches_of
+from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput
+from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.propagation.switching_times import SwitchingTimes, rounding, timed
+from jaxorb.propagation.tables import Rows, Tables, rows_of_force
 from jaxorb.time.table_intervals import TABLE_INTERVAL, interval_argument, interval_index
 
-# A time this close to the end of a piece, in seconds, belongs to the next.
+_Result = TypeVar("_Result")
+
+# A time this close to the end of a table interval, in seconds, belongs to the next.
 _BOUNDARY_WIDTH = 1e-5
+# A run with no time to reach still takes one step of this length, which holds its start.
+_SHORTEST_RUN = 1e-6
 _FEW_COLUMNS = 12
 
 
-def ground_clearance(position: Vector, pole: Vector) -> Array:
-    """Positive outside the WGS84 ellipsoid and negative inside, with no root to take."""
-    stretch = 1 / (1 - EARTH_FLATTENING) ** 2 - 1
-    return (position @ position + stretch * (position @ pole) ** 2) * (1 / EARTH_RADIUS**2) - 1
+def integrate_now(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
+    """`integrate`, on known values. The forces and the tables stay on the device between calls."""
+    craft, *forces = inputs.parameters.components
+    return call_compiled(_integrate_split, (craft, inputs[2:]), (forces, inputs.tables), options)
+
+
+def _integrate_split(changing: tuple[Packed, PyTree], resident: tuple[list[Packed], Tables], options: KernelOptions) -> KernelOutput:
+    (craft, rest), (forces, tables) = changing, resident
+    return integrate(KernelInput(ParameterSet((craft, *forces)), tables, *rest), options)
+
+
+def integrate(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
+    """The states at the times of one leg, and their partials where asked."""
+    # diffrax takes a second to import, which a program that loads a compiled kernel need not pay.
+    from jaxorb.integrate.block import solve_block
+    from jaxorb.integrate.solve import Problem, solve
+
+    (direction, times), state = inputs.leg, inputs.state
+    dynamics = Dynamics.of(inputs.parameters, inputs.tables, direction, options.wrt or ())
+    first = inputs.jacobian if inputs.jacobian is not None or not options.columns else np.eye(6, options.columns)
+    begin = direction * inputs.t0
+    ends = jax.lax.stop_gradient((begin, _end(begin, times, dynamics)))
+    start, status = kernel.to_leg(state, first, direction), _start_status(state, dynamics)
+    problem = Problem(dynamics, start, status, times, *ends, inputs.rtol, inputs.budget)
+    run = solve_block if state.ndim == 2 else partial(solve, store_steps=options.store_steps)
+    run = partial(run, stepper_for(options.method), problem)
+    solution = compiler.one_kernel(run) if options.fused and is_fusable(dynamics) else run()
+
+    control, (states, partials) = solution.control, kernel.from_leg(solution.states, direction)
+    states = jnp.moveaxis(states, 0, -2)
+    jacobian = None if partials is None else jnp.moveaxis(partials, (0, 1), (-3, -1))
+    if solution.steps is not None:
+        stored = solution.steps, control.attempts_left
+        return KernelOutput(states, jacobian, control.status, control.ended, control.attempts, stored)
+    times = jnp.broadcast_to(times, states.shape[:-1])
+    if dynamics.jumps_at_times:
+        # The first step's interpolant starts after a burn at the epoch, but the state there is the one given.
+        at_start = (times == jnp.broadcast_to(begin, state.shape[:-1])[..., None])[..., None]
+        states = jnp.where(at_start, state[..., None, :], states)
+        if jacobian is not None:
+            jacobian = jnp.where(at_start[..., None], jnp.broadcast_to(first, jacobian.shape), jacobian)
+    reached = ((times <= control.ended[..., None]) & jnp.isfinite(times))[..., None]
+    # Zero, not NaN, so that a time never reached cannot spoil the gradient of one that was.
+    jacobian = None if jacobian is None else jnp.where(reached[..., None], jacobian, 0.0)
+    return KernelOutput(jnp.where(reached, states, jnp.nan), jacobian, control.status, control.ended, control.attempts)
+
+
+def _end(begin: Float[Array, "*lanes"], times: Float[Array, "times"], dynamics: "Dynamics") -> Array:
+    """The last time asked for, or just enough more that a member which begins there takes a step."""
+    last = jnp.max(jnp.where(jnp.isfinite(times), times, -jnp.inf))
+    # diffrax stretches a step that ends within rounding of the end, which would skip an impulse undone just there.
+    beyond = _SHORTEST_RUN + 100 * rounding(jnp.maximum(last, 0.0)) if dynamics.jumps_at_times else 0.0
+    return jnp.maximum(last + beyond, jnp.max(jnp.where(begin <= last, begin, jnp.min(begin))) + _SHORTEST_RUN)
+
+
+def _start_status(state: Float[Array, "*lanes 6"], dynamics: "Dynamics") -> Int[Array, "*lanes"]:
+    zero, parameters = jnp.zeros(()), dynamics.parameters
+    pole = dynamics.segment_at(zero)[0].surroundings(zero, parameters.craft).pole
+    finite = reduce(jnp.logical_and, map(jnp.isfinite, parameters.components[0].numbers), jnp.isfinite(state).all(axis=-1))
+    above = ground_clearance(split_state(state)[0], pole) > 0
+    return jnp.where(finite, jnp.where(above, Status.OK, Status.UNDERGROUND), Status.NOT_FINITE).astype(jnp.int32)
 
 
 class Dynamics(NamedTuple):
-    """`parts` are the craft and then the prepared forces. `tangents` has their partials, where they vary.
+    """The prepared forces of one leg. `tangents` has the derivative of each number that varies along each column."""
 
-    A backward run has a `direction` of −1: its time, and its velocity, are the negatives of the real ones.
-    """
-
-    parts: tuple[Packed, ...]
-    tangents: tuple[Packed | None, ...]
+    parameters: ParameterSet
+    tangents: dict[ParameterIndex, Float[Array, "columns ..."]]
     tables: Tables
     direction: Array
+    switching: SwitchingTimes | None
 
     @staticmethod
-    def plain(parts: tuple[Packed, ...], tables: Tables, direction: Any = 1.0) -> "Dynamics":
-        return Dynamics(parts, (None,) * len(parts), tables, jnp.asarray(direction, float))
+    def of(parameters: ParameterSet, tables: Tables, direction: Scalar = 1.0, wrt: Sequence[ParameterIndex] = ()) -> "Dynamics":
+        parameters = parameters.with_floats(wrt)
+        switching = SwitchingTimes.of(parameters, wrt, direction)
+        tangents = parameters.prepared_tangents(wrt, leading_zeros=6)
+        return Dynamics(parameters.prepared(), tangents, tables, jnp.asarray(direction, float), switching)
 
-    def piece_at(self, t: Array) -> tuple["Piece", Array]:
-        """The equations that hold from t until the next piece of the tables or the next break of a force."""
+    @property
+    def varied(self) -> dict[ParameterIndex, Array]:
+        return {index: self.parameters.components[index.component].numbers[index.leaf] for index in self.tangents}
+
+    @property
+    def jumps_at_times(self) -> bool:
+        """Whether the state or its partials can jump at a switching time."""
+        has_impulses = any(each.reset is not None for _, each in timed(self.parameters.forces))
+        return has_impulses or (self.switching is not None and self.switching.sides is not None)
+
+    def of_varied(self, function: Callable[..., _Result]) -> Callable[..., _Result]:
+        """A function whose last argument is the parameters, as a function of those that vary."""
+        return lambda *given: function(*given[:-1], self.parameters.with_stored(given[-1]))
+
+    def segment_at(self, t: Array) -> tuple["Segment", Array]:
+        """The equations that hold from t until the next table interval or switching time, and that time."""
         ahead = self.direction * (t + _BOUNDARY_WIDTH)
         last = jnp.floor((ahead - self.tables.start) / TABLE_INTERVAL) + (self.direction > 0)
         until = self.direction * (self.tables.start + last * TABLE_INTERVAL)
-        for force in self.parts[1:]:
-            if len(breaks := force.unpack().breaks):
-                times = self.direction * jnp.asarray(breaks, float)
-                until = fold(jnp.minimum, jnp.where((times > t) & (times < until), times, until))
-        index = interval_index(ahead, self.tables.start, self.tables.count)
-        return Piece(self, index, self.tables.rows(index), t, jnp.array(True)), until
-
-    def push(self, function: Callable[[Vector, Vector, tuple[Any, ...]], Any], motion: Motion) -> tuple[Any, Any]:
-        """A function of the position, the velocity and the unpacked parts, with its partials if they are wanted."""
-
-        def of_varied(position: Vector, velocity: Vector, varied: tuple[Packed | None, ...]) -> Any:
-            return function(position, velocity, tuple(map(_overlaid, varied, self.parts)))
-
-        state, columns = (motion.position.value, motion.velocity.value), motion.position.partials
-        varied = tuple(
-            tangent and _masked(part, tangent) for tangent, part in zip(self.tangents, self.parts, strict=True)
-        )
-        if columns is None:
-            return of_varied(*state, varied), None
-        shifts = (columns, motion.velocity.partials)
-        if len(columns.x) <= _FEW_COLUMNS:
-            return _along(of_varied, (*state, varied), (*shifts, self.tangents))
-
-        # With many columns it is cheaper to find the derivative by the state once, and multiply.
-        lanes = jnp.shape(state[0].x)
-        unit = jnp.broadcast_to(np.eye(6).reshape(6, *(1,) * len(lanes), 6), (6, *lanes, 6))
-        value, by_state = _along(
-            lambda position, velocity: of_varied(position, velocity, varied), state, split_state(unit)
-        )
-        by_parts = _along(lambda varied: of_varied(*state, varied), (varied,), (self.tangents,))[1]
-        components = jax.tree.leaves(shifts)
-        return value, jax.tree.map(
-            lambda rows, direct: direct + sum(rows[i] * component for i, component in enumerate(components)),
-            by_state,
-            by_parts,
-        )
+        if self.switching is not None:
+            times = self.switching.times
+            until = compiler.fold(jnp.minimum, jnp.where((times > t) & (times < until), times, until))
+        interval = interval_index(ahead, self.tables.start, self.tables.count)
+        inside = jax.lax.stop_gradient((t + rounding(t), until - rounding(until)))
+        return Segment(self, interval, self.tables.rows(interval), t, *inside), until
 
 
-def _along(function: Callable[..., Any], point: tuple[Any, ...], shifts: tuple[Any, ...]) -> tuple[Any, Any]:
-    return jax.vmap(lambda *shift: jax.jvp(function, point, shift), out_axes=(None, 0))(*shifts)
+class Segment(NamedTuple):
+    """The equations from the time `since`. Forces are told times from `first` to `last`, just inside its ends.
 
-
-def _masked(part: Packed, tangent: Packed) -> Packed:
-    pairs = zip(part.numbers, tangent.numbers, strict=True)
-    return replace(part, numbers=tuple(None if shift is None else number for number, shift in pairs))
-
-
-def _overlaid(varied: Packed | None, part: Packed) -> Any:
-    pairs = zip((varied or part).numbers, part.numbers, strict=True)
-    return replace(part, numbers=tuple(old if new is None else new for new, old in pairs)).unpack()
-
-
-class Piece(NamedTuple):
-    """The dynamics just after the time `since` or, when not `leaving` it, just before."""
+    Times and velocities are the leg's own. Forces are numbered from one, as in `ParameterIndex`.
+    """
 
     dynamics: Dynamics
-    number: Array
-    rows: dict[str, Array]
+    interval: Array
+    rows: Rows
     since: Array
-    leaving: Array
+    first: Array
+    last: Array
 
     @property
-    def gm(self) -> Any:
-        return sum(force.unpack().central_gm for force in self.dynamics.parts[1:])
+    def gm(self) -> Scalar:
+        return sum(force.central_gm for force in self.dynamics.parameters.forces)
 
-    def after(self, time: Any) -> Array:
-        direction = self.dynamics.direction
-        passed = jnp.where(self.leaving, direction * time <= self.since, direction * time < self.since)
-        return passed == (direction > 0)
+    def __call__(self, t: Array, state: State) -> tuple[WithPartials, tuple[Switch, ...]]:
+        dynamics, point = self.dynamics, (state.position.value, state.velocity.value)
+        total, switches = dynamics.of_varied(partial(self.acceleration, t)), self.switches(t, state)
+        if state.position.partials is None:
+            return WithPartials(total(*point, {}), None), switches
+        shifts = state.position.partials, state.velocity.partials
+        if len(state.position.partials.x) <= _FEW_COLUMNS:
+            return WithPartials(*_along(total, (*point, dynamics.varied), (*shifts, dynamics.tangents))), switches
 
-    def surroundings(self, t: Array, craft: Spacecraft, forces: Sequence[Force] = ()) -> Surroundings:
-        real = self.dynamics.direction * t
-        if (mass := mass_at(forces, craft.mass, real, self.after)) is not craft.mass:
+        # With many columns it is cheaper to find the derivative by the state once, and multiply.
+        lanes = jnp.shape(point[0].x)
+        unit = jnp.broadcast_to(np.eye(6).reshape(6, *(1,) * len(lanes), 6), (6, *lanes, 6))
+        value, by_state = _along(lambda *point: total(*point, {}), point, split_state(unit))
+        components = jax.tree.leaves(shifts)
+        partials = jax.tree.map(lambda rows: sum(rows[i : i + 1] * x for i, x in enumerate(components)), by_state)
+        if dynamics.tangents:
+            partials += _along(partial(total, *point), (dynamics.varied,), (dynamics.tangents,))[1]
+        return WithPartials(value, partials), switches
+
+    def acceleration(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
+        terms = [self.term(number, t, position, velocity, parameters) for number in range(1, len(parameters.components))]
+        return reduce(add, terms, position * 0.0)
+
+    def term(self, number: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
+        """One force's acceleration."""
+        force = parameters.components[number].unpack()
+        return self._call(number, partial(checked_vector, force, force.acceleration), t, position, velocity, parameters)
+
+    def impulse(self, number: int, reset: Reset, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
+        """The real change of velocity by one of a force's resets."""
+        function = partial(checked_vector, parameters.components[number].unpack(), reset)
+        return self._call(number, function, t, position, velocity, parameters) + position * 0.0
+
+    def switches(self, t: Array, state: State) -> tuple[Switch, ...]:
+        groups = self.switches_by_force(t, state.position.value, state.velocity.value, self.dynamics.parameters)
+        return tuple(switch for group in groups for switch in group)
+
+    def switches_by_force(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> list[list[Switch]]:
+        """The ground's switching function comes first, in the place of force 0."""
+        ground = Switch(ground_clearance(position, self.surroundings(t, parameters.craft).pole), (0.0,), ends=Status.REENTRY)
+        forces = enumerate(parameters.forces, start=1)
+        return [[ground], *(self._call(n, partial(switches_of, f), t, position, velocity, parameters) for n, f in forces)]
+
+    def cross_times(self, t: Array, state: State) -> State:
+        return jumps.cross_times(self, t, state)
+
+    def cross_levels(self, t: Array, length: Array, start: State, end: State, changes: Sequence[Array]) -> State:
+        return jumps.cross_levels(self, t, length, start, end, changes)
+
+    def at_instant(self, t: Array) -> "Segment":
+        """The same tables, with every switch as it stands at the time t."""
+        return self._replace(first=t, last=t)
+
+    def surroundings(self, t: Array, craft: Spacecraft, forces: Sequence[Force] = (), number: int = 0) -> Surroundings:
+        direction, tables = self.dynamics.direction, self.dynamics.tables
+        x = interval_argument(direction * t, tables.start, self.interval)
+        if self.dynamics.switching is not None:
+            # So a force that compares `at.t` with its switching time stays on one side for a whole step.
+            t = t + jax.lax.stop_gradient(jnp.clip(t, self.first, self.last) - t)
+        burns = [burn for force in forces if (burn := force.mass_depletion) is not None]
+        if (mass := mass_at(burns, craft.mass, direction * t, self._is_after)) is not craft.mass:
             craft = eqx.tree_at(lambda craft: craft.mass, craft, mass)
-        return Surroundings(
-            real, craft, self.rows, interval_argument(real, self.dynamics.tables.start, self.number), self.after
-        )
+        return Surroundings(direction * t, craft, rows_of_force(self.rows, number), x, self._is_after)
 
-    def terms(self, t: Array, position: Vector, velocity: Vector, parts: Sequence[Any]) -> list[Vector]:
-        """Each force's acceleration."""
+    def _is_after(self, time: Scalar) -> Bool[Array, "..."]:
+        return self.dynamics.direction * self.first > time
 
-        def term(force: Force, t: Array, position: Vector, velocity: Vector, craft: Spacecraft) -> Vector:
-            at = self.surroundings(t, craft, parts[1:])
-            return Vector.of(force.acceleration(position, velocity * self.dynamics.direction, at))
+    def _call(
+        self,
+        number: int,
+        function: Callable[[Vector, Vector, Surroundings], _Result],
+        t: Array,
+        position: Vector,
+        velocity: Vector,
+        parameters: ParameterSet,
+    ) -> _Result:
+        """Hand a block to a force's function whole if the force is elementwise, and otherwise a member at a time."""
+        forces = parameters.forces
 
-        return [_by_lane(term, force, t, position, velocity, parts[0]) for force in parts[1:]]
+        def called(t: Array, position: Vector, velocity: Vector, at_mass: Spacecraft) -> _Result:
+            at = self.surroundings(t, at_mass, (), number)
+            return function(position, velocity * self.dynamics.direction, at)
 
-    def __call__(self, t: Array, motion: Motion) -> tuple[Path, tuple[Kink, ...]]:
-        def total(position: Vector, velocity: Vector, parts: tuple[Any, ...]) -> Vector:
-            return reduce(add, self.terms(t, position, velocity, parts), position * 0.0)
-
-        return Path(*self.dynamics.push(total, motion)), self._kinks(t, motion.position.value, motion.velocity.value)
-
-    def _kinks(self, t: Array, position: Vector, velocity: Vector) -> tuple[Kink, ...]:
-        craft, *forces = (part.unpack() for part in self.dynamics.parts)
-        edges: list[tuple[float, ...]] = [(0.0,)]
-
-        def values(force: Force, t: Array, position: Vector, velocity: Vector, craft: Spacecraft) -> list[Array]:
-            kinks = force.kinks(position, velocity * self.dynamics.direction, self.surroundings(t, craft, forces))
-            edges.extend(tuple(kink.edges) for kink in kinks)
-            return [kink.value for kink in kinks]
-
-        found = [ground_clearance(position, self.surroundings(t, craft).pole)]
-        for force in forces:
-            found += _by_lane(values, force, t, position, velocity, craft)
-        return tuple(Kink(value + 0 * position.x, at) for value, at in zip(found, edges, strict=True))
-
-    def restart(self, t: Array, motion: Motion) -> Motion:
-        """Apply the impulses at t, and what a shift in a burn's time does to the partials."""
-        burns = [
-            (index, which)
-            for index, part in enumerate(self.dynamics.parts)
-            if isinstance(part.unpack(), Impulse | FiniteBurn)
-            for which in range(len(part.unpack().breaks))
-        ]
-
-        def times(parts: Sequence[Any]) -> list[Array]:
-            return [self.dynamics.direction * parts[index].breaks[which] for index, which in burns]
-
-        due = [time == t for time in times([part.unpack() for part in self.dynamics.parts])]
-        if not due:
-            return motion
-
-        def jumped() -> Motion:
-            new = self._jump(t, motion, times, dict(zip(burns, due, strict=True)))
-            return jax.tree.map(lambda new, old: jnp.where(reduce(jnp.logical_or, due), new, old), new, motion)
-
-        return jax.lax.cond(fold(jnp.logical_or, reduce(jnp.logical_or, due)), jumped, lambda: motion)
-
-    def _jump(
-        self, t: Array, motion: Motion, times: Callable[[Any], list[Array]], due: dict[tuple[int, int], Array]
-    ) -> Motion:
-        """The state arrives a little late, jumps, and is carried back by the motion on the far side."""
-        dynamics = self.dynamics
-        fixed = tuple(part.unpack() for part in dynamics.parts)
-
-        def kicked(position: Vector, velocity: Vector, parts: Sequence[Any]) -> Vector:
-            velocity = velocity * dynamics.direction
-            for (index, _), now in due.items():
-                if isinstance(parts[index], Impulse):
-                    change = parts[index].crossed(position, velocity, dynamics.direction > 0) - velocity
-                    velocity = velocity + change * jnp.where(now, 1.0, 0.0)
-            return velocity * dynamics.direction
-
-        if all(dynamics.tangents[index] is None for index, _ in due):
-            return Motion(motion.position, Path(*dynamics.push(kicked, motion)))
-
-        here, arriving = motion.position.value, motion.velocity.value
-        leaving = kicked(here, arriving, fixed)
-        sides = jax.tree.map(lambda *both: jnp.stack(both), (False, arriving), (True, leaving))
-        pulls = jax.lax.map(
-            lambda side: reduce(add, self._replace(leaving=side[0]).terms(t, here, side[1], fixed)), sides
-        )
-        before, after = (jax.tree.map(lambda both, side=side: both[side], pulls) for side in (0, 1))
-
-        def shifted(position: Vector, velocity: Vector, parts: Sequence[Any]) -> tuple[Vector, Vector]:
-            delays = zip(due.values(), times(parts), times(fixed), strict=True)
-            delay = sum(jnp.where(now, time - nominal, 0.0) for now, time, nominal in delays)
-            position = position + arriving * delay
-            return position - leaving * delay, kicked(position, velocity + before * delay, parts) - after * delay
-
-        return Motion(*map(Path, *dynamics.push(shifted, motion)))
+        craft = self.surroundings(t, parameters.craft, forces).craft
+        by_member = called if forces[number - 1].elementwise or not jnp.ndim(t) else jax.vmap(called)
+        return by_member(t, position, velocity, craft)
 
 
-def _by_lane(function: Callable[..., Any], force: Force, t: Array, *rest: Any) -> Any:
-    """Hand a block to a force whole if it is elementwise, and otherwise a member at a time."""
-    if force.elementwise or not jnp.ndim(t):
-        return function(force, t, *rest)
-    return jax.vmap(lambda *member: function(force, *member))(t, *rest)
+def _along(function: Callable[..., Vector], point: PyTree, shifts: PyTree) -> tuple[Vector, Vector]:
+    """A function's value, and its derivative along each column of the shifts."""
+    return jax.vmap(lambda *shift: jax.jvp(function, point, shift), out_axes=(None, 0))(*shifts)

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._backend.packed import Packed, float64
+from jaxorb._backend.tracing import depends_on_input
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
 from jaxorb.errors import InputError, choose
@@ -245,6 +246,35 @@ class ParameterSet:
             new = old + offset if index.element is None else jnp.asarray(old, float).at[index.element].add(offset)
             changed, first = changed.with_stored({index._replace(element=None): new}), first + index.size
         return changed
+
+    def with_floats(self, indices: Sequence[ParameterIndex]) -> "ParameterSet":
+        """The set with any integer arrays at `indices` as floats, which can be differentiated."""
+        return self.with_stored({x._replace(element=None): self.components[x.component].numbers[x.leaf] for x in indices})
+
+    def prepared(self) -> "ParameterSet":
+        """The numbers of the forces that `Force.prepared` gives."""
+        return ParameterSet((self.components[0], *(Packed.of(force.prepared()) for force in self.forces)))
+
+    def prepared_tangents(
+        self, indices: Sequence[ParameterIndex], leading_zeros: int
+    ) -> dict[ParameterIndex, Float[Array, "columns ..."]]:
+        """The derivative by each offset at `indices` of those prepared numbers that depend on any."""
+        if not (size := sum(index.size for index in indices)):
+            return {}
+
+        def numbers(offsets: Array) -> dict[ParameterIndex, HostOrDevice]:
+            components = enumerate(self.with_offsets(indices, offsets).prepared().components)
+            return {
+                ParameterIndex(component, leaf, None, ()): number
+                for component, packed in components
+                for leaf, number in enumerate(packed.numbers)
+                if number.dtype == float
+            }
+
+        zeros, columns = jnp.zeros(size), np.eye(leading_zeros + size)[:, leading_zeros:]
+        tangents = jax.vmap(lambda column: jax.jvp(numbers, (zeros,), (column,))[1])(columns)
+        varies = zip(sorted(tangents), depends_on_input(numbers, zeros), strict=True)
+        return {index: tangents[index] for index, depends in varies if depends}
 
     @cached_property
     def _indices(self) -> dict[str, ParameterIndex]:

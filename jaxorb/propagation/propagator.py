@@ -1,248 +1,417 @@
 """The propagator."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._backend.packed import Packed, float64
 from jaxorb._support.numbers import as_float
-from jaxorb.constants import BALLISTIC_PER_BSTAR
+from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.vector import Vector, split_state
 from jaxorb.environment.ephemeris import ephemeris_name
 from jaxorb.environment.quantities import MOON, SUN, Models
 from jaxorb.errors import InputError, choose
-from jaxorb.forces import FiniteBurn, Force, Impulse, Spacecraft
-from jaxorb.forces.base import force_names
-from jaxorb.forces.burns import mass_at
-from jaxorb.propagation import kernel, parameters, solving
+from jaxorb.forces import Force, Spacecraft
+from jaxorb.forces.base import force_names, with_seconds_from
+from jaxorb.forces.mass import mass_at, propellant_used
+from jaxorb.integrate.control import StepBudget
+from jaxorb.integrate.status import Status
+from jaxorb.integrate.stepper import METHODS
+from jaxorb.propagation import arguments, legs
+from jaxorb.propagation.batch import integrate_batch
+from jaxorb.propagation.dense import DenseTrajectory, store_leg
+from jaxorb.propagation.derivatives import integrate_traced
+from jaxorb.propagation.dynamics import Dynamics, integrate_now
 from jaxorb.propagation.event_search import DEFAULT_STEP, EventSearch
 from jaxorb.propagation.events import Event, Occurrence
-from jaxorb.propagation.parameter_set import ParameterSet
-from jaxorb.propagation.solving import checked_states
-from jaxorb.propagation.tables import Tables
-from jaxorb.propagation.trajectory import Partials, Trajectory
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.propagation.kernel import JacobianColumns, KernelInput, KernelOptions
+from jaxorb.propagation.model_cache import Model, ModelCache, refuse_tabulated
+from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.propagation.tables import Tables, Tabulation, is_fixed
+from jaxorb.propagation.trajectory import Partials, Trajectory, with_partials
+from jaxorb.time import DateLike, DurationLike, Epoch, SpanLike
 from jaxorb.time.sidereal import EARTH_MODELS
 from jaxorb.time.table_intervals import read_span
 
-Times: TypeAlias = Float[ArrayLike, "times"] | Sequence[float]
-
+_Tree = TypeVar("_Tree")
 _DEFAULT_CRAFT = Spacecraft()
-_AT_THE_EPOCH = np.zeros(())
-_LAST_PACKED: list[tuple[Any, tuple[Packed, ...]]] = [(None, ())]
 
 
 class Propagator(eqx.Module):
-    """Integrates GCRF states, in metres and m/s, under some forces.
+    """Integrates GCRF states under some forces. What depends on time alone is tabulated here, once.
 
-    `span` is (first, last) in seconds from the epoch, or one duration such as "7d". The Earth's
-    orientation and the ephemeris are tabulated over it here, once. `rtol` bounds each step's relative
-    error. `earth_model` is "IAU2006" or "IAU1976", and `ephemeris` is "de440", "analytic" or an SPK kernel.
+    Args:
+        forces: Instances of `Force`. Any dates at which they switch become seconds from the epoch.
+        epoch: The date of the initial states, from which all times count.
+        span: (first, last) in seconds from the epoch, or one duration such as "7d".
+        rtol: The bound on each step's relative error.
+        method: "fehlberg" for Fehlberg's 7(8) pair in diffrax, or "auto" for the best there is.
+        max_steps: The most steps to try in each direction, after which the status is `STEP_BUDGET`. By default a
+            run has 100,000 in reserve, and earns one back for each 5 s that it advances.
+        earth_model: "IAU2006" or "IAU1976".
+        ephemeris: "de440", "analytic" or the path of an SPK kernel.
+
+    Raises:
+        InputError: If a force is listed twice, or the data do not cover the span.
     """
 
     forces: tuple[Force, ...]
-    rtol: Any
+    rtol: Scalar
+    method: str = eqx.field(static=True)
+    _budget: StepBudget = eqx.field(repr=False)
     _tables: Tables = eqx.field(repr=False)
-    _span: Float[ArrayLike, "2"] = eqx.field(repr=False)
-    _origin: Float[ArrayLike, "2"] = eqx.field(repr=False)
+    _span: Float[HostOrDevice, "2"] = eqx.field(repr=False)
+    _origin: Float[HostOrDevice, "2"] = eqx.field(repr=False)
     _models: Models = eqx.field(static=True)
+    _cache: ModelCache = eqx.field(static=True, repr=False)
 
     def __init__(
         self,
         forces: Iterable[Force],
-        epoch: EpochLike,
-        span: Any,
-        rtol: float = 1e-12,
+        epoch: DateLike,
+        span: SpanLike,
+        rtol: Scalar = 1e-12,
+        method: str = "auto",
         *,
+        max_steps: int | None = None,
         earth_model: str = "IAU2006",
         ephemeris: str | os.PathLike[str] = "de440",
     ) -> None:
-        self.forces, self.rtol = _checked_forces(forces), as_float(rtol)
-        if not is_traced(rtol) and not 1e-16 <= self.rtol <= 1e-3:
-            raise InputError(f"rtol must be from 1e-16 to 1e-3, not {rtol}.")
-        self._models = Models(choose("Earth model", earth_model, EARTH_MODELS), ephemeris_name(ephemeris))
         epoch, span = Epoch(epoch), read_span(span)
-        self._tables = Tables.build((need for force in self.forces for need in force.needs), epoch, span, self._models)
+        self._models = Models(choose("Earth model", earth_model, EARTH_MODELS), ephemeris_name(ephemeris))
+        empty = Tabulation.empty(epoch, span, self._models)
+        self.forces, self.rtol = _forces_from(epoch, forces), arguments.checked_rtol(rtol)
+        self.method, self._budget = choose("method", method, METHODS), arguments.checked_budget(max_steps)
+        tabulation = empty.for_forces(self.forces)
+        self._tables, self._cache = tabulation.tables, ModelCache(self.forces, tabulation)
         self._span, self._origin = np.array(span), np.array(epoch.day_and_second("TAI"), float)
 
     @property
     def epoch(self) -> Epoch:
+        """The date from which times count."""
         day, second = np.asarray(self._origin)
         return Epoch.from_day(day, second, "TAI")
 
     @property
     def span(self) -> tuple[float, float]:
+        """The first and last time that may be asked for, in seconds from the epoch."""
         first, last = np.asarray(self._span).tolist()
         return first, last
 
     @property
     def parameters(self) -> list[str]:
         """The names that `partials` takes. Add an index, as in "gravity.c[2,0]", for one element."""
-        return list(parameters.available(_parts(self, None)))
+        return ParameterSet.of(self.forces).names
 
     def replace(
-        self, *, forces: Iterable[Force] | None = None, parameters: Mapping[str, Any] | None = None, rtol: Any = None
+        self,
+        *,
+        forces: Iterable[Force] | None = None,
+        parameters: Mapping[str, Numbers] | None = None,
+        span: SpanLike | None = None,
+        rtol: Scalar | None = None,
+        method: str | None = None,
+        max_steps: int | None = None,
     ) -> "Propagator":
-        """The same propagator with other forces, other values of their parameters, or another tolerance."""
-        new = ParameterSet.of(self.forces if forces is None else tuple(forces)).with_values(parameters or {}).forces
-        return eqx.tree_at(lambda p: (p.forces, p.rtol), self, (new, self.rtol if rtol is None else rtol))
+        """Change some of the model, and tabulate only what is new. This works under `jit` and `grad`.
 
-    def __call__(self, y0: Float[ArrayLike, "6"], t: Times, craft: Spacecraft | None = None) -> Trajectory:
-        """The states at `t`, seconds from the epoch in any order within the span."""
-        return Trajectory(*_solve(self, checked_states(y0, (1,)), t, _parts(self, craft), None)[0])
+        Args:
+            forces: Other forces.
+            parameters: Other values of the forces' parameters, by name and in SI units.
+            span: Another span, in seconds from the epoch.
+            rtol: Another tolerance.
+            method: Another method.
+            max_steps: Another step budget.
+
+        Returns:
+            A new propagator. This one is unchanged.
+
+        Raises:
+            InputError: If a parameter is the spacecraft's, or is traced and feeds a table.
+        """
+        traced = is_traced(self._tables)
+        chosen = self.forces if forces is None else _forces_from(None if traced else self.epoch, forces)
+        if parameters:
+            model = ParameterSet.of(chosen)
+            if own := [name for name in parameters if not model.index(name).component]:
+                raise InputError(f"{own[0]} belongs to the spacecraft. Give each run a Spacecraft that has it.")
+            chosen = model.with_values(parameters).forces
+        changes: dict[str, object] = {
+            "forces": chosen,
+            "rtol": self.rtol if rtol is None else arguments.checked_rtol(rtol),
+            "method": choose("method", method or self.method, METHODS),
+            "_budget": self._budget if max_steps is None else arguments.checked_budget(max_steps),
+        }
+        if not traced:
+            ends = self.span if span is None else read_span(span)
+            tabulation = _tabulation(self, ends).for_forces(chosen)
+            changes |= {"_span": np.array(ends), "_tables": tabulation.tables, "_cache": ModelCache(chosen, tabulation)}
+        elif span is not None or forces is not None or (parameters and not all(map(is_fixed, chosen))):
+            raise InputError("The tables of a traced propagator cannot change. Close over it, or replace it before.")
+        changed = copy.copy(self)
+        for name, value in changes.items():
+            object.__setattr__(changed, name, value)
+        return changed
+
+    def __call__(self, y0: Numbers, t: Numbers, craft: Spacecraft | None = None) -> Trajectory:
+        """Propagate one satellite.
+
+        Args:
+            y0: The GCRF position and velocity at the epoch, in m and m/s.
+            t: Output times within the span, in any order, in seconds from the epoch.
+            craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
+
+        Returns:
+            The states at `t`, shaped (times, 6). After a failure they are NaN, and `status` says why.
+
+        Raises:
+            InputError: If `y0` is inside the Earth, or a time is outside the span.
+        """
+        return _propagate(self, _kernel_input(self, arguments.checked_states(y0, (1,)), craft), t)[0]
 
     def batch(
         self,
-        y0: Float[ArrayLike, "members 6"],
-        t: Times,
+        y0: Numbers,
+        t: Numbers,
         craft: Spacecraft | None = None,
         *,
-        t0: Float[ArrayLike, "*members"] = 0.0,
-        parameters: Mapping[str, Float[ArrayLike, "*members"]] | None = None,
+        t0: Numbers = 0.0,
+        parameters: Mapping[str, Numbers] | None = None,
     ) -> Trajectory:
-        """Many satellites on all cores and devices. Each has its own status, and may have its own craft.
+        """Propagate many satellites, on all cores and devices.
 
-        `t0` is when each state holds, in seconds from the epoch. `parameters` gives each member its own
-        value of any scalar in `Propagator.parameters`, such as "drag.f107_offset".
+        Args:
+            y0: GCRF states shaped (members, 6), in m and m/s.
+            t: Output times for all, in seconds from the epoch.
+            craft: Any of its fields may hold one value for each member.
+            t0: When each state holds, in seconds from the epoch.
+            parameters: Each member's own value of any scalar in `Propagator.parameters`, such as "drag.f107_offset".
+
+        Returns:
+            The states, shaped (members, times, 6), and a status for each member.
         """
-        y0 = checked_states(y0, (2,))
-        t0 = solving.checked_start_times(t0, len(y0), self._span)
-        return Trajectory(*_solve(self, y0, t, _parts(self, craft), None, t0, parameters)[0])
+        states = arguments.checked_states(y0, (2,))
+        starts = arguments.checked_start_times(t0, len(states), self._span)
+        return _propagate(self, _kernel_input(self, states, craft)._replace(t0=starts), t, None, parameters)[0]
 
     def partials(
-        self,
-        y0: Float[ArrayLike, "... 6"],
-        t: Times,
-        craft: Spacecraft | None = None,
-        wrt: str | Sequence[str] = (),
+        self, y0: Numbers, t: Numbers, craft: Spacecraft | None = None, wrt: str | Sequence[str] = ()
     ) -> Partials:
-        """The states with their derivatives by `y0` and by the named parameters. `y0` may be a batch."""
-        parts, craft = _parts(self, craft), craft or _DEFAULT_CRAFT
-        named = parameters.find(parts, [wrt] if isinstance(wrt, str) else list(wrt))
-        slots = tuple(sorted(set(named.values()), key=str))
-        fields, jacobian = _solve(self, checked_states(y0, (1, 2)), t, parts, slots)
-        first = dict(zip(slots, 6 + np.cumsum([0, *(slot.size for slot in slots)]), strict=False))
-        sensitivity = {}
-        for name, slot in named.items():
-            columns = jacobian[..., first[slot] : first[slot] + slot.size].reshape(jacobian.shape[:-1] + slot.shape)
-            if parameters.is_bstar(name):
-                columns = (columns.T * (BALLISTIC_PER_BSTAR * craft.mass / craft.area)).T
-            sensitivity[name] = columns
-        return Partials(*fields, *_on_device((jacobian[..., :6], sensitivity)))
+        """Propagate with the variational equations.
+
+        Args:
+            y0: One GCRF state or a batch of them, in m and m/s.
+            t: Output times, in seconds from the epoch.
+            craft: Mass, area, C_D and C_R.
+            wrt: Names from `Propagator.parameters`.
+
+        Returns:
+            The states, their derivatives by `y0`, and those by each parameter, under its name as it was given.
+        """
+        inputs = _kernel_input(self, arguments.checked_states(y0, (1, 2)), craft)
+        columns = JacobianColumns.of(inputs.parameters, wrt)
+        trajectory, jacobian = _propagate(self, inputs, t, columns.indices)
+        return with_partials(trajectory, *_on_device(columns.split(jacobian)))  # type: ignore[arg-type]
+
+    def dense(
+        self, y0: Numbers, craft: Spacecraft | None = None, wrt: str | Sequence[str] | None = None
+    ) -> DenseTrajectory:
+        """Propagate one satellite over the whole span, and keep every step.
+
+        Args:
+            y0: The GCRF position and velocity at the epoch, in m and m/s.
+            craft: Mass, area, C_D and C_R.
+            wrt: As for `partials`, so `()` keeps the state transition matrix. None keeps only the states.
+
+        Returns:
+            A trajectory that can be read at any time, as accurately as by calling the propagator.
+
+        Raises:
+            InputError: If `y0` is inside the Earth, or the call is made under a JAX transformation.
+        """
+        inputs = _kernel_input(self, arguments.checked_states(y0, (1,)), craft)
+        if is_traced(inputs) or inside_jit():
+            raise InputError("The number of steps is not known under jit or grad. Call `dense` outside, with `wrt`.")
+        arguments.check_one_craft(inputs.parameters)
+        columns = None if wrt is None else JacobianColumns.of(inputs.parameters, wrt)
+        options, (first, last) = _options(self, columns.indices if columns else None), self.span
+        stored = [store_leg(inputs, options, *leg) for leg in [(1.0, last), (-1.0, -first)][: 1 + (first < 0)]]
+        if stored[0].status == Status.UNDERGROUND:
+            raise arguments.underground(inputs.state)
+        start = Trajectory.of(self.epoch, np.zeros(()), inputs.state, "GCRF", earth_model=self._models.earth)
+        return DenseTrajectory.of(stored, self.span, start, columns)
 
     def accelerations(
-        self, state: Float[ArrayLike, "6"], t: Float[ArrayLike, ""] = 0.0, craft: Spacecraft | None = None
+        self, state: Numbers, t: Scalar = 0.0, craft: Spacecraft | None = None
     ) -> dict[str, Float[Array, "3"]]:
-        """Each force's GCRF acceleration in m/s², by its name."""
-        t = as_float(t)
-        t = t + (jnp if is_traced((t, self._span)) else np).where(solving.inside_span(t, self._span), 0.0, np.nan)
-        terms = kernel.accelerations(_parts(self, craft), self._tables, checked_states(state, (1,)), t)
+        """Evaluate each force.
+
+        Args:
+            state: The GCRF position and velocity, in m and m/s.
+            t: Seconds from the epoch.
+            craft: Mass, area, C_D and C_R.
+
+        Returns:
+            Each force's GCRF acceleration in m/s², by its name.
+        """
+        t, inputs = as_float(t), _kernel_input(self, arguments.checked_states(state, (1,)), craft)
+        t = t + (jnp if is_traced((t, self._span)) else np).where(arguments.inside_span(t, self._span), 0.0, np.nan)
+        terms = _accelerations(inputs.parameters, inputs.tables, inputs.state, t)
         return {name: term.to_array() for name, term in zip(force_names(self.forces), terms, strict=True)}
 
-    def mass(self, t: Float[ArrayLike, "..."], craft: Spacecraft | None = None) -> Float[Array, "..."]:
-        """The craft's mass in kg, after the burns before each time."""
-        t = jnp.asarray(t, float)
-        return mass_at(self.forces, (craft or _DEFAULT_CRAFT).mass, t, lambda time: t > time) + 0 * t
+    def mass(self, t: Numbers, craft: Spacecraft | None = None) -> Float[Array, "..."]:
+        """Follow the spacecraft's mass through its burns.
 
-    def propellant(self, craft: Spacecraft | None = None) -> dict[str, Any]:
-        """The kilograms that each burn uses, by its name. A burn with no `isp` uses none."""
-        used = {}
-        for name, force in zip(force_names(self.forces), self.forces, strict=True):
-            if isinstance(force, Impulse):
-                used[name] = self.mass(force.time, craft) * (1 - force.mass_ratio)
-            elif isinstance(force, FiniteBurn):
-                used[name] = force.mass_flow * force.duration
-        return used
+        Args:
+            t: Seconds from the epoch.
+            craft: Its mass is that at the epoch.
+
+        Returns:
+            The mass in kg after the burns before each time, or NaN once it is spent.
+        """
+        times = jnp.asarray(t, float)
+        burns = [burn for force in self.forces if (burn := force.mass_depletion) is not None]
+        return mass_at(burns, (craft or _DEFAULT_CRAFT).mass, times, lambda time: times > time) + 0 * times
+
+    def propellant(self, craft: Spacecraft | None = None) -> dict[str, Scalar]:
+        """Count the propellant.
+
+        Args:
+            craft: Its mass is that at the epoch.
+
+        Returns:
+            The kilograms that each burn uses, by its name. A burn with no `isp` uses none.
+        """
+        named = zip(force_names(self.forces), self.forces, strict=True)
+        burns = {name: burn for name, force in named if (burn := force.mass_depletion) is not None}
+        used = propellant_used(list(burns.values()), partial(self.mass, craft=craft))
+        return dict(zip(burns, used, strict=True))
 
     def events(
         self,
-        y0: Float[ArrayLike, "6"],
+        y0: Numbers,
         events: Event | Iterable[Event],
         craft: Spacecraft | None = None,
-        step: Any = DEFAULT_STEP,
+        step: DurationLike = DEFAULT_STEP,
     ) -> list[Occurrence]:
-        """When the events happen within the span, to a millisecond and in order. A re-entry is always listed.
+        """Find events over the whole span, to a millisecond.
 
-        Signs are compared every `step`, so two crossings closer than that can be missed.
+        Args:
+            y0: The GCRF position and velocity at the epoch, in m and m/s.
+            events: One or more, such as `jo.events.ECLIPSE`.
+            craft: Mass, area, C_D and C_R.
+            step: Signs are compared this many seconds apart, so two crossings closer than that can be missed.
+
+        Returns:
+            The occurrences in order of time. A re-entry or an impact is always listed.
         """
         return _event_search(self, y0, craft).occurrences([events] if isinstance(events, Event) else list(events), step)
 
-    def altitude_range(
-        self, y0: Float[ArrayLike, "6"], craft: Spacecraft | None = None
-    ) -> tuple[Occurrence, Occurrence]:
-        """The lowest and the highest point of the run over the whole span."""
+    def altitude_range(self, y0: Numbers, craft: Spacecraft | None = None) -> tuple[Occurrence, Occurrence]:
+        """Find the extremes of geodetic height over the whole span.
+
+        Args:
+            y0: The GCRF position and velocity at the epoch, in m and m/s.
+            craft: Mass, area, C_D and C_R.
+
+        Returns:
+            The lowest point and the highest.
+        """
         return _event_search(self, y0, craft).altitude_range()
 
 
-def tables_of(propagator: Propagator) -> Tables:
-    return propagator._tables
-
-
 # These are functions because each use of a module's method costs tens of microseconds.
-def _parts(propagator: Propagator, craft: Spacecraft | None) -> tuple[Packed, ...]:
+def _propagate(
+    propagator: Propagator,
+    inputs: KernelInput,
+    t: Numbers,
+    wrt: tuple[ParameterIndex, ...] | None = None,
+    by_member: Mapping[str, Numbers] | None = None,
+) -> tuple[Trajectory, Float[HostOrDevice, "... 6 columns"] | None]:
+    """The trajectory and its Jacobian: traced, or as a batch, or as one compiled call for each direction."""
+    y0, (t, inside) = inputs.state, arguments.checked_times(t, propagator._span)
+    own = arguments.by_member(inputs.parameters, by_member or {}, len(y0)) if y0.ndim == 2 else {}
+    if y0.ndim == 1:
+        arguments.check_one_craft(inputs.parameters)
+    options, xp = _options(propagator, wrt, own), np
+    if is_traced((inputs, t, list(own.values()))) or inside_jit():
+        output, xp = integrate_traced(inputs, t.ravel(), inside, own, options), jnp  # type: ignore[misc]
+        output = output._replace(status=jnp.where(jnp.all(inside), output.status, Status.OUTSIDE_SPAN))
+    elif y0.ndim == 2:
+        output = integrate_batch(inputs._replace(t0=np.broadcast_to(inputs.t0, len(y0))), t.ravel(), own, options)
+    else:
+        shares = legs.split(t.ravel(), inside, np, inputs.t0)
+        output = legs.merge(shares, [integrate_now(inputs._replace(leg=share.leg), options) for share in shares], np)
+        if int(output.status) == Status.UNDERGROUND:
+            raise arguments.underground(y0)
+    states, jacobian, shape = output.states, output.jacobian, (*y0.shape[:-1], *t.shape, 6)
+    if jacobian is not None:
+        jacobian = (jacobian + xp.where(xp.isnan(states), np.nan, 0.0)[..., None]).reshape(*shape, jacobian.shape[-1])
+    fields = t, _on_device(states.reshape(shape)), output.ended, output.attempts, output.status, propagator._origin
+    return Trajectory(*fields, "GCRF", propagator._models.earth), jacobian
+
+
+def _kernel_input(propagator: Propagator, y0: Float[HostOrDevice, "... 6"], craft: Spacecraft | None) -> KernelInput:
     if not isinstance(craft, Spacecraft | None):
         raise InputError(f"craft must be a Spacecraft, not {type(craft).__name__}.")
-    forces = propagator.forces
-    packed = _LAST_PACKED[0]
-    if packed[0] is not forces:
-        packed = forces, tuple(Packed.of(force.without_sources()) for force in forces)
-        # Forces never change, so those of the last call can stay on the device for the next.
-        if not is_traced(packed[1]) and not inside_jit():
-            _LAST_PACKED[0] = packed = forces, jax.device_put(packed[1])
-    return Packed.of(craft or _DEFAULT_CRAFT), *packed[1]
+    model = _model(propagator)
+    parameters = ParameterSet((Packed.of(craft or _DEFAULT_CRAFT), *model.packed))
+    return KernelInput(parameters, model.tables, float64(propagator.rtol), propagator._budget, y0)
 
 
-def _event_search(propagator: Propagator, y0: Any, craft: Spacecraft | None) -> EventSearch:
-    run, span = partial(propagator, y0, craft=craft), propagator.span
-    needs = [SUN, MOON, *(need for force in propagator.forces for need in force.needs)]
-    tables = Tables.build(needs, propagator.epoch, span, propagator._models)
-    return EventSearch(run, span, run(span), _parts(propagator, craft), tables)
+def _options(
+    propagator: Propagator, wrt: tuple[ParameterIndex, ...] | None, by_member: Iterable[ParameterIndex] = ()
+) -> KernelOptions:
+    if (varied := [*(wrt or ()), *by_member]) and not is_traced(propagator._span):
+        refuse_tabulated(_model(propagator), varied, partial(_tabulation, propagator))
+    return KernelOptions(METHODS[propagator.method], wrt)
 
 
-def _solve(
-    propagator: Propagator,
-    y0: Any,
-    t: Any,
-    parts: tuple[Packed, ...],
-    slots: Any,
-    t0: Any = _AT_THE_EPOCH,
-    varied: Any = None,
-) -> tuple[tuple[Any, ...], Any]:
-    """A trajectory's fields, and the Jacobian."""
-    run = kernel.Run(parts, y0, t0, None, propagator._tables, float64(propagator.rtol))
-    t, outcome = solving.solve(run, t, propagator._span, slots, varied or {})
-    states, jacobian, status, ended, attempts = outcome
-    return (
-        t,
-        _on_device(states),
-        ended,
-        attempts,
-        status,
-        propagator._origin,
-        "GCRF",
-        propagator._models.earth,
-    ), jacobian
+def _model(propagator: Propagator) -> Model:
+    cache, forces, tables = propagator._cache, propagator.forces, propagator._tables
+    if (last := cache.last) is not None and last.forces is forces and last.given is tables:
+        return last
+    stale = forces is not cache.forces and not is_traced((tables, propagator._span))
+    return cache.remember(forces, tables, _tabulation(propagator).for_forces(forces).tables if stale else tables)
 
 
-def _on_device(tree: Any) -> Any:
-    return tree if is_traced(tree) else jax.device_put(tree)
+def _tabulation(propagator: Propagator, span: tuple[float, float] | None = None) -> Tabulation:
+    empty = Tabulation.empty(propagator.epoch, span or propagator.span, propagator._models)
+    return propagator._cache.tabulation_like(empty)
 
 
-def _checked_forces(forces: Iterable[Force]) -> tuple[Force, ...]:
-    listed = (forces,) if isinstance(forces, Force) else tuple(forces)
+def tables_of(propagator: Propagator) -> Tables:
+    return _model(propagator).tables
+
+
+def _forces_from(epoch: Epoch | None, forces: Iterable[Force]) -> tuple[Force, ...]:
+    listed = arguments.checked_forces(forces)
+    listed = listed if epoch is None else tuple(with_seconds_from(epoch, force) for force in listed)
     for force in listed:
-        if not isinstance(force, Force):
-            raise InputError(f"{force!r} is not a force. Give instances, such as [jo.Gravity(8, 8)].")
-    names = [force.name for force in listed]
-    for force in listed:
-        if not force.repeatable and names.count(force.name) > 1:
-            raise InputError(f"The force {force.name!r} is listed {names.count(force.name)} times.")
         force.check(listed)
     return listed
+
+
+def _event_search(propagator: Propagator, y0: Numbers, craft: Spacecraft | None) -> EventSearch:
+    trajectory, tables = propagator.dense(y0, craft), _tabulation(propagator).for_forces(propagator.forces, (SUN, MOON))
+    parameters = ParameterSet((Packed.of(craft or _DEFAULT_CRAFT), *_model(propagator).packed))
+    return EventSearch(trajectory, parameters, tables.tables)
+
+
+@jax.jit
+def _accelerations(parameters: ParameterSet, tables: Tables, state: Float[Array, "6"], t: Array) -> list[Vector]:
+    segment = Dynamics.of(parameters, tables).segment_at(t)[0]
+    return [segment.term(number, t, *split_state(state), parameters) for number in range(1, len(parameters.components))]
+
+
+def _on_device(tree: _Tree) -> _Tree:
+    return tree if is_traced(tree) else jax.device_put(tree)

@@ -1,13 +1,14 @@
 """What a propagation returns."""
 
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass, field, fields
+from typing import Self
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Bool, Float, Int
 
 from jaxorb._backend.compiler import is_traced
+from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb.errors import PropagationError
 from jaxorb.frames.rotations import frame_name
 from jaxorb.frames.transform import transform
@@ -18,32 +19,57 @@ from jaxorb.time import Epoch
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Trajectory:
-    """States in metres and m/s, `t` seconds after the epoch. A batch has a leading axis of members.
+    """States at some times. A batch has a leading axis of members.
 
-    A state that the run never reached is NaN. `end_time` is when a failed run stopped, in seconds from
-    the epoch, and NaN otherwise. `steps` counts the integrator's attempts.
+    Attributes:
+        t: Seconds from the epoch.
+        states: Positions and velocities in m and m/s, shaped (..., times, 6). One that was never reached is NaN.
+        end_time: When a failed run stopped, in seconds from the epoch, and NaN otherwise.
+        steps: How many steps the integrator tried.
+        frame: The frame of the states.
     """
 
-    t: Float[Array, "times"]
-    states: Float[Array, "... times 6"]
-    end_time: Float[Array, "..."]
-    steps: Array
-    _code: Array = field(repr=False)
-    _origin: Float[Array, "2"] = field(repr=False)
+    t: Float[HostOrDevice, "times"]
+    states: Float[HostOrDevice, "*members times 6"]
+    end_time: Float[HostOrDevice, "*members"]
+    steps: Int[HostOrDevice, "*members"]
+    _code: Int[HostOrDevice, "*members"] = field(repr=False)
+    _origin: Float[HostOrDevice, "2"] = field(repr=False)
     frame: str = field(metadata={"static": True})
     _earth_model: str = field(repr=False, metadata={"static": True})
 
     @classmethod
     def of(
-        cls, epoch: Epoch, t: Any, states: Any, frame: str, status: Status = Status.OK, end_time: float = np.nan
+        cls,
+        epoch: Epoch,
+        t: Float[HostOrDevice, "times"],
+        states: Float[HostOrDevice, "times 6"],
+        frame: str,
+        status: Status = Status.OK,
+        end_time: float = np.nan,
+        *,
+        earth_model: str = "IAU2006",
     ) -> "Trajectory":
-        """Wrap states that came from somewhere else."""
+        """Wrap states that came from somewhere else.
+
+        Args:
+            epoch: The date from which times count.
+            t: Seconds from the epoch.
+            states: In m and m/s.
+            frame: Their frame.
+            status: How their run ended.
+            end_time: When it failed, in seconds from the epoch.
+            earth_model: The theory that `to_frame` is to use.
+
+        Returns:
+            The trajectory.
+        """
         origin = np.array(epoch.day_and_second("TAI"), float)
-        fields: Any = (t, states, np.float64(end_time), np.int32(0), np.int32(status), origin)
-        return Trajectory(*fields, frame=frame_name(frame), _earth_model="IAU2006")  # type: ignore[misc]
+        ending = np.array(end_time, float)[()], np.zeros((), np.int32)[()], np.array(status, np.int32)[()]
+        return Trajectory(t, states, *ending, origin, frame_name(frame), earth_model)
 
     @property
-    def status(self) -> Any:
+    def status(self) -> Status | Int[HostOrDevice, "*members"]:
         """A `Status`, or an array of their values for a batch or under a JAX transformation."""
         if is_traced(self._code):
             return self._code
@@ -51,33 +77,50 @@ class Trajectory:
         return code if code.ndim else Status(int(code))
 
     @property
-    def ok(self) -> Any:
+    def ok(self) -> bool | Bool[HostOrDevice, "*members"]:
+        """Whether every time was reached."""
         return self.status == Status.OK
 
     @property
-    def reentry_time(self) -> Any:
+    def reentry_time(self) -> Scalar:
         """When the satellite reached the ground, in seconds from the epoch, or NaN."""
         xp = jax.numpy if is_traced(self.end_time) else np
         return xp.where(self.status == Status.REENTRY, self.end_time, np.nan)[()]
 
     @property
     def epoch(self) -> Epoch:
+        """The date from which times count."""
         day, second = np.reshape(self._origin, (-1, 2))[0]
         return Epoch.from_day(day, second, "TAI")
 
     @property
     def epochs(self) -> Epoch:
+        """The date of each state."""
         return self.epoch + np.asarray(self.t)
 
     def to_frame(self, frame: str) -> "Trajectory":
-        """The same states in another frame."""
+        """Transform the states.
+
+        Args:
+            frame: "GCRF", "EME2000", "MOD", "TOD", "TEME" or "ITRF".
+
+        Returns:
+            The same trajectory in that frame, without any partials.
+        """
         states = transform(self.states, self.epochs, self.frame, frame, model=self._earth_model)
         return Trajectory(
             self.t, states, self.end_time, self.steps, self._code, self._origin, frame_name(frame), self._earth_model
         )
 
     def require_ok(self) -> Self:
-        """Return this trajectory, or raise a `PropagationError` that says why it is incomplete."""
+        """Insist that every time was reached.
+
+        Returns:
+            This trajectory.
+
+        Raises:
+            PropagationError: If it is incomplete, with the time and the cause.
+        """
         codes, ends = np.ravel(self._code), np.ravel(self.end_time)
         for member in np.flatnonzero(codes):
             who = f"Member {member}" if np.ndim(self._code) else "The propagation"
@@ -90,7 +133,19 @@ class Trajectory:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Partials(Trajectory):
-    """A trajectory with its state transition matrix, and the derivative of its states by each parameter."""
+    """A trajectory with the derivatives of its states.
 
-    stm: Float[Array, "... times 6 6"]
-    sensitivity: dict[str, Float[Array, "... times 6"]]
+    Attributes:
+        stm: The state transition matrix from the epoch, shaped (..., times, 6, 6), in SI units.
+        sensitivity: By name, the derivative by a parameter, shaped (..., times, 6) and then like the parameter.
+    """
+
+    stm: Float[HostOrDevice, "*members times 6 6"]
+    sensitivity: dict[str, Float[HostOrDevice, "*members times 6"]]
+
+
+def with_partials(
+    trajectory: Trajectory, stm: Float[HostOrDevice, "... 6 6"], sensitivity: dict[str, Float[HostOrDevice, "... 6"]]
+) -> Partials:
+    shared = {each.name: getattr(trajectory, each.name) for each in fields(Trajectory)}
+    return Partials(**shared, stm=stm, sensitivity=sensitivity)

@@ -1,13 +1,14 @@
 """Output times in any order, as a forward and a backward leg, and the legs' results put back in that order."""
 
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import Status
-from jaxorb.propagation.kernel import Leg, Outcome
+from jaxorb.propagation.kernel import Leg, KernelOutput
 from jaxorb.time.table_intervals import size_class
 
 
@@ -19,7 +20,7 @@ class Share(NamedTuple):
     rows: Int[Array, "times"] | slice
 
 
-def split(t: Float[Any, "times"], inside: Bool[Any, "times"], xp: ModuleType, t0: Float[Any, "..."]) -> list[Share]:
+def split(t: Float[HostOrDevice, "times"], inside: Bool[HostOrDevice, "times"], xp: ModuleType, t0: Float[HostOrDevice, "..."]) -> list[Share]:
     """`t0` is when each state holds. `xp` is NumPy for known times, which lets an idle leg be left out."""
     # Spare rows cost one satellite next to nothing, and a block 64 times that.
     size = 256 if t0.ndim and len(t) <= 256 else size_class(len(t), 2048, 2)
@@ -28,7 +29,7 @@ def split(t: Float[Any, "times"], inside: Bool[Any, "times"], xp: ModuleType, t0
         times = np.full(size, np.inf)
         times[: len(t)] = t
         return [Share(Leg(np.float64(1), times), inside, slice(len(t)))]
-    ahead = t - t0[..., None]
+    ahead = t[None] - t0[:, None] if t0.ndim else t - t0
     if xp is np and not (ahead < 0).any():
         sides = [(1.0, inside)]
     elif xp is np and not (ahead > 0).any():
@@ -44,12 +45,11 @@ def split(t: Float[Any, "times"], inside: Bool[Any, "times"], xp: ModuleType, t0
     return shares
 
 
-def merge(shares: list[Share], outcomes: list[Outcome], xp: ModuleType) -> Outcome:
+def merge(shares: list[Share], outputs: list[KernelOutput], xp: ModuleType) -> KernelOutput:
     """`ended` becomes seconds from the epoch, or NaN. Where both legs fail, the forward one is reported."""
-    merged: Any = None
-    for share, outcome in zip(shares[::-1], outcomes[::-1], strict=True):
-        arrays: list[Any] = [part if part is None else xp.asarray(part) for part in outcome]
-        states, jacobian, status, ended, attempts = arrays
+    merged: KernelOutput | None = None
+    for share, output in zip(shares[::-1], outputs[::-1], strict=True):
+        states, jacobian, status, ended, attempts = (x if x is None else xp.asarray(x) for x in output[:5])
         states = states[..., share.rows, :]
         jacobian = None if jacobian is None else jacobian[..., share.rows, :, :]
         ended = xp.where(xp.isfinite(ended), share.leg.direction * ended, np.nan)
@@ -60,5 +60,5 @@ def merge(shares: list[Share], outcomes: list[Outcome], xp: ModuleType) -> Outco
             ended = xp.where(status == Status.OK, merged.ended, ended)
             status = xp.where(status == Status.OK, merged.status, status)
             attempts = attempts + merged.attempts
-        merged = Outcome(states, jacobian, status, ended, attempts)
-    return merged
+        merged = KernelOutput(states, jacobian, status, ended, attempts)
+    return merged  # type: ignore[return-value]

@@ -1,0 +1,120 @@
+"""Checks on what a caller gives a propagator."""
+
+from collections.abc import Iterable, Mapping
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxorb._backend.compiler import is_traced
+from jaxorb._backend.packed import float64
+from jaxorb._support.numbers import as_float
+from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb.errors import InputError
+from jaxorb.forces import Force
+from jaxorb.integrate.control import StepBudget
+from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+
+# Times that stray this far outside the span, in seconds, are rounding.
+_SPAN_SLACK = 1e-6
+
+
+def checked_forces(forces: Force | Iterable[Force]) -> tuple[Force, ...]:
+    listed = (forces,) if isinstance(forces, Force) else tuple(forces)
+    for force in listed:
+        if not isinstance(force, Force):
+            raise InputError(f"{force!r} is not a force. Give instances, such as [jo.Gravity(8, 8)].")
+    names = [force.name for force in listed]
+    for force in listed:
+        if not force.repeatable and names.count(force.name) > 1:
+            raise InputError(f"The force {force.name!r} is listed {names.count(force.name)} times.")
+    return listed
+
+
+def checked_rtol(rtol: Scalar) -> Scalar:
+    if not is_traced(rtol) and not 1e-16 <= as_float(rtol) <= 1e-3:
+        raise InputError(f"rtol must be from 1e-16 to 1e-3, not {rtol}.")
+    return as_float(rtol)
+
+
+def checked_budget(max_steps: int | None) -> StepBudget:
+    if max_steps is None:
+        return StepBudget()
+    if np.ndim(steps := as_float(max_steps)) or not (is_traced(steps) or steps >= 1):
+        raise InputError(f"max_steps must be one number, at least 1, not {max_steps}.")
+    return StepBudget(steps, 0.0, steps)
+
+
+def checked_states(y0: Numbers, ranks: tuple[int, ...]) -> Float[HostOrDevice, "... 6"]:
+    states = as_float(y0)
+    if np.ndim(states) not in ranks or np.shape(states)[-1] != 6 or 0 in np.shape(states):
+        wanted = " or ".join(("(6,)", "(N, 6)")[rank - 1] for rank in ranks)
+        hint = " Use `batch` for many states." if np.ndim(states) == 2 and 2 not in ranks else ""
+        raise InputError(f"The state must have the shape {wanted}, not {np.shape(states)}.{hint}")
+    return states
+
+
+def checked_times(t: Numbers, span: Numbers) -> tuple[Float[HostOrDevice, "*times"], Bool[HostOrDevice, "times"]]:
+    """The times as an array, and which of them lie inside the span."""
+    times = (jnp if is_traced((t, span)) else np).asarray(as_float(t))
+    if times.ndim > 1:
+        raise InputError(f"t is a list of seconds from the epoch, not an array of shape {times.shape}.")
+    return times, inside_span(times.ravel(), span)
+
+
+def inside_span(t: Scalar, span: Numbers) -> Bool[HostOrDevice, "..."]:
+    """Which times are inside. A known time outside is an error."""
+    first, last = span if is_traced(span) else np.asarray(span).tolist()  # type: ignore[misc]
+    inside = (t >= first - _SPAN_SLACK) & (t <= last + _SPAN_SLACK)
+    if not is_traced(inside) and not np.asarray(inside).all():
+        raise InputError(
+            f"The time {np.ravel(t)[np.argmin(inside)]:.10g} s is outside the span, {first:.10g} to {last:.10g} s "
+            "from the epoch. Give the Propagator a wider span."
+        )
+    return inside
+
+
+def checked_start_times(t0: Numbers, count: int, span: Numbers) -> Float[np.ndarray, "*members"]:
+    if is_traced(t0):
+        raise InputError("t0 must be known: it cannot be differentiated, mapped or passed through jit.")
+    times = np.asarray(as_float(t0))
+    if times.shape not in ((), (count,)):
+        raise InputError(f"t0 has the shape {times.shape}, for {count} states.")
+    inside_span(times, span)
+    return times
+
+
+def check_one_craft(parameters: ParameterSet) -> None:
+    craft = parameters.components[0]
+    for leaf, values in enumerate(craft.numbers):
+        if values.shape:
+            raise InputError(f"The craft's {craft.names()[leaf]} has the shape {values.shape}, for one state.")
+
+
+def underground(state: Float[HostOrDevice, "6"]) -> InputError:
+    return InputError(
+        f"The state is inside the Earth, {np.linalg.norm(state[:3]):.6g} m from its centre. "
+        "Are its units kilometres? jaxorb takes metres and m/s."
+    )
+
+
+def by_member(
+    parameters: ParameterSet, values: Mapping[str, Numbers], count: int
+) -> dict[ParameterIndex, Float[HostOrDevice, "members"]]:
+    """An (N,) array for each field of the spacecraft, and for each of the named parameters."""
+
+    def for_each(name: str, value: Numbers) -> HostOrDevice:
+        if np.shape(value) not in ((), (count,)):
+            raise InputError(f"{name} has the shape {np.shape(value)}, for {count} states.")
+        return (jnp if is_traced(value) else np).broadcast_to(float64(value), (count,))
+
+    craft = parameters.components[0]
+    own = {
+        ParameterIndex(0, leaf, None, ()): for_each(f"The craft's {name}", value)
+        for leaf, (name, value) in enumerate(zip(craft.names(), craft.numbers, strict=True))
+    }
+    for name in values:
+        if shape := parameters.index(name).shape:
+            raise InputError(f"{name} has the shape {shape}. Name one element, like {name}{[0] * len(shape)}.")
+    spread = {name: for_each(name, as_float(value)) for name, value in values.items()}
+    return own | parameters.stored(spread) if spread else own  # type: ignore[operator, return-value]

@@ -1,0 +1,90 @@
+"""What forces return, checked and put in the integrator's terms."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
+
+from jaxorb._backend.compiler import fits_one_kernel
+from jaxorb._support.types import Scalar
+from jaxorb._support.vector import Vector, split_state
+from jaxorb.constants import EARTH_FLATTENING, EARTH_RADIUS
+from jaxorb.errors import InputError
+from jaxorb.forces import Force, Surroundings
+from jaxorb.forces.base import discontinuities_of
+from jaxorb.forces.discontinuity import ContinuousKink, Reset
+from jaxorb.integrate.status import Status
+from jaxorb.integrate.stepper import Switch
+from jaxorb.propagation.switching_times import leg_times
+
+if TYPE_CHECKING:
+    from jaxorb.propagation.dynamics import Dynamics
+
+
+def ground_clearance(position: Vector, pole: Vector) -> Array:
+    """Positive outside the WGS84 ellipsoid and negative inside, with no root to take."""
+    stretch = 1 / (1 - EARTH_FLATTENING) ** 2 - 1
+    return (position @ position + stretch * (position @ pole) ** 2) * (1 / EARTH_RADIUS**2) - 1
+
+
+def checked_vector(force: Force, function: Reset, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+    """An acceleration or a change of velocity, which must have three components."""
+    result = function(position, velocity, at)
+    if not isinstance(result, Vector):
+        if result is None or (shape := jnp.asarray(result, float).shape)[-1:] != (3,):
+            given = "None" if result is None else f"an array of shape {shape}"
+            raise InputError(f"The force {force.name} must return three GCRF components, not {given}.")
+        result = Vector.of(result)
+    return jax.tree.map(lambda value: _one_number(force, "component", value, position), result)
+
+
+def switches_of(force: Force, position: Vector, velocity: Vector, at: Surroundings) -> list[Switch]:
+    """A force's switching functions: those of its discontinuities, and then its kinks."""
+
+    def switch(value: Scalar, levels: tuple[float, ...], jumps: bool, ends: Status | None = None) -> Switch:
+        value = _one_number(force, "switching function", value, position) + 0 * position.x
+        try:
+            return Switch(value, tuple(map(float, levels)), jumps, ends)
+        except jax.errors.JAXTypeError:
+            raise InputError(
+                f"The levels of {force.name} must be constants. Subtract a parameter from the switching function."
+            ) from None
+
+    declared = [
+        switch(
+            each.switch(position, velocity, at),
+            each.levels,
+            not (each.continuous or each.terminal),
+            Status.IMPACT if each.terminal else None,
+        )
+        for each in discontinuities_of(force)
+        if callable(each.switch)
+    ]
+    kinks = force.kinks(position, velocity, at)
+    return declared + [switch(kink.value, kink.edges, not isinstance(kink, ContinuousKink)) for kink in kinks]
+
+
+def _one_number(force: Force, what: str, value: Scalar, position: Vector) -> Scalar:
+    if np.shape(value) not in ((), np.shape(position.x)):
+        raise InputError(f"Each {what} of the force {force.name} must be one number, not of shape {np.shape(value)}.")
+    return value
+
+
+def is_fusable(dynamics: "Dynamics") -> bool:
+    """jaxorb's own forces are known to be. A user's may hold anything, such as a neural network."""
+    if not (foreign := [(n, force) for n, force in enumerate(dynamics.parameters.forces, 1) if not force.elementwise]):
+        return True
+
+    def everything(t: Array, state: Array) -> PyTree:
+        craft = jax.tree.map(lambda values: jnp.ravel(values)[0], dynamics.parameters.craft)
+        results: PyTree = []
+        for number, force in foreign:
+            point = *split_state(state), dynamics.segment_at(t)[0].surroundings(t, craft, (), number)
+            functions = [force.acceleration, *(each.reset for each in discontinuities_of(force) if each.reset)]
+            results += [checked_vector(force, function, *point) for function in functions]
+            results += [switches_of(force, *point), leg_times([force]), force.mass_depletion]
+        return results
+
+    return fits_one_kernel(jax.make_jaxpr(everything)(0.0, np.ones(6)).jaxpr)
