@@ -43,7 +43,6 @@ from jaxorb.formats import read, write
 from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
 from jaxorb.measurements import Measurement
-from jaxorb.propagation import ParameterSet, Partials, Propagator, Trajectory, events
 from jaxorb.propagation import DenseTrajectory, ParameterSet, Partials, Propagator, Trajectory, events
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
@@ -78,8 +77,8 @@ __all__ = [
     "JaxorbError",
     "JaxorbWarning",
     "Kink",
-    "MassDepletion",
     "Manoeuvre",
+    "MassDepletion",
     "Measurement",
     "OrbitData",
     "Parameter",

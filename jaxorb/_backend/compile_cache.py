@@ -30,7 +30,9 @@ _loaded: dict[str, Callable[..., PyTree]] = {}
 _locks: dict[str, threading.Lock] = {}
 
 
-def cached(description: str, function: Callable[..., PyTree], arguments: Sequence[np.ndarray | jax.Array]) -> Callable[..., PyTree]:
+def cached(
+    description: str, function: Callable[..., PyTree], arguments: Sequence[np.ndarray | jax.Array]
+) -> Callable[..., PyTree]:
     """The compiled function, from memory or disk where it can be."""
     shapes = [(argument.shape, str(argument.dtype)) for argument in arguments]
     key = hashlib.sha256(f"{_build()} {description} {shapes}".encode()).hexdigest()
@@ -64,7 +66,9 @@ def _load(path: Path) -> Callable[..., PyTree] | None:
     return None
 
 
-def _compile(function: Callable[..., PyTree], arguments: Sequence[np.ndarray | jax.Array], path: Path) -> Callable[..., PyTree]:
+def _compile(
+    function: Callable[..., PyTree], arguments: Sequence[np.ndarray | jax.Array], path: Path
+) -> Callable[..., PyTree]:
     # A program that came out of JAX's own cache loses its code when saved again. A new name is never in it.
     function.__name__ = f"kernel_{secrets.token_hex(8)}"
     program = jax.jit(function).lower(*arguments).compile(compiler.options())

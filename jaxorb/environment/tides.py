@@ -73,6 +73,7 @@ def _pole_tide(epoch: Epoch) -> Complex[np.ndarray, "..."]:
     return -1.333e-9 * ((first + 0.0115 * second) - 1j * (second - 0.0115 * first))
 
 
+@cache
 def tide_changes(frequency_dependent: bool, pole_tide: bool) -> Quantity:
     """ΔC of each of `TERMS`, and then ΔS."""
 

@@ -11,8 +11,8 @@ from jaxorb.environment.shadow import SHADOWS
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.discontinuity import Kink
-from jaxorb.forces.surroundings import Surroundings
 from jaxorb.forces.solar_pressure import shadow_kinks, sunlight
+from jaxorb.forces.surroundings import Surroundings
 
 _FIVE = ("d0", "y0", "b0", "b1c", "b1s")
 MODELS = {"ecom5": _FIVE, "ecom9": (*_FIVE, "d1c", "d1s", "y1c", "y1s"), "ecom2": (*_FIVE, "d2c", "d2s", "d4c", "d4s")}

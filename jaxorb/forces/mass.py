@@ -47,7 +47,9 @@ def mass_at(
         # 1/P is a constant plus a step at each impulse.
         seconds = seconds_on(start, end)
         for number, (time, ratio) in enumerate(impulses):
-            sooner = (jnp.where((t2 < time) | ((t2 == time) & (n < number)), r, 1.0) for n, (t2, r) in enumerate(impulses))
+            sooner = (
+                jnp.where((t2 < time) | ((t2 == time) & (n < number)), r, 1.0) for n, (t2, r) in enumerate(impulses)
+            )
             since = jnp.where(time > end, end, jnp.where(time > start, time, start))
             seconds += (1 / ratio - 1) / math.prod(sooner) * seconds_on(since, end)
         mass = mass - flow * earliest * seconds

@@ -18,8 +18,8 @@ from jaxorb.environment.harmonics import legendre_factor
 from jaxorb.environment.quantities import Quantity
 from jaxorb.errors import JaxorbWarning
 from jaxorb.forces.base import BuiltIn, Force
-from jaxorb.forces.surroundings import Surroundings
 from jaxorb.forces.gravity import Gravity
+from jaxorb.forces.surroundings import Surroundings
 
 
 class SolidTides(BuiltIn):

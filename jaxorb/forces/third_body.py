@@ -12,9 +12,9 @@ from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity, position_of
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn
-from jaxorb.forces.surroundings import Surroundings
 from jaxorb.forces.discontinuity import Discontinuity
 from jaxorb.forces.gravity import point_mass
+from jaxorb.forces.surroundings import Surroundings
 
 # The IAU's mean radius, in m.
 _MOON_RADIUS = 1737.4e3

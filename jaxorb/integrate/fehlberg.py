@@ -198,7 +198,9 @@ class _Reference(NamedTuple):
         pull = -self.mean_motion_squared * elapsed * horner(_SINE[:-1], phase)
         changes = [
             _weighted(weights, [*self.start, term], chains=1)
-            for weights, term in zip(([cosine_drop, sine, length**2], [pull, cosine_drop, length]), departure, strict=True)
+            for weights, term in zip(
+                ([cosine_drop, sine, length**2], [pull, cosine_drop, length]), departure, strict=True
+            )
         ]
         return jax.tree.map(jnp.add, self.start, State(*changes))
 
@@ -261,7 +263,9 @@ def _unstack(rows: WithPartials) -> list[WithPartials]:
     return [jax.tree.map(lambda leaf, i=i: leaf[i], rows) for i in range(STAGES)]
 
 
-def _weighted(weights: Sequence[Array] | Float[HostOrDevice, "terms ..."], terms: Sequence[_Tree], chains: int = 3) -> _Tree:
+def _weighted(
+    weights: Sequence[Array] | Float[HostOrDevice, "terms ..."], terms: Sequence[_Tree], chains: int = 3
+) -> _Tree:
     """A weighted sum of pytrees that skips the weights known to be zero."""
     known = isinstance(weights, np.ndarray)
     used = [(weights[i], term) for i, term in enumerate(terms) if not known or abs(weights[i]) > 1e-14]

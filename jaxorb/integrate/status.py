@@ -7,7 +7,7 @@ DEFERRED = -1
 
 
 class Status(enum.IntEnum):
-    """How a run ended. Compiled code reports failure as one of these, and fills the states it never reached with NaN."""
+    """How a run ended. Compiled code reports a failure as a status, with NaN for the states it never reached."""
 
     OK = 0
     REENTRY = 1

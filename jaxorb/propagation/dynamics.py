@@ -44,7 +44,9 @@ def integrate_now(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
     return call_compiled(_integrate_split, (craft, inputs[2:]), (forces, inputs.tables), options)
 
 
-def _integrate_split(changing: tuple[Packed, PyTree], resident: tuple[list[Packed], Tables], options: KernelOptions) -> KernelOutput:
+def _integrate_split(
+    changing: tuple[Packed, PyTree], resident: tuple[list[Packed], Tables], options: KernelOptions
+) -> KernelOutput:
     (craft, rest), (forces, tables) = changing, resident
     return integrate(KernelInput(ParameterSet((craft, *forces)), tables, *rest), options)
 
@@ -96,7 +98,9 @@ def _end(begin: Float[Array, "*lanes"], times: Float[Array, "times"], dynamics: 
 def _start_status(state: Float[Array, "*lanes 6"], dynamics: "Dynamics") -> Int[Array, "*lanes"]:
     zero, parameters = jnp.zeros(()), dynamics.parameters
     pole = dynamics.segment_at(zero)[0].surroundings(zero, parameters.craft).pole
-    finite = reduce(jnp.logical_and, map(jnp.isfinite, parameters.components[0].numbers), jnp.isfinite(state).all(axis=-1))
+    finite = reduce(
+        jnp.logical_and, map(jnp.isfinite, parameters.components[0].numbers), jnp.isfinite(state).all(axis=-1)
+    )
     above = ground_clearance(split_state(state)[0], pole) > 0
     return jnp.where(finite, jnp.where(above, Status.OK, Status.UNDERGROUND), Status.NOT_FINITE).astype(jnp.int32)
 
@@ -111,7 +115,9 @@ class Dynamics(NamedTuple):
     switching: SwitchingTimes | None
 
     @staticmethod
-    def of(parameters: ParameterSet, tables: Tables, direction: Scalar = 1.0, wrt: Sequence[ParameterIndex] = ()) -> "Dynamics":
+    def of(
+        parameters: ParameterSet, tables: Tables, direction: Scalar = 1.0, wrt: Sequence[ParameterIndex] = ()
+    ) -> "Dynamics":
         parameters = parameters.with_floats(wrt)
         switching = SwitchingTimes.of(parameters, wrt, direction)
         tangents = parameters.prepared_tangents(wrt, leading_zeros=6)
@@ -181,7 +187,9 @@ class Segment(NamedTuple):
         return WithPartials(value, partials), switches
 
     def acceleration(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
-        terms = [self.term(number, t, position, velocity, parameters) for number in range(1, len(parameters.components))]
+        terms = [
+            self.term(number, t, position, velocity, parameters) for number in range(1, len(parameters.components))
+        ]
         return reduce(add, terms, position * 0.0)
 
     def term(self, number: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
@@ -189,7 +197,9 @@ class Segment(NamedTuple):
         force = parameters.components[number].unpack()
         return self._call(number, partial(checked_vector, force, force.acceleration), t, position, velocity, parameters)
 
-    def impulse(self, number: int, reset: Reset, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
+    def impulse(
+        self, number: int, reset: Reset, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet
+    ) -> Vector:
         """The real change of velocity by one of a force's resets."""
         function = partial(checked_vector, parameters.components[number].unpack(), reset)
         return self._call(number, function, t, position, velocity, parameters) + position * 0.0
@@ -198,11 +208,18 @@ class Segment(NamedTuple):
         groups = self.switches_by_force(t, state.position.value, state.velocity.value, self.dynamics.parameters)
         return tuple(switch for group in groups for switch in group)
 
-    def switches_by_force(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> list[list[Switch]]:
+    def switches_by_force(
+        self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet
+    ) -> list[list[Switch]]:
         """The ground's switching function comes first, in the place of force 0."""
-        ground = Switch(ground_clearance(position, self.surroundings(t, parameters.craft).pole), (0.0,), ends=Status.REENTRY)
+        ground = Switch(
+            ground_clearance(position, self.surroundings(t, parameters.craft).pole), (0.0,), ends=Status.REENTRY
+        )
         forces = enumerate(parameters.forces, start=1)
-        return [[ground], *(self._call(n, partial(switches_of, f), t, position, velocity, parameters) for n, f in forces)]
+        return [
+            [ground],
+            *(self._call(n, partial(switches_of, f), t, position, velocity, parameters) for n, f in forces),
+        ]
 
     def cross_times(self, t: Array, state: State) -> State:
         return jumps.cross_times(self, t, state)

@@ -41,7 +41,11 @@ def cross_times(segment: "Segment", t: Array, state: State) -> State:
     listed = timed(dynamics.parameters.forces)
     impulses = [place for place, (_, each) in enumerate(listed) if each.reset is not None]
     branches = np.array(
-        [impulses.index(place) + 1 if place in impulses else 0 for place, (_, x) in enumerate(listed) for _ in range(len(x.times))]
+        [
+            impulses.index(place) + 1 if place in impulses else 0
+            for place, (_, x) in enumerate(listed)
+            for _ in range(len(x.times))
+        ]
     )
     due = (switching.times == segment.since) & ((branches > 0) | (switching.sides is not None))
     just_before = segment.at_instant(segment.since - dynamics.direction * rounding(segment.since))
@@ -89,7 +93,12 @@ def cross_levels(
 
 
 def _across_levels(
-    segment: "Segment", number: int, changes: dict[int, Array], t: Array, state: State, chord: tuple[Array, Vector, Vector]
+    segment: "Segment",
+    number: int,
+    changes: dict[int, Array],
+    t: Array,
+    state: State,
+    chord: tuple[Array, Vector, Vector],
 ) -> State:
     """Cross the switching functions of one force. `changes` are by their places in its list."""
     parameters, direction = segment.dynamics.parameters, segment.dynamics.direction
@@ -101,7 +110,11 @@ def _across_levels(
     def crossed(*point: Array | Vector | ParameterSet) -> Array:
         switches = segment.switches_by_force(*point)[number]
         values = [switches[place].value * jnp.sign(change) for place, change in changes.items()]
-        return reduce(lambda last, pair: jnp.where(pair[0] != 0, pair[1], last), zip(changes.values(), values, strict=True), values[0])
+        return reduce(
+            lambda last, pair: jnp.where(pair[0] != 0, pair[1], last),
+            zip(changes.values(), values, strict=True),
+            values[0],
+        )
 
     def delta_v(t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         impulses = (
@@ -138,7 +151,10 @@ def _across(
         if delta_v is None:
             return velocity
         sign = dynamics.direction
-        return velocity_across(lambda real: delta_v(t, position, real * sign, parameters), velocity * sign, sign > 0) * sign
+        return (
+            velocity_across(lambda real: delta_v(t, position, real * sign, parameters), velocity * sign, sign > 0)
+            * sign
+        )
 
     leaving = reset(t, position, arriving, dynamics.parameters)
     if state.position.partials is None:

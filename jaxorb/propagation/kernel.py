@@ -66,7 +66,9 @@ class KernelOutput(NamedTuple):
     stored: tuple[StoredSteps, Float[HostOrDevice, ""]] | None = None
 
 
-def to_leg(state: Float[Array, "*lanes 6"], jacobian: Float[HostOrDevice, "6 columns"] | None, direction: Scalar) -> State:
+def to_leg(
+    state: Float[Array, "*lanes 6"], jacobian: Float[HostOrDevice, "6 columns"] | None, direction: Scalar
+) -> State:
     position, velocity = split_state(state)
     if jacobian is None:
         return State(WithPartials(position, None), WithPartials(velocity * direction, None))

@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import Status
-from jaxorb.propagation.kernel import Leg, KernelOutput
+from jaxorb.propagation.kernel import KernelOutput, Leg
 from jaxorb.time.table_intervals import size_class
 
 
@@ -20,7 +20,9 @@ class Share(NamedTuple):
     rows: Int[Array, "times"] | slice
 
 
-def split(t: Float[HostOrDevice, "times"], inside: Bool[HostOrDevice, "times"], xp: ModuleType, t0: Float[HostOrDevice, "..."]) -> list[Share]:
+def split(
+    t: Float[HostOrDevice, "times"], inside: Bool[HostOrDevice, "times"], xp: ModuleType, t0: Float[HostOrDevice, "..."]
+) -> list[Share]:
     """`t0` is when each state holds. `xp` is NumPy for known times, which lets an idle leg be left out."""
     # Spare rows cost one satellite next to nothing, and a block 64 times that.
     size = 256 if t0.ndim and len(t) <= 256 else size_class(len(t), 2048, 2)

@@ -249,7 +249,9 @@ class ParameterSet:
 
     def with_floats(self, indices: Sequence[ParameterIndex]) -> "ParameterSet":
         """The set with any integer arrays at `indices` as floats, which can be differentiated."""
-        return self.with_stored({x._replace(element=None): self.components[x.component].numbers[x.leaf] for x in indices})
+        return self.with_stored(
+            {x._replace(element=None): self.components[x.component].numbers[x.leaf] for x in indices}
+        )
 
     def prepared(self) -> "ParameterSet":
         """The numbers of the forces that `Force.prepared` gives."""

@@ -3,13 +3,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxorb.integrate.step import Motion, Path, take_step
 
 import jaxorb as jo
 from jaxorb._support.vector import join_state, split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.forces.gravity import point_mass
 from jaxorb.integrate.fehlberg import Fehlberg78
-from jaxorb.integrate.step import Motion, Path, take_step
 from tests.support import CRAFT, DAY, EPOCH, FULL, ISS, POINT_MASS, distance, kepler, orekit
 
 ECCENTRIC = np.asarray(jo.elements.from_classical((1e7, 0.3, 1.0, 2.0, 3.0, 0.5)))
