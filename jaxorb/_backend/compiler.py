@@ -4,12 +4,13 @@ They are left out when tracing for another device, and again when a program trac
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, PyTree
 
 from jaxorb._backend.hardware import on_cpu
 
@@ -93,7 +94,7 @@ except ImportError:
     xla_metadata_call = None  # type: ignore[assignment]
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: PyTree) -> bool:
     """Known values are better handled by NumPy, since each new shape of a JAX operation is a compilation."""
     if isinstance(tree, np.ndarray | float):
         return False
@@ -111,12 +112,12 @@ def inside_jit() -> bool:
     return type(jax.extend.core.find_top_trace(())).__name__ != "EvalTrace" and isinstance(_probe(), jax.core.Tracer)
 
 
-def options() -> dict[str, Any] | None:
+def options() -> dict[str, int] | None:
     """For a top-level `jit`: use 512-bit vectors where the processor has them."""
     return {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
 
 
-def fits_one_kernel(jaxpr: Any) -> bool:
+def fits_one_kernel(jaxpr: jax.extend.core.Jaxpr) -> bool:
     """Whether a computation is elementwise. XLA hands sums and products to libraries, out of a kernel's reach."""
     for equation in jaxpr.eqns:
         name, inner = equation.primitive.name, list(jax.extend.core.jaxprs_in_params(equation.params))
@@ -131,14 +132,14 @@ def one_kernel(function: Callable[[], _Result]) -> _Result:
         return function()
     traced, shapes = jax.make_jaxpr(function, return_shape=True)()
 
-    def kernel(*inputs: Any) -> tuple[list[Any], Any]:
+    def kernel(*inputs: Array) -> tuple[list[Array], Array | int]:
         # jaxlib 0.10 aborts the process if such a kernel has an input that it never reads, so read them all.
         given = iter(inputs)
         values = [next(given) if jnp.size(value) else jnp.zeros_like(value) for value in traced.consts]
         receipt = sum(jnp.ravel(value)[0].astype(float) for value in inputs)
         return jax.core.eval_jaxpr(traced.jaxpr, values), receipt
 
-    def fused() -> list[Any]:
+    def fused() -> list[Array]:
         call = xla_metadata_call(kernel, xla_cpu_small_call="true", inlineable="false")
         # The barriers keep XLA from folding a constant input into the kernel, and JAX from dropping the receipt.
         inputs = jax.lax.optimization_barrier([value for value in traced.consts if jnp.size(value)])
@@ -148,7 +149,7 @@ def one_kernel(function: Callable[[], _Result]) -> _Result:
     return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
 
 
-def computed_once(function: Callable[[], _Result], witness: Any) -> _Result:
+def computed_once(function: Callable[[], _Result], witness: Array | float) -> _Result:
     """Keep XLA from copying a computation into each of its consumers.
 
     A conditional is the only fence that survives until fusion. `witness` is any traced number, and must not
@@ -165,7 +166,7 @@ def computed_once(function: Callable[[], _Result], witness: Any) -> _Result:
     )
 
 
-def fold(combine: Callable[[Any, Any], Any], values: Any) -> Any:
+def fold(combine: Callable[[Array, Array], Array], values: Array) -> Array:
     """Reduce the first axis by halves. XLA cannot put its own large reductions inside `one_kernel`."""
     values = jnp.atleast_1d(values)
     while (half := len(values) // 2) > 0:

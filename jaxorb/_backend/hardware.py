@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import jax
 
@@ -20,7 +19,7 @@ def platform() -> str:
     return getattr(chosen, "platform", chosen) or jax.default_backend()
 
 
-def devices() -> list[Any]:
+def devices() -> list[jax.Device]:
     return jax.local_devices(backend=platform())
 
 

@@ -22,16 +22,20 @@ def depends_on_input(function: Callable[[PyTree], PyTree], argument: PyTree) -> 
     return [is_reached(variable) for variable in jaxpr.outvars]
 
 
-def nan_unless(defined: Bool[Array, "..."], tangent: Array) -> Array:
-    """A tangent that is NaN where it is not defined, in such a way that only a gradient which uses it is NaN too.
+@jax.custom_jvp
+def differentiable_where(defined: Bool[Array, "..."], value: Array) -> Array:
+    """The value, with a derivative of NaN where it has none. Only a gradient that uses such an element is NaN too."""
+    return value
 
-    A plain product with NaN would spoil every gradient, since 0·NaN is NaN. A linear solve is JAX's public way to
-    give a linear map a transpose of one's own.
-    """
-    defined = jnp.broadcast_to(defined, tangent.shape)
-    return jax.lax.custom_linear_solve(
+
+@differentiable_where.defjvp
+def _differentiable_where_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    # A product with NaN would spoil every gradient, since 0·NaN is NaN. A linear solve is JAX's public way to give
+    # a linear map a transpose of one's own.
+    defined = jnp.broadcast_to(primals[0], primals[1].shape)
+    return differentiable_where(*primals), jax.lax.custom_linear_solve(
         lambda x: x,
-        tangent,
+        tangents[1],
         solve=lambda _, x: jnp.where(defined, x, jnp.nan),
         transpose_solve=lambda _, x: jnp.where(defined | (x == 0), x, jnp.nan),
     )

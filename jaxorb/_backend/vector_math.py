@@ -5,7 +5,6 @@ with drag and solar pressure. Polynomials run in vector registers. They can go w
 """
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +17,12 @@ _MANTISSA_BITS = 52
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-def log(value: Any) -> Array:
+def log(value: Array | float) -> Array:
     """For positive numbers in the normal range. Any other gives NaN."""
     return _log(jnp.asarray(value, float)) if on_cpu() else jnp.log(value)
 
 
-def arctan2(sine: Any, cosine: Any) -> Array:
+def arctan2(sine: Array | float, cosine: Array | float) -> Array:
     """For finite numbers that are not both zero."""
     return _arctan2(*jnp.broadcast_arrays(1.0 * sine, 1.0 * cosine)) if on_cpu() else jnp.arctan2(sine, cosine)
 

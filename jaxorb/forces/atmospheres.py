@@ -5,7 +5,6 @@ import copy
 import math
 import os
 from functools import lru_cache
-from typing import Any
 
 import equinox as eqx
 import erfa
@@ -16,6 +15,7 @@ from jaxtyping import Array, Float
 from jaxorb._backend.compiler import computed_once, is_traced
 from jaxorb._backend.vector_math import arctan2
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.environment import harris_priester, msis, space_weather, standard_atmosphere
 from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Angle, Conditions, plus
@@ -37,27 +37,51 @@ class Atmosphere(eqx.Module):
 
     @abc.abstractmethod
     def density(self, position: Vector, at: Surroundings) -> Array:
-        """kg/m³ at a GCRF position."""
+        """Evaluate the model.
+
+        Args:
+            position: In GCRF, in m.
+            at: The time and the tabulated quantities.
+
+        Returns:
+            The density in kg/m³.
+        """
 
     def kinks(self, position: Vector, at: Surroundings) -> tuple[Kink, ...]:
+        """Say where the density bends or jumps.
+
+        Args:
+            position: In GCRF, in m.
+            at: The time and the tabulated quantities.
+
+        Returns:
+            The switching functions, as for `Force.kinks`.
+        """
         return ()
 
     def without_sources(self) -> "Atmosphere":
+        """Drop the data that only the tables need.
+
+        Returns:
+            An atmosphere that is equal once its `needs` are tabulated.
+        """
         return self
 
     @property
     def description(self) -> str:
+        """Its name in reports."""
         return type(self).__name__
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
+        """The functions of time to tabulate."""
         return (SUN,)
 
 
 class HarrisPriester(Atmosphere):
     """Mean solar activity. `exponent` shapes the daytime bulge: 2 suits low inclinations and 6 polar orbits."""
 
-    exponent: Any = eqx.field(default=4.0, converter=as_float)
+    exponent: Scalar = eqx.field(default=4.0, converter=as_float)
 
     @property
     def description(self) -> str:
@@ -115,26 +139,31 @@ def _weather_from(table: SpaceWeather | None) -> Quantity:
 class Nrlmsise00(Atmosphere):
     """NRLMSISE-00 with the daily Ap, at apparent local solar time.
 
-    The indices come from `space_weather` (a CelesTrak file; by default the bundled table), except for those
-    given as constants. The offsets are added to whichever is used, and are there to differentiate by.
+    Args:
+        space_weather: A CelesTrak file, or a table. The default is the bundled table with any updates.
+        f107: A constant daily solar flux in sfu, in place of the table's.
+        f107a: A constant 81-day mean, by default `f107`.
+        ap: A constant Ap.
+        f107_offset: Added to both fluxes, so that one can differentiate by them.
+        ap_offset: Added to Ap.
     """
 
-    f107: Any
-    f107a: Any
-    ap: Any
-    f107_offset: Any
-    ap_offset: Any
+    f107: Scalar | None
+    f107a: Scalar | None
+    ap: Scalar | None
+    f107_offset: Scalar
+    ap_offset: Scalar
     space_weather: SpaceWeather | None = eqx.field(static=True)
 
     def __init__(
         self,
         *,
         space_weather: str | os.PathLike[str] | SpaceWeather | None = None,
-        f107: Any = None,
-        f107a: Any = None,
-        ap: Any = None,
-        f107_offset: Any = 0.0,
-        ap_offset: Any = 0.0,
+        f107: Scalar | None = None,
+        f107a: Scalar | None = None,
+        ap: Scalar | None = None,
+        f107_offset: Scalar = 0.0,
+        ap_offset: Scalar = 0.0,
     ) -> None:
         given = (f107, f107 if f107a is None else f107a, ap)
         self.f107, self.f107a, self.ap = (None if value is None else as_float(value) for value in given)
@@ -178,7 +207,7 @@ class Nrlmsise00(Atmosphere):
         return msis.density(jnp.minimum(height, _MSIS_FADE[1]), now) * fade**2 * (3 - 2 * fade)
 
 
-def _place(position: Vector, at: Surroundings) -> tuple[Any, ...]:
+def _place(position: Vector, at: Surroundings) -> tuple[Array, Angle, Angle, Angle]:
     """The height, and the cosine and sine of the latitude, the longitude and the local time."""
     fixed, sun = at.to_itrf(position), at.sun
     cosine, sine, height = latitude_and_height(fixed)

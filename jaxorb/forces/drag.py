@@ -1,16 +1,19 @@
 """Atmospheric drag."""
 
-from typing import Any
+import os
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from jaxorb._backend.compiler import fold
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import HostOrDevice, Numbers, Scalar
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.quantities import Quantity
+from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, choose
 from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
 from jaxorb.forces.base import BuiltIn, Force
@@ -20,19 +23,27 @@ from jaxorb.time import Epoch
 
 
 class Drag(BuiltIn):
-    """Drag on a sphere in an atmosphere that turns with the Earth: about 1e-6 m/s² at 400 km.
+    """Drag on a sphere in an atmosphere that rotates with the Earth: about 1e-6 m/s² at 400 km.
 
-    `model` is "nrlmsise00", "harris-priester", "ussa76" or an `Atmosphere`, and `options` go to it.
-    `scale` multiplies the drag coefficient. With `breaks`, in seconds from the epoch, it is piecewise:
-    one value before the first break, one between each pair, and one after the last.
+    Args:
+        model: "nrlmsise00", "harris-priester", "ussa76" or an `Atmosphere`.
+        scale: A factor on C_D. With `breaks` it has a value for each drag interval: one before the first break,
+            one between each pair, and one after the last.
+        breaks: Rising times, in seconds from the epoch or as an `Epoch` array.
+        **options: The atmosphere's, such as `f107` in sfu, `ap`, `space_weather` or `exponent`.
     """
 
     atmosphere: Atmosphere
-    scale: Any
-    _breaks: Any
+    scale: Float[HostOrDevice, "*intervals"] | float
+    _breaks: Float[HostOrDevice, "breaks"] | Epoch | None
 
     def __init__(
-        self, model: str | Atmosphere = "nrlmsise00", *, scale: Any = 1.0, breaks: Any = (), **options: Any
+        self,
+        model: str | Atmosphere = "nrlmsise00",
+        *,
+        scale: Numbers = 1.0,
+        breaks: Numbers | Epoch = (),
+        **options: Scalar | str | os.PathLike[str] | SpaceWeather | None,
     ) -> None:
         self.atmosphere = (
             model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)

@@ -1,16 +1,16 @@
-"""The pressure of sunlight reflected by the Earth, and of its infrared glow (Knocke, Ries and Tapley 1988)."""
+"""The Earth's albedo and infrared radiation pressure (Knocke, Ries and Tapley 1988)."""
 
 import math
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import computed_once, fold
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
 from jaxorb.environment.quantities import SUN, Models, Quantity
@@ -32,13 +32,17 @@ _SEASON = Quantity("radiation season", 1, _season)
 
 
 class EarthRadiation(BuiltIn):
-    """Albedo and infrared on a sphere: up to a third of direct sunlight in low orbit.
+    """Albedo and infrared pressure on a sphere: up to a third of solar radiation pressure in low orbit.
 
-    `albedo` and `infrared` scale the two parts. The disc in view is summed at 64 points.
+    The disc in view is summed at 64 points.
+
+    Args:
+        albedo: A factor on the reflected light.
+        infrared: A factor on the emitted light.
     """
 
-    albedo: Any = eqx.field(default=1.0, converter=as_float)
-    infrared: Any = eqx.field(default=1.0, converter=as_float)
+    albedo: Scalar = eqx.field(default=1.0, converter=as_float)
+    infrared: Scalar = eqx.field(default=1.0, converter=as_float)
 
     @property
     def description(self) -> str:
@@ -55,7 +59,7 @@ class EarthRadiation(BuiltIn):
         emission, azimuth = (roots[ring] + 1) / 2, 2 * math.pi * (sector + ring / 2) / _SECTORS
         slant = np.sqrt(1 - emission**2)
 
-        def geometry() -> Any:
+        def geometry() -> tuple[tuple[Vector, Vector, Vector], Vector, Vector, Array, Array]:
             axes = rtn_axes(position, velocity)
             sun, pole = (Vector(*(axis @ vector for axis in axes)) for vector in (at.sun.unit(), Vector(0, 0, 1)))
             return axes, sun, pole, jnp.minimum(EARTH_RADIUS / position.norm(), 1.0), at[_SEASON][0]
@@ -74,7 +78,7 @@ class EarthRadiation(BuiltIn):
             share = (self.albedo * reflected + self.infrared * emitted) * emission * weights[ring] / _SECTORS
             return Vector(1.0, -sine / cosine * np.cos(azimuth), -sine / cosine * np.sin(azimuth)) * share
 
-        push = jax.tree.map(lambda parts: fold(jnp.add, parts), computed_once(pushes, position.x))
+        push = jax.tree.map(lambda points: fold(jnp.add, points), computed_once(pushes, position.x))
         flux = _PRESSURE * ASTRONOMICAL_UNIT**2 / (at.sun @ at.sun) * size**2
         total = axes[0] * push.x + axes[1] * push.y + axes[2] * push.z
         return total * (flux * at.craft.cr * at.craft.area / at.craft.mass)

@@ -1,17 +1,16 @@
-"""The Empirical CODE Orbit Model of sunlight on a navigation satellite (Beutler et al. 1994; Arnold et al. 2015)."""
-
-from typing import Any
+"""The Empirical CODE Orbit Model of solar radiation pressure (Beutler et al. 1994; Arnold et al. 2015)."""
 
 import equinox as eqx
 
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.discontinuity import Kink
-from jaxorb.forces.solar_pressure import shadow_kinks, sunlight
+from jaxorb.forces.solar_pressure import shadow_kinks, solar_flux
 from jaxorb.forces.surroundings import Surroundings
 
 _FIVE = ("d0", "y0", "b0", "b1c", "b1s")
@@ -19,17 +18,20 @@ MODELS = {"ecom5": _FIVE, "ecom9": (*_FIVE, "d1c", "d1s", "y1c", "y1s"), "ecom2"
 
 
 class Ecom(BuiltIn):
-    """Accelerations in m/s² at one astronomical unit, towards the Sun (d), along the panels' axis (y), and b = d × y.
+    """Empirical solar radiation pressure: towards the Sun (d), along the panels' axis (y), and b = d × y.
 
-    `model` is "ecom5", "ecom9" or "ecom2". A term such as `b1c` multiplies the cosine of once the angle
-    from the Sun to the satellite in the orbit's plane. `d0` is about −1e-7 for GPS.
+    Args:
+        model: "ecom5", "ecom9" or "ecom2".
+        shadow: As for `SolarPressure`.
+        **terms: In m/s² at one astronomical unit. `d0` is about −1e-7 for GPS. One such as `b1c` multiplies the
+            cosine of once the angle from the Sun to the satellite in the orbit's plane.
     """
 
-    terms: dict[str, Any]
+    terms: dict[str, Scalar]
     model: str = eqx.field(static=True)
     shadow: str = eqx.field(static=True)
 
-    def __init__(self, model: str = "ecom5", *, shadow: str = "conical", **terms: Any) -> None:
+    def __init__(self, model: str = "ecom5", *, shadow: str = "conical", **terms: Scalar) -> None:
         self.model, self.shadow = choose("ECOM model", model, MODELS), choose("shadow model", shadow, SHADOWS)
         given = {choose(f"term of {self.model}", name, MODELS[self.model]): value for name, value in terms.items()}
         self.terms = {name: as_float(given.get(name, 0.0)) for name in MODELS[self.model]}
@@ -47,12 +49,12 @@ class Ecom(BuiltIn):
         panel = sunward.cross(radial).direction()
         axes = {"d": sunward, "y": panel, "b": sunward.cross(panel)}
         noon = (at.sun - normal * (normal @ at.sun)).direction()
-        waves = {"1c": noon @ radial, "1s": normal.cross(noon) @ radial}
+        harmonics = {"1c": noon @ radial, "1s": normal.cross(noon) @ radial}
         for once, twice in ("12", "24"):
-            cosine, sine = waves[f"{once}c"], waves[f"{once}s"]
-            waves |= {f"{twice}c": cosine**2 - sine**2, f"{twice}s": 2 * cosine * sine}
-        parts = [axes[name[0]] * (value * waves.get(name[1:], 1.0)) for name, value in self.terms.items()]
-        return sum(parts[1:], parts[0]) * sunlight(position, at, self.shadow)
+            cosine, sine = harmonics[f"{once}c"], harmonics[f"{once}s"]
+            harmonics |= {f"{twice}c": cosine**2 - sine**2, f"{twice}s": 2 * cosine * sine}
+        terms = [axes[name[0]] * (value * harmonics.get(name[1:], 1.0)) for name, value in self.terms.items()]
+        return sum(terms[1:], terms[0]) * solar_flux(position, at, self.shadow)
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
         return shadow_kinks(position, at, self.shadow)

@@ -1,10 +1,10 @@
 """Accelerations that stand for whatever the model lacks."""
 
-from typing import Any
-
 import equinox as eqx
+from jaxtyping import Float
 
 from jaxorb._support.numbers import as_triple
+from jaxorb._support.types import HostOrDevice
 from jaxorb._support.vector import Vector
 from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.surroundings import Surroundings
@@ -12,11 +12,17 @@ from jaxorb.frames.rtn import rtn_axes
 
 
 class Empirical(BuiltIn):
-    """Radial, transverse and normal m/s²: constant, and once a revolution in the argument of latitude."""
+    """Constant and once-per-revolution accelerations. Each has radial, transverse and normal components in m/s².
 
-    constant: Any = eqx.field(default=(0, 0, 0), converter=as_triple)
-    cosine: Any = eqx.field(default=(0, 0, 0), converter=as_triple)
-    sine: Any = eqx.field(default=(0, 0, 0), converter=as_triple)
+    Args:
+        constant: The constant term.
+        cosine: The amplitude of the cosine of the argument of latitude.
+        sine: That of its sine.
+    """
+
+    constant: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=as_triple)
+    cosine: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=as_triple)
+    sine: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=as_triple)
 
     @property
     def description(self) -> str:

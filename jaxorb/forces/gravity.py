@@ -3,7 +3,6 @@
 import os
 import re
 from numbers import Integral
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.environment import harmonics
 from jaxorb.environment.gravity_field import GravityField, gravity_field
@@ -22,17 +22,23 @@ _TERM = re.compile(r"J(\d+)|([CS])(?:(\d)(\d)|(\d+)[,_](\d+))", re.IGNORECASE)
 
 
 class Gravity(BuiltIn):
-    """The central term and the spherical harmonics to a degree and order.
+    """The central term and the spherical harmonics. `Gravity(0, 0)` is a point mass and `Gravity(2, 0)` adds J2.
 
-    `Gravity(0, 0)` is a point mass and `Gravity(2, 0)` adds J2. `model` is "egm2008", "egm96", "jgm3", an
-    ICGEM file or a `GravityField`. `c` and `s` are fully normalised and indexed [degree, order].
-    Terms are named like "J3", "C22", "S31" or "C12,10".
+    The fields `c` and `s` are fully normalised and indexed [degree, order]. Terms are named like "J3", "C22", "S31"
+    or "C12,10".
+
+    Args:
+        degree: The highest degree.
+        order: The highest order, by default the degree.
+        model: "egm2008", "egm96", "jgm3", an ICGEM file or a `GravityField`.
+        gm: In m³/s², in place of the model's.
+        radius: The reference radius in m, in place of the model's.
     """
 
-    gm: Any
-    radius: Any
-    c: Float[Any, "degree+1 order+1"]
-    s: Float[Any, "degree+1 order+1"]
+    gm: Scalar
+    radius: Scalar
+    c: Float[HostOrDevice, "degree+1 order+1"]
+    s: Float[HostOrDevice, "degree+1 order+1"]
     model: str = eqx.field(static=True)
     zero_tide: bool = eqx.field(static=True)
 
@@ -42,8 +48,8 @@ class Gravity(BuiltIn):
         order: int | None = None,
         *,
         model: str | os.PathLike[str] | GravityField = "egm2008",
-        gm: Any = None,
-        radius: Any = None,
+        gm: Scalar | None = None,
+        radius: Scalar | None = None,
     ) -> None:
         field = gravity_field(model)
         order = degree if order is None else order
@@ -58,7 +64,14 @@ class Gravity(BuiltIn):
         self.model, self.zero_tide = field.name, field.zero_tide
 
     def with_terms(self, **values: float) -> "Gravity":
-        """Set terms, as in `with_terms(J2=1.08263e-3, C22=0)`. A J is unnormalised; a C or an S is normalised."""
+        """Set some terms, as in `with_terms(J2=1.08263e-3, C22=0)`. This compiles nothing new.
+
+        Args:
+            **values: By name. A J is unnormalised, and a C or an S is normalised.
+
+        Returns:
+            The changed field.
+        """
         tables = {"C": np.array(self.c), "S": np.array(self.s)}
         for name, value in values.items():
             kind, n, m = self._locate(name)
@@ -66,11 +79,25 @@ class Gravity(BuiltIn):
         return eqx.tree_at(lambda force: (force.c, force.s), self, (tables["C"], tables["S"]))
 
     def without(self, *terms: str) -> "Gravity":
-        """Switch terms off. This compiles nothing new."""
+        """Switch terms off. This compiles nothing new.
+
+        Args:
+            *terms: Their names.
+
+        Returns:
+            The field with those terms at zero.
+        """
         return self.with_terms(**dict.fromkeys(terms, 0.0))
 
     def only(self, *terms: str) -> "Gravity":
-        """Keep the central term and these."""
+        """Switch all but some terms off.
+
+        Args:
+            *terms: Their names.
+
+        Returns:
+            The field with the central term and these.
+        """
         rest = self.without(*terms)
         return eqx.tree_at(lambda force: (force.c, force.s), self, (self.c - rest.c, self.s - rest.s))
 
@@ -84,10 +111,12 @@ class Gravity(BuiltIn):
 
     @property
     def degree(self) -> int:
+        """The highest degree."""
         return np.shape(self.c)[0] - 1
 
     @property
     def order(self) -> int:
+        """The highest order."""
         return np.shape(self.c)[1] - 1
 
     @property
@@ -104,12 +133,12 @@ class Gravity(BuiltIn):
 
 
 class _PreparedGravity(BuiltIn):
-    gm: Any
-    radius: Any
+    gm: Scalar
+    radius: Scalar
     series: harmonics.Series | None
 
     @property
-    def central_gm(self) -> Any:
+    def central_gm(self) -> Scalar:
         return self.gm
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
@@ -120,7 +149,7 @@ class _PreparedGravity(BuiltIn):
         return central + at.from_itrf(field) * (self.gm / self.radius**2)
 
 
-def point_mass(offset: Vector, gm: Any) -> Vector:
+def point_mass(offset: Vector, gm: Scalar) -> Vector:
     """The attraction at an offset from a mass."""
     square = offset @ offset
     return offset * (-gm / (square * jnp.sqrt(square)))

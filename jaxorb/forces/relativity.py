@@ -1,10 +1,9 @@
 """General relativity's corrections to the Earth's attraction (IERS Conventions 2010, eq. 10.12)."""
 
-from typing import Any
-
 import equinox as eqx
 
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH, SPEED_OF_LIGHT
 from jaxorb.environment.ephemeris import GM
@@ -16,11 +15,17 @@ _EARTH_SPIN_PER_MASS = 9.8e8  # m²/s
 
 
 class Relativity(BuiltIn):
-    """The Schwarzschild term, 2e-8 m/s² in low orbit. Frame dragging and geodesic precession are 1% of it."""
+    """The Schwarzschild term, 2e-8 m/s² in low orbit. The other two are 1% of it.
+
+    Args:
+        lense_thirring: Whether to add frame dragging.
+        de_sitter: Whether to add geodesic precession.
+        gm: The Earth's, in m³/s².
+    """
 
     lense_thirring: bool = eqx.field(static=True, default=False)
     de_sitter: bool = eqx.field(static=True, default=False)
-    gm: Any = eqx.field(default=GM_EARTH, converter=as_float)
+    gm: Scalar = eqx.field(default=GM_EARTH, converter=as_float)
 
     @property
     def needs(self) -> tuple[Quantity, ...]:

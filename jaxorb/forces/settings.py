@@ -2,18 +2,21 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxorb import forces
+from jaxorb._support.types import Json, Numbers
 from jaxorb.environment.gravity_field import MODELS, GravityField
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, JaxorbError, choose
 from jaxorb.forces import Drag, Ecom, Force, Gravity
 from jaxorb.forces.atmospheres import ATMOSPHERES
 from jaxorb.time import Epoch
+
+_Made = TypeVar("_Made")
 
 KINDS: dict[str, type[Force]] = {
     "gravity": Gravity,
@@ -31,13 +34,13 @@ KINDS: dict[str, type[Force]] = {
 }
 
 
-def build(kind: str, settings: Mapping[str, Any]) -> Force:
+def build(kind: str, settings: Mapping[str, object]) -> Force:
     """Gravity also takes `terms`, `only` and `without`, which stand for its methods."""
     kind = choose("force", kind, KINDS)
     return construct(kind, {"gravity": _gravity, "drag": _drag}.get(kind, KINDS[kind]), settings)  # type: ignore[arg-type]
 
 
-def construct(name: str, maker: Callable[..., Any], settings: Mapping[str, Any]) -> Any:
+def construct(name: str, maker: Callable[..., _Made], settings: Mapping[str, object]) -> _Made:
     """Call with settings from a file, where a wrong name or type is the user's mistake and not ours."""
     accepted = inspect.signature(maker.__init__ if isinstance(maker, type) else maker).parameters  # type: ignore[misc]
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):
@@ -54,14 +57,19 @@ def construct(name: str, maker: Callable[..., Any], settings: Mapping[str, Any])
         raise InputError(f"The settings of {name} cannot be used: {error}.") from None
 
 
-def _gravity(terms: Any = None, only: Any = None, without: Any = (), **settings: Any) -> Gravity:
+def _gravity(
+    terms: Mapping[str, float] | None = None,
+    only: str | Sequence[str] | None = None,
+    without: str | Sequence[str] = (),
+    **settings: object,
+) -> Gravity:
     if isinstance(field := settings.get("model"), Mapping):
         settings["model"] = GravityField(**{**field, "c": np.array(field["c"]), "s": np.array(field["s"])})
     gravity = construct("gravity", Gravity, settings).with_terms(**terms or {}).without(*np.atleast_1d(without))
     return gravity if only is None else gravity.only(*np.atleast_1d(only))
 
 
-def _drag(model: str = "nrlmsise00", scale: Any = 1.0, breaks: Any = (), **settings: Any) -> Drag:
+def _drag(model: str = "nrlmsise00", scale: Numbers = 1.0, breaks: Numbers | Epoch = (), **settings: object) -> Drag:
     if isinstance(table := settings.get("space_weather"), Mapping):
         settings["space_weather"] = SpaceWeather(**{**table, "indices": np.array(table["indices"])})
     atmosphere = construct(f"{model} drag", ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)], settings)
@@ -98,11 +106,11 @@ def _kind(value: object, kinds: Mapping[str, type]) -> str:
     raise InputError(f"{type(value).__name__} is not one of jaxorb's own models, so it cannot be saved.")
 
 
-def _fields(module: Any) -> dict[str, Any]:
+def _fields(module: Any) -> dict[str, object]:
     return {field.name: getattr(module, field.name) for field in dataclasses.fields(module)}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     if isinstance(value, Epoch):
         return value.iso(digits=9)
     if dataclasses.is_dataclass(value):

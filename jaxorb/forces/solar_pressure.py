@@ -1,11 +1,10 @@
-"""The pressure of sunlight."""
-
-from typing import Any
+"""Solar radiation pressure."""
 
 import equinox as eqx
 from jaxtyping import Array
 
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS, shadow_depth, sunlit_fraction
@@ -19,16 +18,17 @@ _REFERENCE_DISTANCE = 149597870000.0
 
 
 class SolarPressure(BuiltIn):
-    """Sunlight on a sphere, dimmed by the Earth's shadow: 6e-8 m/s² at 0.01 m²/kg.
+    """Solar radiation pressure on a sphere, with the Earth's shadow: 6e-8 m/s² at 0.01 m²/kg.
 
-    `pressure` is in N/m² at one astronomical unit. `shadow` is "conical" (umbra and penumbra),
-    "cylindrical", "on-off" (dark when the Sun's centre is hidden) or "none".
+    Args:
+        shadow: "conical" (umbra and penumbra), "cylindrical", "on-off" (by the Sun's centre) or "none".
+        pressure: In N/m² at one astronomical unit.
     """
 
-    pressure: Any
+    pressure: Scalar
     shadow: str = eqx.field(static=True)
 
-    def __init__(self, shadow: str = "conical", *, pressure: Any = 4.56e-6) -> None:
+    def __init__(self, shadow: str = "conical", *, pressure: Scalar = 4.56e-6) -> None:
         self.pressure, self.shadow = as_float(pressure), choose("shadow model", shadow, SHADOWS)
 
     @property
@@ -37,13 +37,13 @@ class SolarPressure(BuiltIn):
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
         push = self.pressure * at.craft.cr * at.craft.area / at.craft.mass
-        return (position - at.sun).unit() * (push * sunlight(position, at, self.shadow))
+        return (position - at.sun).unit() * (push * solar_flux(position, at, self.shadow))
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
         return shadow_kinks(position, at, self.shadow)
 
 
-def sunlight(position: Vector, at: Surroundings, shadow: str) -> Array:
+def solar_flux(position: Vector, at: Surroundings, shadow: str) -> Array:
     """The flux here, over that at one astronomical unit."""
     offset = position - at.sun
     return sunlit_fraction(position, at.sun, shadow) * _REFERENCE_DISTANCE**2 / (offset @ offset)

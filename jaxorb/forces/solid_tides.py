@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,6 +10,7 @@ from jaxtyping import Array
 
 from jaxorb._backend.compiler import computed_once
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH
 from jaxorb.environment import tides
@@ -23,16 +23,19 @@ from jaxorb.forces.surroundings import Surroundings
 
 
 class SolidTides(BuiltIn):
-    """Both steps of IERS Conventions 2010, section 6.2, and the pole tide if asked: 3e-7 m/s² in low orbit.
+    """The solid Earth tides of IERS Conventions 2010, section 6.2: 3e-7 m/s² in low orbit.
 
-    Set `zero_tide` with a gravity field that already holds the permanent tide, such as JGM-3.
-    `scale` multiplies all the Love numbers.
+    Args:
+        pole_tide: Whether to add the solid pole tide.
+        frequency_dependent: Whether to add the second step, which corrects the Love numbers by frequency.
+        zero_tide: Set this with a gravity field that already holds the permanent tide, such as JGM-3.
+        scale: A factor on all the Love numbers.
     """
 
     pole_tide: bool = eqx.field(static=True, default=False)
     frequency_dependent: bool = eqx.field(static=True, default=True)
     zero_tide: bool = eqx.field(static=True, default=False)
-    scale: Any = eqx.field(default=1.0, converter=as_float)
+    scale: Scalar = eqx.field(default=1.0, converter=as_float)
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
@@ -60,15 +63,15 @@ class SolidTides(BuiltIn):
 def _potential(point: Vector, changes: list[Array]) -> Array:
     inverse = 1 / point.norm()
     unit = point * inverse
-    turns: list[tuple[Any, Any]] = [(1.0, 0.0)]
+    phasors: list[tuple[Scalar, Scalar]] = [(1.0, 0.0)]
     for _ in range(3):
-        real, imaginary = turns[-1]
-        turns.append((real * unit.x - imaginary * unit.y, real * unit.y + imaginary * unit.x))
+        real, imaginary = phasors[-1]
+        phasors.append((real * unit.x - imaginary * unit.y, real * unit.y + imaginary * unit.x))
     terms = zip(tides.TERMS, changes, changes[len(tides.TERMS) :], strict=False)
     return sum(  # type: ignore[return-value]
         tides.normalisation(n, m)
         * legendre_factor(n, m, unit.z)
         * inverse ** (n + 1)
-        * (c * turns[m][0] + s * turns[m][1])
+        * (c * phasors[m][0] + s * phasors[m][1])
         for (n, m), c, s in terms
     )

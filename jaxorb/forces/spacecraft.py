@@ -1,26 +1,29 @@
 """The satellite, as the surface forces see it."""
 
-from typing import Any
-
 import equinox as eqx
 import numpy as np
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb.constants import BALLISTIC_PER_BSTAR
 from jaxorb.errors import InputError
 
 
 class Spacecraft(eqx.Module):
-    """A sphere: mass in kg, cross-section in m², and the drag and reflectivity coefficients.
+    """A spherical spacecraft. For `Propagator.batch`, any field may hold one value for each member.
 
-    For `Propagator.batch`, any field may hold one value for each member.
+    Args:
+        mass: In kg, at the epoch.
+        area: The cross-section in m².
+        cd: The drag coefficient, C_D.
+        cr: The coefficient of reflectivity, C_R.
     """
 
-    mass: Any = eqx.field(default=1000.0, converter=as_float)
-    area: Any = eqx.field(default=10.0, converter=as_float)
-    cd: Any = eqx.field(default=2.2, converter=as_float)
-    cr: Any = eqx.field(default=1.3, converter=as_float)
+    mass: Scalar = eqx.field(default=1000.0, converter=as_float)
+    area: Scalar = eqx.field(default=10.0, converter=as_float)
+    cd: Scalar = eqx.field(default=2.2, converter=as_float)
+    cr: Scalar = eqx.field(default=1.3, converter=as_float)
 
     def __check_init__(self) -> None:
         if not is_traced(self.mass) and np.any(self.mass <= 0):
@@ -29,10 +32,17 @@ class Spacecraft(eqx.Module):
             raise InputError(f"The area cannot be negative, and is {np.nanmin(self.area):g} m².")
 
     @property
-    def bstar(self) -> Any:
+    def bstar(self) -> Scalar:
         """C_D·A/m as a TLE's drag term, in inverse Earth radii."""
         return self.cd * self.area / self.mass / BALLISTIC_PER_BSTAR
 
-    def with_bstar(self, bstar: Any) -> "Spacecraft":
-        """The same craft, with the drag coefficient that gives this B*."""
+    def with_bstar(self, bstar: Scalar) -> "Spacecraft":
+        """Set C_D so as to give a B*.
+
+        Args:
+            bstar: In inverse Earth radii.
+
+        Returns:
+            A spacecraft with the same mass, area and C_R.
+        """
         return Spacecraft(self.mass, self.area, bstar * BALLISTIC_PER_BSTAR * self.mass / self.area, self.cr)

@@ -1,12 +1,11 @@
 """The attraction of the Sun, the Moon or a planet."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxorb._support.numbers import as_float
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity, position_of
@@ -24,12 +23,17 @@ class ThirdBody(BuiltIn):
     """A point mass's pull on the satellite, less its pull on the Earth.
 
     The Moon's is about 1e-6 m/s² in low orbit and 7e-6 m/s² at the geostationary ring; the Sun's is half.
+    A run that reaches the Moon's surface ends with `Status.IMPACT`.
+
+    Args:
+        body: "sun", "moon", or a planet from "mercury" to "pluto".
+        gm: In m³/s². The default is that of DE440.
     """
 
     body: str = eqx.field(static=True)
-    gm: Any
+    gm: Scalar
 
-    def __init__(self, body: str, *, gm: Any = None) -> None:
+    def __init__(self, body: str, *, gm: Scalar | None = None) -> None:
         self.body = choose("body", body, GM)
         self.gm = as_float(GM[self.body] if gm is None else gm)
 

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._backend.hardware import on_cpu
-from jaxorb._backend.tracing import nan_unless
+from jaxorb._backend.tracing import differentiable_where
 from jaxorb._support.types import HostOrDevice
 from jaxorb._support.vector import join_state
 from jaxorb.propagation import legs
@@ -55,7 +55,13 @@ def integrate_traced(
 
 @partial(jax.jit, static_argnums=1)
 def _differentiable(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
-    return _states(inputs, options) if options.wrt is None else _linearised(inputs, options)
+    output = _states(inputs, options) if options.wrt is None else _linearised(inputs, options)
+    reached, jacobian = jnp.isfinite(output.states), output.jacobian
+    return output._replace(
+        states=differentiable_where(reached, output.states),
+        jacobian=None if jacobian is None else differentiable_where(reached[..., None], jacobian),
+        ended=differentiable_where(jnp.array(False), output.ended),
+    )
 
 
 def _mappable(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
@@ -85,7 +91,7 @@ def _states_jvp(
     change = jnp.asarray(output.jacobian) @ columns
     if not isinstance(shift.leg.times, SymbolicZero):
         change += _rates(inputs, output.states) * shift.leg.times[:, None]
-    return output._replace(jacobian=None), _tangent(output, change, None)
+    return output._replace(jacobian=None), _tangent(change, None)
 
 
 def _linearised_jvp(
@@ -115,7 +121,7 @@ def _linearised_jvp(
     offsets = jnp.zeros(size + timed) if apart is None else jnp.zeros(size + timed).at[6:size].set(apart)
     derivatives, output = jax.jacfwd(outputs, has_aux=True)(offsets)
     output = output if apart is None else _linearised(inputs, options)
-    return output, _tangent(output, *map(change, derivatives))
+    return output, _tangent(*map(change, derivatives))
 
 
 _states.defjvp(_states_jvp, symbolic_zeros=True)
@@ -148,7 +154,7 @@ def _rates(inputs: KernelInput, states: Float[HostOrDevice, "times 6"]) -> Float
     return jax.vmap(rate)(inputs.leg.times, states)
 
 
-def _tangent(output: KernelOutput, states: Array, jacobian: Array | None) -> KernelOutput:
-    reached, none = jnp.isfinite(output.states), np.zeros((), jax.dtypes.float0)
-    jacobian = None if jacobian is None else nan_unless(reached[..., None], jacobian)
-    return KernelOutput(nan_unless(reached, states), jacobian, none, nan_unless(jnp.array(False), states[0, 0]), none)
+def _tangent(states: Array, jacobian: Array | None) -> KernelOutput:
+    none = np.zeros((), jax.dtypes.float0)
+    # The time of a failure has no derivative. Tying it to the input lets a gradient that uses it be NaN.
+    return KernelOutput(states, jacobian, none, 0.0 * states[0, 0], none)

@@ -195,14 +195,18 @@ class Segment(NamedTuple):
     def term(self, number: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         """One force's acceleration."""
         force = parameters.components[number].unpack()
-        return self._call(number, partial(checked_vector, force, force.acceleration), t, position, velocity, parameters)
+        return self.vector_of(number, force.acceleration, t, position, velocity, parameters)
 
-    def impulse(
-        self, number: int, reset: Reset, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet
+    def vector_of(
+        self, number: int, function: Reset, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet
     ) -> Vector:
-        """The real change of velocity by one of a force's resets."""
-        function = partial(checked_vector, parameters.components[number].unpack(), reset)
-        return self._call(number, function, t, position, velocity, parameters) + position * 0.0
+        """What a force's `acceleration`, or one of its resets, gives."""
+        force = parameters.components[number].unpack()
+
+        def checked(position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+            return checked_vector(force, function(position, velocity, at), position)
+
+        return self._call(number, checked, t, position, velocity, parameters)
 
     def switches(self, t: Array, state: State) -> tuple[Switch, ...]:
         groups = self.switches_by_force(t, state.position.value, state.velocity.value, self.dynamics.parameters)

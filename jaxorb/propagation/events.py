@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.shadow import shadow_depth
@@ -19,15 +20,29 @@ __all__ = ["ALTITUDE_EXTREMES", "APSIDES", "ECLIPSE", "NODES", "UMBRA", "Event",
 
 
 class Event(NamedTuple):
-    """`function(position, velocity, at)` sees what a force sees. Its two kinds of crossing have these names."""
+    """Something to look for along an orbit.
 
-    function: Callable[[Vector, Vector, Surroundings], Any]
+    Attributes:
+        function: Of (position, velocity, at), as a force sees them. The event is where it changes sign.
+        rising: The name of a crossing upward, or None to leave those out.
+        falling: That of a crossing downward.
+    """
+
+    function: Callable[[Vector, Vector, Surroundings], Scalar]
     rising: str | None = "rising"
     falling: str | None = "falling"
 
 
 class Occurrence(NamedTuple):
-    """`t` is in seconds from the epoch, `state` in GCRF, and `height` in metres above the ellipsoid."""
+    """An event that happened.
+
+    Attributes:
+        name: That of the event's crossing.
+        t: Seconds from the propagator's epoch.
+        epoch: The date.
+        state: In GCRF, in m and m/s.
+        height: Above the WGS84 ellipsoid, in m.
+    """
 
     name: str
     t: float
@@ -54,5 +69,12 @@ ALTITUDE_EXTREMES = Event(_climb, "lowest", "highest")
 
 @cache
 def altitude(metres: float) -> Event:
-    """Crossing a geodetic height."""
+    """Look for a geodetic height.
+
+    Args:
+        metres: Above the WGS84 ellipsoid.
+
+    Returns:
+        The event of crossing it, upward or downward.
+    """
     return Event(lambda *state: height(*state) - metres, f"above {metres / 1000:g} km", f"below {metres / 1000:g} km")

@@ -8,13 +8,13 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxorb._backend.compiler import fits_one_kernel
-from jaxorb._support.types import Scalar
+from jaxorb._support.types import Numbers, Scalar
 from jaxorb._support.vector import Vector, split_state
 from jaxorb.constants import EARTH_FLATTENING, EARTH_RADIUS
 from jaxorb.errors import InputError
 from jaxorb.forces import Force, Surroundings
 from jaxorb.forces.base import discontinuities_of
-from jaxorb.forces.discontinuity import ContinuousKink, Reset
+from jaxorb.forces.discontinuity import ContinuousKink
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.stepper import Switch
 from jaxorb.propagation.switching_times import leg_times
@@ -29,9 +29,8 @@ def ground_clearance(position: Vector, pole: Vector) -> Array:
     return (position @ position + stretch * (position @ pole) ** 2) * (1 / EARTH_RADIUS**2) - 1
 
 
-def checked_vector(force: Force, function: Reset, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+def checked_vector(force: Force, result: Vector | Numbers | None, position: Vector) -> Vector:
     """An acceleration or a change of velocity, which must have three components."""
-    result = function(position, velocity, at)
     if not isinstance(result, Vector):
         if result is None or (shape := jnp.asarray(result, float).shape)[-1:] != (3,):
             given = "None" if result is None else f"an array of shape {shape}"
@@ -83,7 +82,7 @@ def is_fusable(dynamics: "Dynamics") -> bool:
         for number, force in foreign:
             point = *split_state(state), dynamics.segment_at(t)[0].surroundings(t, craft, (), number)
             functions = [force.acceleration, *(each.reset for each in discontinuities_of(force) if each.reset)]
-            results += [checked_vector(force, function, *point) for function in functions]
+            results += [checked_vector(force, function(*point), point[0]) for function in functions]
             results += [switches_of(force, *point), leg_times([force]), force.mass_depletion]
         return results
 

@@ -52,7 +52,7 @@ def cross_times(segment: "Segment", t: Array, state: State) -> State:
 
     def change(place: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         number, each = timed(parameters.forces)[place]
-        return just_before.impulse(number, each.reset, t, position, velocity, parameters)
+        return just_before.vector_of(number, each.reset, t, position, velocity, parameters) + position * 0.0
 
     def across(k: Array, state: State) -> State:
         def delta_v(t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
@@ -118,7 +118,7 @@ def _across_levels(
 
     def delta_v(t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         impulses = (
-            segment.impulse(number, reset, t, position, velocity, parameters) * (direction * changes[place] > 0)
+            segment.vector_of(number, reset, t, position, velocity, parameters) * (direction * changes[place] > 0)
             for place, reset in resets(parameters).items()
         )
         return reduce(add, impulses)

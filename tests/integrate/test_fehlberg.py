@@ -1,15 +1,23 @@
+import dataclasses
+import inspect
+import re
+import traceback
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxorb.integrate.step import Motion, Path, take_step
 
 import jaxorb as jo
-from jaxorb._support.vector import join_state, split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.forces.gravity import point_mass
 from jaxorb.integrate.fehlberg import Fehlberg78
+from jaxorb.integrate.stepper import WithPartials
+from jaxorb.propagation.kernel import from_leg, to_leg
 from tests.support import CRAFT, DAY, EPOCH, FULL, ISS, POINT_MASS, distance, kepler, orekit
 
 ECCENTRIC = np.asarray(jo.elements.from_classical((1e7, 0.3, 1.0, 2.0, 3.0, 0.5)))
@@ -31,23 +39,78 @@ def test_the_solver_adapts_and_interpolates_in_plain_diffrax():
     assert distance(solution.ys, kepler(ECCENTRIC, t)) < 0.1
 
 
+class TwoBody(NamedTuple):
+    """`gm` is that of the reference motion alone."""
+
+    gm: float
+
+    def __call__(self, t, state):
+        return WithPartials(point_mass(state.position.value, GM_EARTH), None), ()
+
+
+def fused_step(solver, gm, length):
+    step = solver.advance(TwoBody(gm), jnp.zeros(()), jnp.asarray(length), to_leg(jnp.asarray(ECCENTRIC), None, 1.0))
+    return from_leg(step.end, 1.0)[0]
+
+
 def test_the_orbit_form_has_a_local_error_of_order_nine():
-    class TwoBody:
-        gm = GM_EARTH
-
-        def __call__(self, t, motion):
-            return Path(point_mass(motion.position.value, self.gm), None), (jo.Kink(1 + 0 * t, (0.0,)),)
-
-        def restart(self, t, motion):
-            return motion
-
-    @jax.jit
-    def step(length):
-        end, _, _ = take_step(TwoBody(), 0.0, length, Motion(*(Path(part, None) for part in split_state(ECCENTRIC))))
-        return join_state(end.position.value, end.velocity.value)
-
+    step = jax.jit(lambda length: fused_step(Fehlberg78(), GM_EARTH, length))
     coarse, fine = (distance(step(length), kepler(ECCENTRIC, length)) for length in (300.0, 150.0))
     assert np.log2(coarse / fine) == pytest.approx(9, abs=0.5)
+
+
+def test_the_fused_step_is_diffraxs_own_and_reads_the_solvers_tableau():
+    class SeventhOrder(Fehlberg78):
+        tableau = dataclasses.replace(Fehlberg78.tableau, b_sol=Fehlberg78.tableau.b_sol - Fehlberg78.tableau.b_error)
+
+    ends = []
+    for solver in (Fehlberg78(), SeventhOrder()):
+        plain = solver.step(TWO_BODY, 0.0, 600.0, jnp.asarray(ECCENTRIC), None, None, False)[0]
+        # With no reference motion, Encke's form is the plain one.
+        ends.append(jax.jit(partial(fused_step, solver))(0.0, 600.0))
+        np.testing.assert_allclose(ends[-1], plain, rtol=1e-13)
+    assert distance(*ends) > 0.1
+
+
+def test_a_propagation_goes_through_diffeqsolve_and_the_four_modules_of_the_manual(monkeypatch):
+    solvers, modules, solve = [], set(), diffrax.diffeqsolve
+
+    class Witness(jo.Force):
+        elementwise = True
+
+        def acceleration(self, position, velocity, at):
+            modules.update(frame.f_globals["__name__"] for frame, _ in traceback.walk_stack(None))
+            return position * 0.0
+
+    def watched(terms, solver, **rest):
+        solvers.append(solver)
+        return solve(terms, solver, **rest)
+
+    step = Fehlberg78.step
+
+    def stepped(*arguments):
+        modules.update(frame.f_globals["__name__"] for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        modules.add(step.__module__)
+        return step(*arguments)
+
+    monkeypatch.setattr(diffrax, "diffeqsolve", watched)
+    monkeypatch.setattr(Fehlberg78, "step", stepped)
+    states = jo.Propagator([*POINT_MASS, Witness()], EPOCH, 600, 1e-12, "fehlberg")(ISS, [600.0]).states
+    assert distance(states, kepler(ISS, 600.0)) < 1e-4
+    assert [type(solver) for solver in solvers] == [Fehlberg78]
+    ours = {name for name in modules if name.startswith("jaxorb.") and "_backend" not in name}
+    manual = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+    named = re.findall(r"^\d\. `(\w+)/(\w+)\.py`", manual, re.MULTILINE)
+    assert ours == {f"jaxorb.{package}.{module}" for package, module in named}
+    assert len(ours) == 4
+
+
+@pytest.mark.parametrize("radius", [6.7e6, 7e6, 12e6, 42164e3])
+@pytest.mark.parametrize("eccentricity", [0, 1e-12, 1e-7, 1e-3])
+def test_a_circular_orbit_is_as_accurate_as_any(radius, eccentricity):
+    state = np.asarray(jo.elements.from_classical((radius, eccentricity, 1.0, 2.0, 3.0, 0.5)))
+    t = np.linspace(0, DAY, 200)
+    assert distance(jo.Propagator(POINT_MASS, EPOCH, DAY)(state, t).states, kepler(state, t)) < 1e-3
 
 
 @pytest.mark.parametrize("state", [ISS, ECCENTRIC], ids=["circular", "eccentric"])

@@ -43,6 +43,38 @@ def test_an_impulse_joins_two_conics(time):
     np.testing.assert_allclose(states, [before, kepler(after, 20000 - time)], rtol=0, atol=1e-4)
 
 
+@pytest.mark.parametrize("time", [0.0, 700.0, -900.0, 9000.0, -1800.0])
+def test_the_state_at_an_impulses_time_is_the_one_before_it_whichever_way_the_run_goes(time):
+    run, t = propagator(jo.Impulse(time, (0, 10, 0)), span=(-2000, 20000)), time + np.array([-1e-6, 0, 1e-6])
+    alone = np.array([run(ISS, each).states for each in t])
+    for states in (alone, run(ISS, t).states, run.batch([ISS], t).states[0], run.dense(ISS)(t).states):
+        assert np.linalg.norm(np.diff(states[:, 3:], axis=0), axis=1) == pytest.approx([0, 10], abs=1e-4)
+    assert (np.asarray(run(ISS, [-5.0, 0.0, 5.0]).states[1]) == ISS).all()
+
+
+def test_burns_may_be_given_dates():
+    epoch = jo.Epoch(EPOCH)
+    dated = (
+        jo.Impulse((epoch + 700).iso(), (3, 40, -20), isp=300),
+        jo.FiniteBurn(epoch + 1500, 400.0, thrust=50.0, isp=200, direction=(1, 0.2, 0.1), frame="VNB"),
+        jo.Impulse(np.datetime64("2023-03-15T06:15"), (10, -30, 5), isp=250),
+    )
+    assert distance(propagator(*dated)(ISS, T, CRAFT).states, propagator(*BURNS)(ISS, T, CRAFT).states) < 1e-6
+    assert propagator(*dated, epoch=epoch + 100).forces[1].time == pytest.approx(600)
+
+
+def test_the_mass_with_impulses_inside_a_burn():
+    burns = (
+        jo.FiniteBurn(-100, 1000, 30, 200),
+        jo.Impulse(300, (0, 90, 0), isp=100),
+        jo.Impulse(300, (50, 0, 0), isp=80),
+    )
+    run, flow, ratio = propagator(*burns), 30 / 200 / STANDARD_GRAVITY, np.exp(-(0.9 + 50 / 80) / STANDARD_GRAVITY)
+    expected = [500 + 100 * flow, 500 - 300 * flow, (500 - 300 * flow) * ratio - 600 * flow]
+    np.testing.assert_allclose(run.mass([-500, 300, 2000], CRAFT), expected, rtol=1e-13)
+    assert float(sum(run.propellant(CRAFT).values())) == pytest.approx(expected[0] - expected[2])
+
+
 def test_a_short_burn_tends_to_the_impulse():
     impulse = propagator(jo.Impulse(700.0, (0, 40, 0), isp=300))
     fuel, errors = float(impulse.propellant(CRAFT)["impulse"]), []

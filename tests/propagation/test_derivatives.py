@@ -89,3 +89,27 @@ def test_the_stm_can_itself_be_differentiated_in_reverse():
         return propagator.partials(state, T).stm[-1, 0, 3]
 
     assert relative(jax.grad(entry)(ISS), differences(entry)) < 1e-6
+
+
+def test_the_derivative_of_a_state_never_reached_is_nan_and_spoils_no_other():
+    propagator, falling = jo.Propagator(POINT_MASS, EPOCH, 6000), ISS * [1, 1, 1, 0.9, 0.9, 0.9]
+
+    def outputs(state):
+        trajectory = propagator(state, [100.0, 3000.0])
+        return jnp.append(trajectory.states[:, 0], trajectory.reentry_time)
+
+    expected = propagator.partials(falling, [100.0]).stm[0, 0]
+    for mode in (jax.jit(jax.jacrev(outputs)), jax.jit(jax.jacfwd(outputs))):
+        reached, *undefined = mode(falling)
+        np.testing.assert_allclose(reached, expected, rtol=1e-9)
+        assert np.isnan(undefined).all()
+        assert np.isnan(mode(ISS / 1000)).all()
+
+
+@pytest.mark.parametrize(
+    ("spelling", "name"), [("b_star", "bstar"), ("B*", "bstar"), ("B-Star", "bstar"), ("C_D", "cd")]
+)
+def test_every_spelling_means_one_parameter(spelling, name):
+    found = PROPAGATOR.partials(ISS, T, CRAFT, [spelling, "cr"]).sensitivity[spelling]
+    by_cd = PROPAGATOR.partials(ISS, T, CRAFT, ["cd", "cr"]).sensitivity["cd"]
+    np.testing.assert_allclose(found, by_cd * (CRAFT.cd / CRAFT.bstar if name == "bstar" else 1), rtol=1e-12)

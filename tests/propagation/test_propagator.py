@@ -88,6 +88,42 @@ def test_a_traced_time_outside_the_span_is_a_status(two_body):
     assert distance(trajectory.states[::2], kepler(ISS, [60, -60])) < 1e-5
 
 
+@pytest.mark.parametrize("miss", [0.0, 1500e3])
+def test_the_moon_is_met_at_its_surface(miss):
+    epoch = jo.Epoch("2024-12-04T23:50")
+
+    def moon(t):
+        return jo.environment.body_position("moon", epoch + t)
+
+    state = np.append(moon(0.0) + np.array([2e7, miss, 0]), moon(0.5) - moon(-0.5) + [-1000, 0, 0])
+    propagator = jo.Propagator(FULL, epoch, DAY)
+    trajectory = propagator(state, [3600, DAY], CRAFT)
+    assert trajectory.status == jo.Status.IMPACT
+    assert np.isfinite(trajectory.states).all(axis=1).tolist() == [True, False]
+    last = propagator(state, (end := float(trajectory.end_time)) - 1e-4, CRAFT).states
+    assert np.linalg.norm(last[:3] - moon(end)) == pytest.approx(1737.4e3, abs=1)
+    assert propagator.batch([state, ISS], [DAY], CRAFT).status.tolist() == [jo.Status.IMPACT, jo.Status.OK]
+
+
+def test_a_run_that_bogs_down_spends_its_step_budget():
+    stiff = jo.Propagator([jo.Gravity(0, 0, gm=3.986e24)], EPOCH, "30d")
+    whirling = np.array([7e6, 0, 0, 0, np.sqrt(3.986e24 / 7e6), 0]) * [1, 1, 1, 1, 1.01, 1]
+    trajectory = stiff(whirling, [1.0, 30 * DAY])
+    assert trajectory.status == jo.Status.STEP_BUDGET
+    assert 100_000 < trajectory.steps < 101_000
+    assert np.isfinite(trajectory.states).all(axis=1).tolist() == [True, False]
+
+
+def test_the_step_budget_grows_with_the_span_unless_it_is_given():
+    year = jo.Propagator(POINT_MASS, EPOCH, "60d", 1e-16)
+    eccentric = np.asarray(jo.elements.from_classical((7e6, 0.05, 1.0, 2.0, 3.0, 0.5)))
+    assert year(eccentric, [60 * DAY]).require_ok().steps > 100_000
+    capped = year.replace(max_steps=50)
+    assert (capped(ISS, [DAY]).status, capped.batch([ISS], [DAY]).status[0]) == (jo.Status.STEP_BUDGET,) * 2
+    with pytest.raises(jo.PropagationError, match="max_steps"):
+        capped(ISS, [DAY]).require_ok()
+
+
 def test_a_users_force_may_return_an_array():
     class Push(jo.Force):
         size: float = 1e-3
@@ -114,6 +150,12 @@ def test_a_users_force_may_return_an_array():
         (lambda p: jo.Propagator([jo.Gravity], EPOCH, 1), "not a force"),
         (lambda p: jo.Propagator([jo.Gravity(2), jo.Gravity(4)], EPOCH, 1), "listed 2 times"),
         (lambda p: jo.Propagator(FULL, EPOCH, 1, rtol=0), "rtol"),
+        (lambda p: jo.Propagator(FULL, EPOCH, 1, method="euler"), "not a known method"),
+        (lambda p: jo.Propagator(FULL, EPOCH, 1, max_steps=0), "max_steps"),
+        (lambda p: p.replace(parameters={"cd": 2.0}), "belongs to the spacecraft"),
+        (lambda p: p.dense(ISS / 1000), "inside the Earth"),
+        (lambda p: p.dense(ISS)(2 * DAY), "outside the span"),
+        (lambda p: jax.jit(lambda state: p.dense(state).end_time)(ISS), "under jit"),
         (lambda p: jo.Gravity(2, 3), "order"),
         (lambda p: jo.Gravity(500), "to degree 180"),
         (lambda p: jo.ThirdBody("earth"), "not a known body"),
