@@ -4,7 +4,7 @@ They are left out when tracing for another device, and again when a program trac
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.extend.core
@@ -112,7 +112,7 @@ def inside_jit() -> bool:
     return type(jax.extend.core.find_top_trace(())).__name__ != "EvalTrace" and isinstance(_probe(), jax.core.Tracer)
 
 
-def options() -> dict[str, int] | None:
+def options() -> dict[str, Any] | None:
     """For a top-level `jit`: use 512-bit vectors where the processor has them."""
     return {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
 

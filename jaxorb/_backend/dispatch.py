@@ -69,7 +69,7 @@ def call_compiled(
     leaves, structure = jax.tree.flatten(arguments)
     program = compile_cache.cached(
         _description(function, structure, options),
-        lambda *leaves: _on_joined(function, options, *structure.unflatten(leaves)),
+        lambda *leaves: _on_joined(function, options, *jax.tree.unflatten(structure, leaves)),
         leaves,
     )
     return program(*leaves).split(np)

@@ -1,6 +1,7 @@
 """A 3-vector kept as three separate components."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -26,9 +27,13 @@ class Vector:
         z: Likewise.
     """
 
-    x: Scalar
-    y: Scalar
-    z: Scalar
+    x: Array
+    y: Array
+    z: Array
+
+    if TYPE_CHECKING:
+        # Plain numbers will do as components, and act as arrays from then on.
+        def __init__(self, x: Scalar, y: Scalar, z: Scalar) -> None: ...
 
     # Makes NumPy hand `array * vector` to __rmul__.
     __array_ufunc__ = None

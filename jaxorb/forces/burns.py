@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.numbers import as_float, as_triple
-from jaxorb._support.types import HostOrDevice, Scalar
+from jaxorb._support.types import HostOrDevice, Numbers, Scalar
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import STANDARD_GRAVITY
 from jaxorb.errors import InputError, choose
@@ -31,17 +31,19 @@ def _frame(name: str) -> str:
     return "GCRF" if str(name).lower() == "inertial" else choose("frame for a burn", name, BURN_FRAMES)
 
 
-def _seconds(value: DurationLike | Array) -> Scalar:
-    return as_float(value if is_traced(value) else duration(value))
+def _seconds(value: DurationLike | Scalar) -> Scalar:
+    return as_float(value if is_traced(value) else duration(value))  # type: ignore[arg-type]
 
 
-def _time(value: DurationLike | DateLike | Array) -> Scalar | Epoch:
-    is_text = isinstance(value, str) and _LOOKS_LIKE_A_DATE.search(value)
-    if not (is_text or isinstance(value, Epoch | dt.date | np.datetime64)):
+def _time(value: DurationLike | DateLike | Scalar) -> Scalar:
+    """A date stays one until a propagator, which knows the epoch, turns it into seconds."""
+    if isinstance(value, str) and _LOOKS_LIKE_A_DATE.search(value):
+        value = Epoch(value)
+    if not isinstance(value, Epoch | dt.date | np.datetime64):
         return _seconds(value)
     if (epoch := Epoch(value)).shape:
         raise InputError(f"A burn has one time, not an array of shape {epoch.shape}.")
-    return epoch
+    return epoch  # type: ignore[return-value]
 
 
 def _isp(value: Scalar | None) -> Scalar | None:
@@ -78,6 +80,16 @@ class Impulse(BuiltIn):
     delta_v: Float[HostOrDevice, "3"] = eqx.field(converter=as_triple)
     frame: str = eqx.field(static=True, default="RTN", converter=_frame)
     isp: Scalar | None = eqx.field(default=None, converter=_isp)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            time: DurationLike | DateLike | Scalar,
+            delta_v: Numbers,
+            frame: str = "RTN",
+            isp: Scalar | None = None,
+        ) -> None: ...
 
     @property
     def discontinuities(self) -> tuple[Discontinuity, ...]:
@@ -133,6 +145,18 @@ class FiniteBurn(BuiltIn):
     isp: Scalar | None = eqx.field(default=None, converter=_isp)
     direction: Float[HostOrDevice, "3"] = eqx.field(default=(0, 1, 0), converter=as_triple)
     frame: str = eqx.field(static=True, default="RTN", converter=_frame)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            start: DurationLike | DateLike | Scalar,
+            duration: DurationLike | Scalar,
+            thrust: Scalar,
+            isp: Scalar | None = None,
+            direction: Numbers = (0, 1, 0),
+            frame: str = "RTN",
+        ) -> None: ...
 
     def __check_init__(self) -> None:
         if not is_traced(self) and not (self.duration >= 0 and self.thrust >= 0 and self.direction.any()):

@@ -55,7 +55,7 @@ class Discontinuity:
             return ()
         if isinstance(self.switch, Sequence):
             return self.switch
-        return self.switch if getattr(self.switch, "shape", ()) else (self.switch,)
+        return self.switch if getattr(self.switch, "shape", ()) else (self.switch,)  # type: ignore[return-value]
 
 
 class Kink(NamedTuple):

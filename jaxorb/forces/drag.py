@@ -17,7 +17,7 @@ from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, choose
 from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
 from jaxorb.forces.base import BuiltIn, Force
-from jaxorb.forces.discontinuity import Discontinuity, Kink
+from jaxorb.forces.discontinuity import Discontinuity, Kink, SwitchingTimes
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.time import Epoch
 
@@ -42,20 +42,19 @@ class Drag(BuiltIn):
         model: str | Atmosphere = "nrlmsise00",
         *,
         scale: Numbers = 1.0,
-        breaks: Numbers | Epoch = (),
+        breaks: SwitchingTimes = (),
         **options: Scalar | str | os.PathLike[str] | SpaceWeather | None,
     ) -> None:
         self.atmosphere = (
             model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)
         )
-        dated = isinstance(breaks, Epoch)
-        times, scale = np.atleast_1d(breaks - breaks[0] if dated else as_float(breaks)), as_float(scale)
+        times = np.atleast_1d(breaks - breaks[0] if isinstance(breaks, Epoch) else as_float(breaks))
         if not (np.diff(times) > 0).all() or not np.isfinite(times).all():
             raise InputError("The breaks of a piecewise drag must be rising times.")
-        if np.shape(scale) not in ((), (len(times) + 1,) if len(times) else ()):
-            raise InputError(f"{len(times)} breaks go with {len(times) + 1} values of scale, not {np.size(scale)}.")
-        self.scale, self._breaks = (scale * np.ones(len(times) + 1), times) if len(times) else (scale, None)
-        self._breaks = breaks if dated else self._breaks
+        if np.shape(scales := as_float(scale)) not in ((), (len(times) + 1,) if len(times) else ()):
+            raise InputError(f"{len(times)} breaks go with {len(times) + 1} values of scale, not {np.size(scales)}.")
+        self.scale = scales * np.ones(len(times) + 1) if len(times) else scales
+        self._breaks = breaks if isinstance(breaks, Epoch) else times if len(times) else None
 
     @property
     def description(self) -> str:
@@ -76,7 +75,8 @@ class Drag(BuiltIn):
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
         scale = self.scale
         if self._breaks is not None:
-            scale = scale.at[fold(jnp.add, at.after(self._breaks).astype(jnp.int32))].get(mode="clip")
+            interval = fold(jnp.add, at.after(jnp.asarray(self._breaks)).astype(jnp.int32))
+            scale = jnp.asarray(scale).at[interval].get(mode="clip")
         airspeed = velocity - at.pole.cross(position) * EARTH_SPIN
         ballistic = scale * at.craft.cd * at.craft.area / at.craft.mass
         return airspeed * (-0.5 * ballistic * self.atmosphere.density(position, at) * safe_sqrt(airspeed @ airspeed))

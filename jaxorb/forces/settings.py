@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jaxorb import forces
-from jaxorb._support.types import Json, Numbers
+from jaxorb._support.types import Numbers
 from jaxorb.environment.gravity_field import MODELS, GravityField
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, JaxorbError, choose
@@ -69,12 +69,14 @@ def _gravity(
     return gravity if only is None else gravity.only(*np.atleast_1d(only))
 
 
-def _drag(model: str = "nrlmsise00", scale: Numbers = 1.0, breaks: Numbers | Epoch = (), **settings: object) -> Drag:
+def _drag(
+    model: str = "nrlmsise00", scale: Numbers = 1.0, breaks: Sequence[float] | Sequence[str] = (), **settings: object
+) -> Drag:
     if isinstance(table := settings.get("space_weather"), Mapping):
         settings["space_weather"] = SpaceWeather(**{**table, "indices": np.array(table["indices"])})
     atmosphere = construct(f"{model} drag", ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)], settings)
-    breaks = Epoch(breaks) if any(isinstance(time, str) for time in np.atleast_1d(breaks).tolist()) else breaks
-    return Drag(atmosphere, scale=scale, breaks=breaks)
+    times = np.atleast_1d(breaks)
+    return Drag(atmosphere, scale=scale, breaks=Epoch(times) if times.dtype.kind == "U" else times)
 
 
 def describe(force: Force) -> tuple[str, dict[str, Any]]:
@@ -85,7 +87,12 @@ def describe(force: Force) -> tuple[str, dict[str, Any]]:
         bundled = Gravity(force.degree, force.order, model=force.model) if force.model in MODELS else None
         if bundled is None or not (np.array_equal(bundled.c, force.c) and np.array_equal(bundled.s, force.s)):
             field = GravityField(
-                force.model, force.gm, force.radius, np.asarray(force.c), np.asarray(force.s), force.zero_tide
+                force.model,
+                float(force.gm),
+                float(force.radius),
+                np.asarray(force.c),
+                np.asarray(force.s),
+                force.zero_tide,
             )
             settings["model"] = field._asdict()
         settings |= {"gm": force.gm, "radius": force.radius}
@@ -110,7 +117,7 @@ def _fields(module: Any) -> dict[str, object]:
     return {field.name: getattr(module, field.name) for field in dataclasses.fields(module)}
 
 
-def plain(value: object) -> Json:
+def plain(value: object) -> Any:
     if isinstance(value, Epoch):
         return value.iso(digits=9)
     if dataclasses.is_dataclass(value):

@@ -112,7 +112,7 @@ class Fehlberg78(diffrax.AbstractERK):
         if not isinstance(args, Problem):
             return super().step(terms, t0, t1, y0, args, solver_state, made_jump)
         end, result, interpolant = attempt_step(self, args.dynamics.segment_at(t0)[0], t0, t1 - t0, y0)
-        return end, result, {"interpolant": interpolant}, None, diffrax.RESULTS.successful
+        return end, result, {"interpolant": interpolant}, None, diffrax.RESULTS.successful  # type: ignore[return-value]
 
     def first_step(self, start: State, rtol: Array) -> Array:
         """Choose an orbit's first step.
@@ -154,7 +154,7 @@ class Fehlberg78(diffrax.AbstractERK):
         b, b_error, c = self.tableau.b_sol, self.tableau.b_error, np.append(0.0, self.tableau.c)
         fractions, once, twice, roughness = map(jnp.asarray, (c, a, a @ a, _ROUGHNESS))
         # Any reference gives the same solution, so it need not be differentiated.
-        reference = _Reference(start, jax.lax.stop_gradient(equations.gm / start.position.value.norm() ** 3))
+        reference = _Reference(start, jax.lax.stop_gradient(start.position.value.norm() ** -3 * equations.gm))
 
         def stage(i: Array, carry: tuple[WithPartials, tuple[Switch, ...], Vector]) -> PyTree:
             residuals, switches, rough = carry

@@ -51,7 +51,7 @@ class Solution(NamedTuple):
 def solve(stepper: Stepper, problem: Problem, store_steps: bool = False) -> Solution:
     """The states at the problem's times or, with `store_steps`, the first steps and the state after them."""
     solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(vector_field),
+        diffrax.ODETerm(vector_field),  # type: ignore[arg-type]
         stepper,  # type: ignore[arg-type]
         t0=problem.begin,
         t1=problem.end,

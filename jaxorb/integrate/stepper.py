@@ -88,11 +88,11 @@ class Step(NamedTuple):
 
 
 class StoredSteps(NamedTuple):
-    """The first `count` interpolants along a leading axis, and the times that bound them."""
+    """The first `size` interpolants along a leading axis, and the times that bound them."""
 
     times: Float[Array, "steps+1"]
     interpolants: Interpolant
-    count: Int[Array, ""]
+    size: Int[Array, ""]
 
 
 class Stepper(Protocol):

@@ -1,6 +1,7 @@
 """Checks on what a caller gives a propagator."""
 
 from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +15,8 @@ from jaxorb.errors import InputError
 from jaxorb.forces import Force
 from jaxorb.integrate.control import StepBudget
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+
+_Span: TypeAlias = tuple[float, float] | Float[HostOrDevice, "2"]
 
 # Times that stray this far outside the span, in seconds, are rounding.
 _SPAN_SLACK = 1e-6
@@ -46,7 +49,7 @@ def checked_budget(max_steps: int | None) -> StepBudget:
 
 
 def checked_states(y0: Numbers, ranks: tuple[int, ...]) -> Float[HostOrDevice, "... 6"]:
-    states = as_float(y0)
+    states = (jnp if is_traced(y0) else np).asarray(as_float(y0))
     if np.ndim(states) not in ranks or np.shape(states)[-1] != 6 or 0 in np.shape(states):
         wanted = " or ".join(("(6,)", "(N, 6)")[rank - 1] for rank in ranks)
         hint = " Use `batch` for many states." if np.ndim(states) == 2 and 2 not in ranks else ""
@@ -54,7 +57,7 @@ def checked_states(y0: Numbers, ranks: tuple[int, ...]) -> Float[HostOrDevice, "
     return states
 
 
-def checked_times(t: Numbers, span: Numbers) -> tuple[Float[HostOrDevice, "*times"], Bool[HostOrDevice, "times"]]:
+def checked_times(t: Numbers, span: _Span) -> tuple[Float[HostOrDevice, "*times"], Bool[HostOrDevice, "times"]]:
     """The times as an array, and which of them lie inside the span."""
     times = (jnp if is_traced((t, span)) else np).asarray(as_float(t))
     if times.ndim > 1:
@@ -62,19 +65,19 @@ def checked_times(t: Numbers, span: Numbers) -> tuple[Float[HostOrDevice, "*time
     return times, inside_span(times.ravel(), span)
 
 
-def inside_span(t: Scalar, span: Numbers) -> Bool[HostOrDevice, "..."]:
+def inside_span(t: Scalar, span: _Span) -> Bool[HostOrDevice, "..."]:
     """Which times are inside. A known time outside is an error."""
-    first, last = span if is_traced(span) else np.asarray(span).tolist()  # type: ignore[misc]
+    first, last = span if is_traced(span) else np.asarray(span).tolist()
     inside = (t >= first - _SPAN_SLACK) & (t <= last + _SPAN_SLACK)
     if not is_traced(inside) and not np.asarray(inside).all():
         raise InputError(
             f"The time {np.ravel(t)[np.argmin(inside)]:.10g} s is outside the span, {first:.10g} to {last:.10g} s "
             "from the epoch. Give the Propagator a wider span."
         )
-    return inside
+    return inside  # type: ignore[return-value]
 
 
-def checked_start_times(t0: Numbers, count: int, span: Numbers) -> Float[np.ndarray, "*members"]:
+def checked_start_times(t0: Numbers, count: int, span: _Span) -> Float[np.ndarray, "*members"]:
     if is_traced(t0):
         raise InputError("t0 must be known: it cannot be differentiated, mapped or passed through jit.")
     times = np.asarray(as_float(t0))

@@ -95,9 +95,9 @@ class DenseTrajectory:
         status, ended = failures[0] if failures else (Status.OK, np.nan)
         summary = replace(
             at_epoch,
-            end_time=np.float64(ended if np.isfinite(ended) else np.nan),
-            steps=np.int32(sum(leg.attempts for leg in legs)),
-            _code=np.int32(status),
+            end_time=np.array(ended if np.isfinite(ended) else np.nan),
+            steps=np.array(sum(leg.attempts for leg in legs)),
+            _code=np.array(status),
         )
         reached = max(span[0], -legs[-1].ended if len(legs) == 2 else 0.0), min(span[1], legs[0].ended)
         steps = jax.tree.map(lambda *rows: np.concatenate(rows), *(leg.steps for leg in legs))
@@ -174,7 +174,7 @@ class DenseTrajectory:
 @jax.jit
 def _read(steps: Steps, t: Float[Array, "n"], first: tuple[Array, Array | None]) -> tuple[Array, Array | None]:
     def one(step: Steps, t: Array) -> tuple[Array, Array | None]:
-        state = step.interpolants.at(step.direction * t - step.start, step.end - step.start)
+        state = step.interpolants.at(t * step.direction - step.start, jnp.subtract(step.end, step.start))
         values, partials = from_leg(state, step.direction)
         found = values, None if partials is None else partials.T
         # The first step starts after a burn at the epoch, but the state there is the one given.

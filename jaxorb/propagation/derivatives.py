@@ -38,7 +38,7 @@ def integrate_traced(
 ) -> KernelOutput:
     """One satellite or many, under any JAX transformation. `own` has the parameters that differ by member."""
 
-    def one(values: list[Array], state: Array, t0: HostOrDevice) -> KernelOutput:
+    def one(values: list[HostOrDevice], state: HostOrDevice, t0: HostOrDevice) -> KernelOutput:
         shares = legs.split(t, inside, jnp if is_traced((t, inside, t0)) else np, t0)
         parameters = inputs.parameters.with_stored(dict(zip(own, values, strict=True)))
         alone = inputs._replace(parameters=parameters, state=state, t0=t0, leg=shares[0].leg)
@@ -151,7 +151,7 @@ def _rates(inputs: KernelInput, states: Float[HostOrDevice, "times 6"]) -> Float
         acceleration = dynamics.segment_at(t)[0](t, moving)[0].value
         return jnp.where(reached, join_state(moving.velocity.value, acceleration * direction), 0.0)
 
-    return jax.vmap(rate)(inputs.leg.times, states)
+    return jax.vmap(rate)(jnp.asarray(inputs.leg.times), jnp.asarray(states))
 
 
 def _tangent(states: Array, jacobian: Array | None) -> KernelOutput:

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from jaxorb._backend import compiler
 from jaxorb._backend.dispatch import call_compiled
 from jaxorb._backend.packed import Packed
-from jaxorb._support.types import Scalar
+from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb._support.vector import Vector, split_state
 from jaxorb.forces import Force, Spacecraft, Surroundings
 from jaxorb.forces.discontinuity import Reset
@@ -57,13 +57,13 @@ def integrate(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
     from jaxorb.integrate.block import solve_block
     from jaxorb.integrate.solve import Problem, solve
 
-    (direction, times), state = inputs.leg, inputs.state
+    direction, times, state, t0, rtol = map(jnp.asarray, (*inputs.leg, inputs.state, inputs.t0, inputs.rtol))
     dynamics = Dynamics.of(inputs.parameters, inputs.tables, direction, options.wrt or ())
     first = inputs.jacobian if inputs.jacobian is not None or not options.columns else np.eye(6, options.columns)
-    begin = direction * inputs.t0
+    begin = direction * t0
     ends = jax.lax.stop_gradient((begin, _end(begin, times, dynamics)))
     start, status = kernel.to_leg(state, first, direction), _start_status(state, dynamics)
-    problem = Problem(dynamics, start, status, times, *ends, inputs.rtol, inputs.budget)
+    problem = Problem(dynamics, start, status, times, *ends, rtol, inputs.budget)
     run = solve_block if state.ndim == 2 else partial(solve, store_steps=options.store_steps)
     run = partial(run, stepper_for(options.method), problem)
     solution = compiler.one_kernel(run) if options.fused and is_fusable(dynamics) else run()
@@ -79,7 +79,7 @@ def integrate(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
         # The first step's interpolant starts after a burn at the epoch, but the state there is the one given.
         at_start = (times == jnp.broadcast_to(begin, state.shape[:-1])[..., None])[..., None]
         states = jnp.where(at_start, state[..., None, :], states)
-        if jacobian is not None:
+        if jacobian is not None and first is not None:
             jacobian = jnp.where(at_start[..., None], jnp.broadcast_to(first, jacobian.shape), jacobian)
     reached = ((times <= control.ended[..., None]) & jnp.isfinite(times))[..., None]
     # Zero, not NaN, so that a time never reached cannot spoil the gradient of one that was.
@@ -124,7 +124,7 @@ class Dynamics(NamedTuple):
         return Dynamics(parameters.prepared(), tangents, tables, jnp.asarray(direction, float), switching)
 
     @property
-    def varied(self) -> dict[ParameterIndex, Array]:
+    def varied(self) -> dict[ParameterIndex, HostOrDevice]:
         return {index: self.parameters.components[index.component].numbers[index.leaf] for index in self.tangents}
 
     @property

@@ -43,9 +43,9 @@ def switches_of(force: Force, position: Vector, velocity: Vector, at: Surroundin
     """A force's switching functions: those of its discontinuities, and then its kinks."""
 
     def switch(value: Scalar, levels: tuple[float, ...], jumps: bool, ends: Status | None = None) -> Switch:
-        value = _one_number(force, "switching function", value, position) + 0 * position.x
+        values = 0 * position.x + _one_number(force, "switching function", value, position)
         try:
-            return Switch(value, tuple(map(float, levels)), jumps, ends)
+            return Switch(values, tuple(map(float, levels)), jumps, ends)
         except jax.errors.JAXTypeError:
             raise InputError(
                 f"The levels of {force.name} must be constants. Subtract a parameter from the switching function."

@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool
 from jaxorb._backend.compiler import fold
 from jaxorb._support.vector import Vector
 from jaxorb.forces.base import discontinuities_of
-from jaxorb.forces.discontinuity import velocity_across
+from jaxorb.forces.discontinuity import Reset, velocity_across
 from jaxorb.integrate.stepper import State, WithPartials, where_lanes
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
 from jaxorb.propagation.switching_times import leg_times, rounding, timed
@@ -52,6 +52,7 @@ def cross_times(segment: "Segment", t: Array, state: State) -> State:
 
     def change(place: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         number, each = timed(parameters.forces)[place]
+        assert each.reset is not None
         return just_before.vector_of(number, each.reset, t, position, velocity, parameters) + position * 0.0
 
     def across(k: Array, state: State) -> State:
@@ -103,12 +104,12 @@ def _across_levels(
     """Cross the switching functions of one force. `changes` are by their places in its list."""
     parameters, direction = segment.dynamics.parameters, segment.dynamics.direction
 
-    def resets(parameters: ParameterSet) -> dict[int, Callable[..., Vector]]:
+    def resets(parameters: ParameterSet) -> dict[int, Reset]:
         functions = [each for each in discontinuities_of(parameters.forces[number - 1]) if callable(each.switch)]
         return {place: each.reset for place, each in enumerate(functions) if each.reset is not None}
 
-    def crossed(*point: Array | Vector | ParameterSet) -> Array:
-        switches = segment.switches_by_force(*point)[number]
+    def crossed(t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Array:
+        switches = segment.switches_by_force(t, position, velocity, parameters)[number]
         values = [switches[place].value * jnp.sign(change) for place, change in changes.items()]
         return reduce(
             lambda last, pair: jnp.where(pair[0] != 0, pair[1], last),
@@ -127,8 +128,8 @@ def _across_levels(
         # Only the force that switches is moved off the surface, so the others' gradients add nothing to its jump.
         here = t, state.position.value, velocity
         beside = jax.tree.map(lambda x, step: x + step * (_CLEARANCE * (2 * side - 1)), here, chord)
-        numbers = range(1, len(parameters.components))
-        return reduce(add, [segment.term(n, *(beside if n == number else here), parameters) for n in numbers])
+        points = [beside if n == number else here for n in range(1, len(parameters.components))]
+        return reduce(add, [segment.term(n, t, r, v, parameters) for n, (t, r, v) in enumerate(points, start=1)])
 
     return _across(segment, t, state, crossed, delta_v if resets(parameters) else None, acceleration)
 
@@ -157,7 +158,7 @@ def _across(
         )
 
     leaving = reset(t, position, arriving, dynamics.parameters)
-    if state.position.partials is None:
+    if state.position.partials is None or state.velocity.partials is None:
         return State(state.position, WithPartials(leaving, None))
 
     def differential(function: _OfState[_Result], *shift: Array | Vector | dict[ParameterIndex, Array]) -> _Result:

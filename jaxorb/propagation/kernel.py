@@ -67,7 +67,7 @@ class KernelOutput(NamedTuple):
 
 
 def to_leg(
-    state: Float[Array, "*lanes 6"], jacobian: Float[HostOrDevice, "6 columns"] | None, direction: Scalar
+    state: Float[HostOrDevice, "*lanes 6"], jacobian: Float[HostOrDevice, "6 columns"] | None, direction: Scalar
 ) -> State:
     position, velocity = split_state(state)
     if jacobian is None:

@@ -4,7 +4,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import Status
@@ -16,8 +16,8 @@ class Share(NamedTuple):
     """A leg, which of the times asked it holds (for each member of a block), and the row of each."""
 
     leg: Leg
-    holds: Bool[Array, "... times"]
-    rows: Int[Array, "times"] | slice
+    holds: Bool[HostOrDevice, "... times"]
+    rows: Int[HostOrDevice, "times"] | slice
 
 
 def split(
@@ -51,9 +51,9 @@ def merge(shares: list[Share], outputs: list[KernelOutput], xp: ModuleType) -> K
     """`ended` becomes seconds from the epoch, or NaN. Where both legs fail, the forward one is reported."""
     merged: KernelOutput | None = None
     for share, output in zip(shares[::-1], outputs[::-1], strict=True):
-        states, jacobian, status, ended, attempts = (x if x is None else xp.asarray(x) for x in output[:5])
-        states = states[..., share.rows, :]
-        jacobian = None if jacobian is None else jacobian[..., share.rows, :, :]
+        status, ended, attempts = map(xp.asarray, (output.status, output.ended, output.attempts))
+        states = xp.asarray(output.states)[..., share.rows, :]
+        jacobian = None if output.jacobian is None else xp.asarray(output.jacobian)[..., share.rows, :, :]
         ended = xp.where(xp.isfinite(ended), share.leg.direction * ended, np.nan)
         if merged is not None:
             states = xp.where(share.holds[..., None], states, merged.states)

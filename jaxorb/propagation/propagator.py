@@ -38,7 +38,7 @@ from jaxorb.propagation.model_cache import Model, ModelCache, refuse_tabulated
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
 from jaxorb.propagation.tables import Tables, Tabulation, is_fixed
 from jaxorb.propagation.trajectory import Partials, Trajectory, with_partials
-from jaxorb.time import DateLike, DurationLike, Epoch, SpanLike
+from jaxorb.time import DurationLike, Epoch, EpochLike, SpanLike
 from jaxorb.time.sidereal import EARTH_MODELS
 from jaxorb.time.table_intervals import read_span
 
@@ -77,7 +77,7 @@ class Propagator(eqx.Module):
     def __init__(
         self,
         forces: Iterable[Force],
-        epoch: DateLike,
+        epoch: EpochLike,
         span: SpanLike,
         rtol: Scalar = 1e-12,
         method: str = "auto",
@@ -280,7 +280,7 @@ class Propagator(eqx.Module):
         """
         times = jnp.asarray(t, float)
         burns = [burn for force in self.forces if (burn := force.mass_depletion) is not None]
-        return mass_at(burns, (craft or _DEFAULT_CRAFT).mass, times, lambda time: times > time) + 0 * times
+        return 0 * times + mass_at(burns, (craft or _DEFAULT_CRAFT).mass, times, lambda time: times > time)
 
     def propellant(self, craft: Spacecraft | None = None) -> dict[str, Scalar]:
         """Count the propellant.

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb._support.types import Scalar
 from jaxorb.environment.quantities import EARTH_ROTATION, Models, Quantity
 from jaxorb.errors import InputError
 from jaxorb.forces import Force
@@ -17,15 +16,14 @@ from jaxorb.time import Epoch
 from jaxorb.time.table_intervals import TableIntervals
 
 Rows = dict[str, Float[Array, "powers k"]]
-_Tree = TypeVar("_Tree")
 
 
 class Tables(NamedTuple):
     """Polynomial coefficients by quantity, for `count` table intervals from `start` seconds after the epoch."""
 
     coefficients: dict[str, Float[Array, "intervals powers k"]]
-    start: Scalar
-    count: Scalar
+    start: Float[Array, ""]
+    count: Float[Array, ""]  # type: ignore[assignment]
 
     def rows(self, interval: Array) -> Rows:
         return {
@@ -55,12 +53,13 @@ class Tabulation:
     @staticmethod
     def empty(epoch: Epoch, span: tuple[float, float], models: Models) -> "Tabulation":
         intervals = TableIntervals.covering(epoch, *span)
-        bounds = np.float64(intervals.start), np.float64(intervals.count)
-        return Tabulation(intervals, models, _on_device(Tables({}, *bounds)))
+        bounds = np.array(intervals.start, float), np.array(intervals.count, float)
+        return Tabulation(intervals, models, Tables({}, *map(_on_device, bounds)))
 
     def for_forces(self, forces: Sequence[Force], also: Iterable[Quantity] = ()) -> "Tabulation":
         """Tabulate what the forces need. Where two mean different things by one name, each gets its own table."""
-        sources, coefficients = [], {}
+        sources: list[tuple[Quantity, Array]] = []
+        coefficients: dict[str, Array] = {}
         for number, needs in enumerate([(EARTH_ROTATION, *also), *(force.needs for force in forces)]):
             own: dict[str, Array] = {}
             for quantity in needs:
@@ -103,7 +102,7 @@ def _same(first: Array, second: Array) -> bool:
     return first is second or np.array_equal(first, second, equal_nan=True)
 
 
-def _on_device(tree: _Tree) -> _Tree:
+def _on_device(array: np.ndarray) -> Array:
     """Tables are known values, even for a propagator that is built under `jit`."""
     with jax.ensure_compile_time_eval():
-        return jax.device_put(tree)
+        return jax.device_put(array)
