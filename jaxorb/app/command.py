@@ -54,8 +54,8 @@ def _option(name: str, value: str | None) -> list[str]:
 
 
 def _impulse(impulse: Impulse) -> list[str]:
-    time, numbers = _duration(impulse.time), [_number(value) for value in impulse.delta_v]
-    isp = [] if impulse.isp is None else [_number(impulse.isp)]
+    time, numbers = _duration(float(impulse.time)), [_number(value) for value in impulse.delta_v]
+    isp = [] if impulse.isp is None else [_number(float(impulse.isp))]
     if impulse.frame == "RTN":
         return _option("--impulse", ",".join([time, *numbers, *isp]))
     keys = [f'time="{time}"', f"delta_v=[{','.join(numbers)}]", f'frame="{impulse.frame}"', *(f"isp={n}" for n in isp)]

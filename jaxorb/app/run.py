@@ -17,7 +17,7 @@ from jaxorb.errors import InputError, PropagationError
 from jaxorb.frames import to_geodetic, transform
 from jaxorb.plot.orbit_charts import Difference
 from jaxorb.plot.orbit_track import Track
-from jaxorb.propagation import Propagator, Trajectory
+from jaxorb.propagation import DenseTrajectory, Propagator
 from jaxorb.records import Ephemeris
 from jaxorb.time.calendar import stepped
 
@@ -34,6 +34,7 @@ class Run:
 
     scenario: Scenario
     propagator: Propagator
+    trajectory: DenseTrajectory
     track: Track
     extremes: tuple[int, int]
     propellant: tuple[float, ...]
@@ -47,7 +48,7 @@ class Run:
 
     def states(self, t: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 6"]:
         """In GCRF, and NaN at times that the run did not reach."""
-        states = _states(self.propagator, self.scenario, np.where(self.reached(t), t, 0.0))[0]
+        states = self.trajectory(np.where(self.reached(t), t, 0.0)).states
         return np.where(self.reached(t)[:, None], states, np.nan)
 
     def ephemeris(self, frame: str) -> Ephemeris:
@@ -72,7 +73,9 @@ def propagators(scenario: Scenario) -> tuple[Propagator, Propagator]:
 def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
     epoch, craft = ticked.epoch, scenario.craft
     t = sampling.grid(scenario.start.orbit.states[0], scenario.span)
-    states, whole = _states(propagator, scenario, t)
+    trajectory = propagator.dense(scenario.start.orbit.states[0], craft)
+    whole = trajectory(t)
+    states = np.asarray(whole.states)
     failure = ""
     try:
         whole.require_ok()
@@ -80,15 +83,14 @@ def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
         if not abs(end := float(whole.end_time)) > 1e-3:
             raise
         failure, t = str(error), sampling.grid(states[0], end * (1 - 1e-9))
-        states = _states(propagator, scenario, t)[0]
+        states = np.asarray(trajectory(t).states)
     itrf = _earth_fixed(propagator, t, states)
 
-    # One more call serves every time that is off the grid.
     reference = reference_for(scenario, t)
     burns = np.array([burn.time for burn in scenario.impulses if abs(burn.time) < abs(t[-1])])
     between = np.setdiff1d([*burns, *sampling.turning_points(t, in_chunks(_geodetic, itrf).height)], t)
     wanted = [between, *(np.empty(0) if part is None else part.t for part in (reference.states, reference.later))]
-    found = _states(propagator, scenario, np.concatenate(wanted))[0]
+    found = np.asarray(trajectory(np.concatenate(wanted)).states)
     extra, at_reference, at_later = np.split(found, np.cumsum([len(times) for times in wanted[:2]]))
 
     order = np.argsort(np.abs(t := np.append(t, between)))
@@ -100,6 +102,7 @@ def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
     return Run(
         scenario=scenario,
         propagator=propagator,
+        trajectory=trajectory,
         track=Track(scenario.label, epoch, t, states, itrf, ground, parameters, mass, rows),
         extremes=(int(np.argmin(ground.height)), int(np.argmax(ground.height))),
         propellant=tuple(map(float, ticked.propellant(craft).values())),
@@ -108,19 +111,6 @@ def fly(scenario: Scenario, ticked: Propagator, propagator: Propagator) -> Run:
         later=_less(at_later, reference.later),
         failure=failure,
     )
-
-
-def _states(
-    propagator: Propagator, scenario: Scenario, t: Float[np.ndarray, "n"]
-) -> tuple[Float[np.ndarray, "n 6"], Trajectory]:
-    """The states at any times, and a trajectory of the whole span. With the same end, each call has the same steps."""
-    state, size, chunks = scenario.start.orbit.states[0], sampling.BLOCK - 1, []
-    for first in range(0, max(len(t), 1), size):
-        times = t[first : first + size]
-        padded = np.pad(times, (0, sampling.BLOCK - len(times)), constant_values=scenario.span)
-        whole = propagator(state, padded, scenario.craft)
-        chunks.append(np.asarray(whole.states)[: len(times)])
-    return np.concatenate(chunks), whole
 
 
 def _earth_fixed(propagator: Propagator, t: np.ndarray, states: np.ndarray) -> Float[np.ndarray, "n 6"]:

@@ -9,7 +9,7 @@ from jaxorb._backend.chunks import in_chunks
 from jaxorb.constants import DAY, EARTH_RADIUS
 from jaxorb.elements.orbital_parameters import OrbitalParameters, orbital_parameters
 
-# One of the propagator's size classes.
+# The mass is found for this many times, however few there are, so that it compiles once.
 BLOCK = 32768
 
 _FEWEST, _MOST = 720, 32000

@@ -20,7 +20,7 @@ from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
 from jaxorb.catalogue.planning import Plan
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
-from jaxorb.forces import Drag, FiniteBurn, Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
+from jaxorb.forces import Drag, Force, Gravity, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.formats import fields, parquet
 from jaxorb.formats.output import write_bytes
 from jaxorb.formats.reader import OrbitDataLike, as_orbit_data
@@ -170,7 +170,7 @@ def _checked_times(t: Numbers) -> np.ndarray:
 
 
 def _check_model(forces: Sequence[Force], craft: Spacecraft) -> None:
-    if any(isinstance(force, Impulse | FiniteBurn) for force in forces):
+    if any(force.mass_depletion is not None for force in forces):
         raise InputError("A burn belongs to one satellite, and cannot be applied to a whole catalogue.")
     if any(map(np.shape, jax.tree.leaves(craft))) or not craft.area > 0:
         raise InputError("A catalogue shares one spacecraft, with an area above zero. Drag follows each object's B*.")

@@ -55,7 +55,7 @@ def refusals_file(refusals: Sequence[Refusal]) -> bytes:
 
 
 def _outcomes(objects: Objects, run: Trajectory, reached: np.ndarray) -> list[Sequence[object] | np.ndarray]:
-    statuses = [Status(code) for code in run.status]
+    statuses = [Status(code) for code in np.asarray(run.status)]
     reasons = [
         status.reason + ("; its B* is negative, so it had no drag" if bstar < 0 else "")
         for status, bstar in zip(statuses, objects.bstar, strict=True)

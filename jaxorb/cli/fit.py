@@ -19,6 +19,7 @@ from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames.rotations import frame_name
+from jaxorb.integrate import Status
 from jaxorb.records import OrbitData
 from jaxorb.time import duration
 
@@ -100,7 +101,7 @@ def fit(
     if predict or (output and kind != "json"):
         ends = result.predict(result.epoch + t[-1:], frame)
         if not ends.ok:
-            console.warn(f"near {(result.epoch + ends.end_time).iso(digits=0)} UTC {ends.status.reason}.")
+            console.warn(f"near {(result.epoch + ends.end_time).iso(digits=0)} UTC {Status(int(ends.status)).reason}.")
         elif predict and not as_json:
             sigma = summary.distance(ends.covariance[0, :3, :3].trace() ** 0.5)
             position = " ".join(f"{value:.1f}" for value in ends.states[0, :3])

@@ -7,7 +7,7 @@ from jaxorb._support.text_input import Source
 from jaxorb.cli import console
 from jaxorb.cli.model import Model
 from jaxorb.estimation.start import load, start_of
-from jaxorb.forces import FiniteBurn, Gravity, Impulse, Spacecraft
+from jaxorb.forces import Gravity, Spacecraft
 from jaxorb.propagation import Propagator
 from jaxorb.records import Ephemeris
 
@@ -45,7 +45,8 @@ def _describe(propagator: Propagator, craft: Spacecraft) -> None:
     console.log(f"Spacecraft: {craft.mass:g} kg, {craft.area:g} m², C_D {craft.cd:.3g}, C_R {craft.cr:.3g}.")
     first, last = propagator.span
     for force in propagator.forces:
-        if isinstance(force, Impulse | FiniteBurn) and not any(first <= time <= last for time in force.breaks):
-            console.warn(f"the burn at {force.breaks[0]:g} s neither starts nor ends within the run.")
+        burn = force.mass_depletion
+        if burn is not None and not any(first <= time <= last for time in (burn.start, burn.start + burn.duration)):
+            console.warn(f"the burn at {burn.start:g} s neither starts nor ends within the run.")
     for name, mass in propagator.propellant(craft).items():
         console.log(f"Propellant for {name}: {float(mass):.6g} kg.")

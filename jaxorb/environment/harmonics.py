@@ -136,7 +136,7 @@ def _unrolled(coefficients: Float[Array, "k 2 m series"], inverse: Vector, rho: 
     real: Scalar = 0.0
     imaginary: Scalar = 0.0
     for m in reversed(range(orders)):
-        q = [1.0, inverse.z]
+        q: list[Scalar] = [1.0, inverse.z]
         for k in range(2, degrees - m):
             q.append(inverse.z * q[-1] - _beta(k, m) * rho * q[-2])
         # Each order is summed apart, so that the processor can work on several at once.

@@ -65,8 +65,11 @@ class AprioriCraft(NamedTuple):
 
         # The priors are wide, since B* also absorbs the atmosphere's error, and C_R that of the area and the mass.
         # Under strong drag, though, a free C_R would only soak up the errors of the daytime bulge.
-        diffuse = {"bstar": max(3 * assumed.bstar, 1e-3), "cr": scale * (0.5 if height < STRONG_DRAG else 3.0)}
-        known = {"bstar": max(3 * abs(craft.bstar), 3 * of_sets, 1e-5), "cr": 0.5}
+        diffuse = {
+            "bstar": max(3 * float(assumed.bstar), 1e-3),
+            "cr": float(scale) * (0.5 if height < STRONG_DRAG else 3.0),
+        }
+        known = {"bstar": max(3 * abs(float(craft.bstar)), 3 * of_sets, 1e-5), "cr": 0.5}
         priors = {name: Prior(sigma=sigma) for name, sigma in (known if trusted else diffuse).items()}
-        diffuse["cd"] = craft.with_bstar(diffuse["bstar"]).cd
+        diffuse["cd"] = float(craft.with_bstar(diffuse["bstar"]).cd)
         return AprioriCraft(craft, priors, diffuse, given, of_sets if contradicted else None)

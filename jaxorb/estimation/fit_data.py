@@ -19,6 +19,7 @@ from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.formats.reader import as_orbit_data
+from jaxorb.integrate import Status
 from jaxorb.measurements import ElementSetsAtEpoch, Measurement, Positions
 from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
@@ -48,7 +49,7 @@ class Guess(NamedTuple):
         steady = [force for force in forces if not len(force.breaks)]
         run = Propagator(steady, epoch + self.time, -self.time, 1e-10)(self.state, [-self.time], craft)
         if not run.ok:
-            raise InputError(f"The guess does not reach the last observation: {run.status.reason}.")
+            raise InputError(f"The guess does not reach the last observation: {Status(int(run.status)).reason}.")
         return np.asarray(run.states)[0]
 
 

@@ -70,7 +70,7 @@ def with_table(drag: Force, table: SpaceWeather | None) -> Drag:
     """A drag in NRLMSISE-00, with other space weather."""
     assert isinstance(drag, Drag)
     settings = {field.name: getattr(drag.atmosphere, field.name) for field in fields(drag.atmosphere)}
-    return Drag(Nrlmsise00(**settings | {"space_weather": table}), scale=drag.scale, breaks=drag.breaks)
+    return Drag("nrlmsise00", **settings | {"space_weather": table}, scale=drag.scale, breaks=drag.breaks)
 
 
 def pinned(forces: Sequence[Force], start: Epoch, end: Epoch) -> tuple[Force, ...]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.types import HostOrDevice
@@ -67,7 +67,9 @@ class OrbitModel:
     def parameters(self, unknowns: Float[HostOrDevice, "unknowns"]) -> ParameterSet:
         return self._parameters.with_vector(self.names, self.physical(unknowns)[6 : self.size])
 
-    def states(self, unknowns: Float[HostOrDevice, "unknowns"], t: Float[np.ndarray, "n"]) -> Float[Array, "n 6"]:
+    def states(
+        self, unknowns: Float[HostOrDevice, "unknowns"], t: Float[np.ndarray, "n"]
+    ) -> Float[HostOrDevice, "n 6"]:
         parameters = self.parameters(unknowns)
         return self.propagator.replace(forces=parameters.forces)(unknowns[:6], t, parameters.craft).states
 

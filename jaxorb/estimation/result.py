@@ -18,6 +18,7 @@ from jaxorb.forces import Force, Spacecraft
 from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
+from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator, Trajectory
 from jaxorb.records import ElementSet, Ephemeris
 from jaxorb.time import DurationLike, Epoch, EpochLike, duration
@@ -134,7 +135,9 @@ class Fit:
         rotation = transform_matrix(self.epoch + t, "GCRF", frame)
         states = (rotation @ np.asarray(run.states)[..., None])[..., 0]
         jacobian = rotation @ state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)
-        trajectory = Trajectory.of(self.epoch, t, states, frame_name(frame), run.status, float(run.end_time))
+        trajectory = Trajectory.of(
+            self.epoch, t, states, frame_name(frame), Status(int(run.status)), float(run.end_time)
+        )
         return Prediction(**vars(trajectory), covariance=jacobian @ self.orbit_covariance @ jacobian.mT)
 
     def ephemeris(self, times: EpochLike, frame: str = "GCRF") -> Ephemeris:

@@ -51,8 +51,8 @@ def _craft(block: Block) -> Spacecraft | None:
     mass = block.number("MASS", "kg", 0.0)
     if area is None or mass == 0:
         return None
-    cd = block.number("DRAG_COEFF", default=usual.cd) * (1.0 if np.isnan(drag) else drag / area)
-    cr = block.number("SOLAR_RAD_COEFF", default=usual.cr) * (1.0 if np.isnan(solar) else solar / area)
+    cd = block.number("DRAG_COEFF", default=float(usual.cd)) * (1.0 if np.isnan(drag) else drag / area)
+    cr = block.number("SOLAR_RAD_COEFF", default=float(usual.cr)) * (1.0 if np.isnan(solar) else solar / area)
     if min(mass, cd, cr) < 0:
         raise block.error("MASS", "a mass, an area or a coefficient is negative.")
     return Spacecraft(mass, area, cd, cr)

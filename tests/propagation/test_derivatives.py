@@ -98,7 +98,7 @@ def test_the_derivative_of_a_state_never_reached_is_nan_and_spoils_no_other():
         trajectory = propagator(state, [100.0, 3000.0])
         return jnp.append(trajectory.states[:, 0], trajectory.reentry_time)
 
-    expected = propagator.partials(falling, [100.0]).stm[0, 0]
+    expected = propagator.partials(falling, [100.0, 3000.0]).stm[0, 0]
     for mode in (jax.jit(jax.jacrev(outputs)), jax.jit(jax.jacfwd(outputs))):
         reached, *undefined = mode(falling)
         np.testing.assert_allclose(reached, expected, rtol=1e-9)

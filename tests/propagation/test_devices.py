@@ -10,7 +10,7 @@ import pytest
 
 import jaxorb as jo
 from jaxorb._backend import hardware
-from jaxorb.propagation import batch, kernel
+from jaxorb.propagation import batch, dynamics
 from tests.support import CRAFT, EPOCH, FULL, ISS, POINT_MASS
 
 T = np.array([600.0, 6000.0])
@@ -55,9 +55,9 @@ def test_the_block_that_a_gpu_is_given_lowers_for_cuda(monkeypatch):
     class LoweredError(Exception):
         pass
 
-    def lower(run, slots):
+    def lower(run, options):
         with jax.default_matmul_precision("highest"):
-            for_cuda(lambda run: kernel.integrate(run, slots), run)
+            for_cuda(lambda run: dynamics.integrate(run, options), run)
         raise LoweredError(run.state.shape)
 
     monkeypatch.setattr(batch, "integrate_now", lower)
@@ -72,8 +72,8 @@ def test_blocks_are_shared_among_devices_with_the_same_answers(tmp_path):
 import jax, numpy as np, jaxorb as jo
 from jaxorb.propagation import batch
 used, integrate = set(), batch.integrate_now
-def watched(run, slots):
-    outcome = integrate(run, slots)
+def watched(run, options):
+    outcome = integrate(run, options)
     used.update(device.id for device in outcome.states.devices())
     return outcome
 batch.integrate_now = watched

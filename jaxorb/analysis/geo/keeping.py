@@ -121,7 +121,7 @@ class _Mission:
             model, found = ahead.pop(0)
             t = np.linspace(0.0, found.t[-1], _SAMPLES_A_STEP * (len(found.t) - 1) + 1)
             burns, states, places = self._closed_loop(horizon, model, state, t, craft)
-            made = tuple(self._with_propellant(burns, began, craft.mass))
+            made = tuple(self._with_propellant(burns, began, float(craft.mass)))
             setting = self.longitude, self.box, self.epoch, cycle, self.isp, craft, self.forces
             yield StationKeeping(*setting, made, began + t, states, model.from_state(states, t), places)
             state, craft = states[-1], replace(craft, mass=craft.mass - sum(burn.propellant for burn in made))

@@ -16,7 +16,7 @@ from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.forces.base import force_names
 from jaxorb.propagation import Propagator
-from jaxorb.propagation.solving import inside_span
+from jaxorb.propagation.arguments import inside_span
 from jaxorb.time import DurationLike, EpochLike, duration
 
 # Seconds. The fastest terms of note have three cycles a day.
@@ -248,7 +248,7 @@ def checked_craft(craft: Spacecraft | None) -> Spacecraft:
 
 def _gravity_of(forces: Sequence[Force]) -> Gravity:
     for force in forces:
-        if len(force.breaks):
+        if len(force.breaks) or any(each.reset for each in force.discontinuities):
             raise InputError(f"The geostationary model cannot take {force.name!r}, which jumps in time.")
     for force in forces:
         if isinstance(force, Gravity):

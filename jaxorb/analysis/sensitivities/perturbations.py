@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxorb._support.types import Scalar
 from jaxorb.analysis.sensitivities.scaled_forces import ScaledGravity
 from jaxorb.errors import InputError, choose
-from jaxorb.forces import FiniteBurn, Force, Impulse
+from jaxorb.forces import Force
 from jaxorb.forces.base import BuiltIn, force_names
 from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.propagation import ParameterSet
@@ -62,17 +62,10 @@ class Change(NamedTuple):
 def omissions(wrapped: Sequence[Force]) -> list[Change]:
     changes = []
     for name, force in zip(force_names(wrapped), wrapped, strict=True):
-        switches: dict[str, tuple[str, Scalar]]
+        factors = {name: "whole_force"}
         if isinstance(force, ScaledGravity):
-            switches = {f"{name}.{group}": (group, 1.0) for group in force.present}
-        elif isinstance(force, Impulse):
-            switches = {name: ("delta_v", force.delta_v)}
-        elif isinstance(force, FiniteBurn):
-            switches = {name: ("thrust", force.thrust)}
-        else:
-            switches = {name: ("whole_force", 1.0)}
-        for label, (switch, value) in switches.items():
-            changes.append(Change(label, "force", "left out", None, f"{name}.{switch}", -value))
+            factors = {f"{name}.{group}": group for group in force.present}
+        changes += [Change(label, "force", "left out", None, f"{name}.{key}", -1.0) for label, key in factors.items()]
     return changes
 
 

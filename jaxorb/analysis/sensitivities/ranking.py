@@ -13,7 +13,7 @@ from jaxorb.forces import Spacecraft
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator
-from jaxorb.propagation.solving import checked_states
+from jaxorb.propagation.arguments import checked_states
 from jaxorb.time import Times
 
 # Two runs take different steps, so they differ by about the error of either. This is the margin on that.
@@ -104,5 +104,7 @@ def _changed_run(
         model, craft = model.replace(forces=changed.forces), changed.craft
     run = model(state + change.state, t, craft)
     if run.status not in (Status.OK, Status.REENTRY):
-        raise PropagationError(f"The run with {change.name} {change.description} failed: {run.status.reason}")
+        raise PropagationError(
+            f"The run with {change.name} {change.description} failed: {Status(int(run.status)).reason}"
+        )
     return np.asarray(run.states)

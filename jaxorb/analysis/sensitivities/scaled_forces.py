@@ -1,6 +1,6 @@
 """Forces with a factor on them, so that one derivative gives the effect of a whole force."""
 
-from typing import Any
+from dataclasses import replace
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,7 +9,9 @@ import numpy as np
 from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import Quantity
-from jaxorb.forces import FiniteBurn, Force, Gravity, Impulse, Kink, Surroundings
+from jaxorb.forces import Discontinuity, Force, Gravity, Kink, MassDepletion, Surroundings
+from jaxorb.forces.base import discontinuities_of
+from jaxorb.forces.discontinuity import Reset
 from jaxorb.forces.gravity import point_mass
 
 
@@ -32,8 +34,12 @@ class Wrapped(Force):
         return self.force.elementwise
 
     @property
-    def breaks(self) -> Any:
-        return self.force.breaks
+    def discontinuities(self) -> tuple[Discontinuity, ...]:
+        return discontinuities_of(self.force)
+
+    @property
+    def mass_depletion(self) -> MassDepletion | None:
+        return self.force.mass_depletion
 
     @property
     def name(self) -> str:
@@ -49,9 +55,23 @@ class Wrapped(Force):
 
 
 class ScaledForce(Wrapped):
-    """A factor on all of a force but its central term."""
+    """A factor on all of a force but its central term: on its impulses and its use of propellant too."""
 
     whole_force: Scalar = 1.0
+
+    @property
+    def discontinuities(self) -> tuple[Discontinuity, ...]:
+        def scaled_reset(reset: Reset) -> Reset:
+            return lambda position, velocity, at: Vector.of(reset(position, velocity, at)) * self.whole_force
+
+        return tuple(replace(x, reset=x.reset and scaled_reset(x.reset)) for x in discontinuities_of(self.force))
+
+    @property
+    def mass_depletion(self) -> MassDepletion | None:
+        if (burn := self.force.mass_depletion) is None:
+            return None
+        flow = None if burn.flow is None else burn.flow * self.whole_force
+        return burn._replace(flow=flow, ratio=None if burn.ratio is None else burn.ratio**self.whole_force)
 
     def prepared(self) -> Force:
         return ScaledForce(self.force.prepared(), self.whole_force)
@@ -91,7 +111,4 @@ class ScaledGravity(Wrapped):
 
 
 def scaled(force: Force) -> Force:
-    """Burns stay bare, since the integrator knows them by their type. Their size is a parameter already."""
-    if isinstance(force, Impulse | FiniteBurn):
-        return force
     return ScaledGravity(force) if isinstance(force, Gravity) else ScaledForce(force)

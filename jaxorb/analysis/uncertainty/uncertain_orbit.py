@@ -19,8 +19,8 @@ from jaxorb.forces import Spacecraft
 from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator, Trajectory
+from jaxorb.propagation.arguments import checked_states, inside_span
 from jaxorb.propagation.parameter_set import ParameterIndex
-from jaxorb.propagation.solving import checked_states, inside_span
 from jaxorb.time import SpanLike, Times
 
 # A correlation matrix copied from a file is off by about this much.
