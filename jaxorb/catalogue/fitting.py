@@ -5,11 +5,12 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import jax
 import numpy as np
 
 from jaxorb._backend import hardware
@@ -19,43 +20,72 @@ from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
+from jaxorb.estimation.fitted_weather import table_of
+from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.model import is_drag_interval
+from jaxorb.forces import Force
 from jaxorb.formats import delimited, state_csv
 from jaxorb.formats.output import write_text
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import OrbitData
-from jaxorb.time import Epoch, EpochLike, iers
+from jaxorb.time import DateLike, Epoch, iers
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 TABLE = "parameters.csv"
+
+_Row: TypeAlias = dict[str, str | float]
+_Forces: TypeAlias = Sequence[Force] | Callable[[list[Force]], Sequence[Force]] | None
 
 _PLAIN_ID = re.compile(r"[0-9]{1,18}|[A-Z][0-9]{2}")
 
 
 def fit_catalogue(
-    data: Any,
+    data: OrbitSource,
     folder: str | os.PathLike[str],
-    start: EpochLike | None = None,
-    end: EpochLike | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
     *,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> CatalogueRun:
-    """Fit each object, to a saved fit in `fits/` and a row of `parameters.csv`. A repeated call goes on.
+    """Fit each object, to a saved fit in `fits/` and a row of `parameters.csv`. A repeated call resumes the run.
 
-    An object that cannot be fitted gets the status "failed" and a reason. The `options` go to `fit`, and
-    `scheduler`, `device` and `progress` are those of `propagate_catalogue`.
+    Args:
+        data: The result of `read`, files, element sets or ephemerides.
+        folder: A new or empty folder, or that of an interrupted run with the same data, options and tables.
+        start: The start of every window. By default each object has the window that suits its orbit.
+        end: The end of every window.
+        scheduler: A Dask address or `Client` to share the fits out to.
+        device: "cpu" or "gpu".
+        progress: Is given the number of objects done, and their total.
+        **options: The keyword arguments of `fit`, except `guess`.
+
+    Returns:
+        The folder, and the number of objects with each status. One that cannot be fitted is "failed", with a reason.
+
+    Raises:
+        InputError: If there are no data, or the folder holds another run.
     """
+    if options.get("guess") is not None:
+        raise InputError("A guess belongs to one object. In a catalogue, each starts from its own data.")
     data = as_orbit_data(data)
     histories = data.by_object()
     if not histories:
         raise InputError("There are no element sets or states.")
     window = {"start": start and Epoch(start), "end": end and Epoch(end)}
+    forces = options.get("forces")
+    of_sets, of_states = (_sampled(forces, precise) for precise in (False, bool(data.ephemerides)))
     settings = {
         "data": f"{len(histories)} objects, {digest(_content(histories))}",
         **{name: epoch and f"{epoch} UTC" for name, epoch in window.items()},
-        "options": tree_digest(options | {"forces": _sampled(options.get("forces"))}),
+        "options": tree_digest(options | {"forces": of_sets}),
+        # These two are None where they do not apply, as they are in a folder from before they were recorded.
+        "forces for precise orbits": tree_digest(of_states) if data.ephemerides and callable(forces) else None,
+        "space weather given with the forces": _weather_digest([of_sets, of_states]),
         "tables of Earth orientation and space weather": tree_digest([iers.finals(), space_weather.current().indices]),
     }
     progress = progress or (lambda done, total: None)
@@ -72,7 +102,7 @@ def fit_catalogue(
             progress(done, len(histories))
         rows = rows_of(place, data.objects)
         write_text(place / TABLE, delimited.to_text(_columns(rows)))
-    return CatalogueRun(place, dict(Counter(row["status"] for row in rows).most_common()), resumed)
+    return CatalogueRun(place, dict(Counter(str(row["status"]) for row in rows).most_common()), resumed)
 
 
 def _fit_one(history: OrbitData, options: Mapping[str, Any]) -> tuple[bool, str]:
@@ -90,12 +120,20 @@ def _content(histories: Mapping[str, OrbitData]) -> Iterator[str | bytes]:
             yield from (table.frame, table.epochs.mjd("TAI").tobytes(), table.states.tobytes(), repr(table.craft))
 
 
-def _sampled(forces: Any) -> Any:
+def _sampled(forces: _Forces, precise: bool) -> Sequence[Force] | list[list[Force]] | None:
     """A function that changes the default forces is known by what it makes of a low orbit's and a high orbit's."""
     if not callable(forces):
         return forces
-    circles = (np.array([r, 0, 0, 0, math.sqrt(GM_EARTH / r), 0]) for r in (1.1 * EARTH_RADIUS, 5 * EARTH_RADIUS))
-    return [list(forces(defaults.forces_for(state))) for state in circles]
+    low, high = (np.array([r, 0, 0, 0, math.sqrt(GM_EARTH / r), 0]) for r in (1.1 * EARTH_RADIUS, 5 * EARTH_RADIUS))
+    cases = [(low, ""), (high, ""), *([(high, "G01")] if precise else [])]
+    return [list(forces(defaults.model_for(state, key, precise, None))) for state, key in cases]
+
+
+def _weather_digest(forces: object) -> str | None:
+    """A force's table of space weather is no leaf of it, so `tree_digest` knows only its dates."""
+    listed = jax.tree.leaves(forces, is_leaf=lambda node: isinstance(node, Force))
+    tables = [table for force in listed if (table := table_of(force))]
+    return tree_digest([list(vars(table).values()) for table in tables]) if tables else None
 
 
 def _files(place: Path, key: str) -> tuple[Path, Path]:
@@ -104,19 +142,19 @@ def _files(place: Path, key: str) -> tuple[Path, Path]:
     return place / "fits" / f"{name}.json", place / "failures" / f"{name}.json"
 
 
-def rows_of(place: Path, names: Mapping[str, str]) -> list[dict[str, Any]]:
+def rows_of(place: Path, names: Mapping[str, str]) -> list[_Row]:
     """The table of a finished run, for the objects with these ids and names."""
     return [_row(place, key, name) for key, name in names.items()]
 
 
-def _row(place: Path, key: str, name: str) -> dict[str, Any]:
+def _row(place: Path, key: str, name: str) -> _Row:
     saved, failure = _files(place, key)
-    row = {"object_id": key, "object_name": name, "status": "ok", "reason": "", "file": "", "epoch_utc": ""}
+    row: _Row = {"object_id": key, "object_name": name, "status": "ok", "reason": "", "file": "", "epoch_utc": ""}
     if not saved.exists():
         return row | {"status": "failed", "reason": json.loads(failure.read_bytes())["reason"]}
     result = Fit.load(saved)
     row |= {"file": saved.relative_to(place).as_posix(), "epoch_utc": str(result.epoch)}
-    numbers = {"records": result.records, "rms_m": result.rms}
+    numbers: _Row = {"records": result.records, "rms_m": result.rms}
     numbers |= zip(state_csv.state_names("GCRF"), result.state.tolist(), strict=True)
     for label, parameter in result.parameters.items():
         if not is_drag_interval(label):
@@ -124,6 +162,6 @@ def _row(place: Path, key: str, name: str) -> dict[str, Any]:
     return row | numbers
 
 
-def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+def _columns(rows: list[_Row]) -> dict[str, list[str | float]]:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name, math.nan) for row in rows] for name in names}

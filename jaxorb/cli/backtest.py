@@ -38,7 +38,7 @@ def backtest(
     as_json: options.Json = False,
     no_checksum: options.NoChecksum = False,
 ) -> None:
-    """Slide a window along a history, and judge the fit and SGP4 by the element sets that came later.
+    """Slide a window along a history, and score the fit and SGP4 against the element sets that came later.
 
     Example: jaxorb backtest iss.tle --window 5d --horizon 3d
     """
@@ -56,7 +56,7 @@ def backtest(
     rows = [
         (w.end.iso(digits=0), *map(distance, (w.rms, w.error, w.sgp4_error)), f"{w.ratio:.2f}")
         if math.isfinite(w.error)
-        else (w.end.iso(digits=0), "failed", "", "", "")
+        else (w.end.iso(digits=0), "failed", "", distance(w.sgp4_error), "")
         for w in result.windows
     ]
     console.table(("window ends (UTC)", "fit RMS", "jaxorb", "SGP4", "SGP4/jaxorb"), rows, numbers=range(1, 5))

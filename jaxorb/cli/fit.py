@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -78,7 +79,7 @@ def fit(
         "craft": changes.craft(Spacecraft(), keep_bstar=False) if "craft" in changes.changes else None,
         "srp": srp,
         "empirical": empirical,
-        "estimate": dict(map(_prior, estimate or ())),
+        "estimate": _priors(estimate or ()),
         "solver": solver,
     }
     if every:
@@ -127,7 +128,7 @@ def show(result: Fit) -> None:
 
 
 def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: Any) -> None:
-    """With no folder, only the table is kept, and it is printed."""
+    """With no folder, the table is printed and nothing is saved."""
     with tempfile.TemporaryDirectory() as scratch:
         with console.progress_bar("Fitting") as progress:
             run = fit_catalogue(data, output or scratch, progress=progress, **settings)
@@ -140,6 +141,14 @@ def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: An
             sys.stdout.write((run.folder / fitting.TABLE).read_text(encoding="utf-8"))
     if "ok" not in run.counts:
         raise FitError("No object could be fitted. The table gives the reasons.")
+
+
+def _priors(texts: Sequence[str]) -> dict[str, Prior]:
+    priors: dict[str, Prior] = {}
+    for name, prior in map(_prior, texts):
+        if priors.setdefault(name, prior) != prior:
+            raise InputError(f"--estimate gives {name} two priors. Give only one of them.")
+    return priors
 
 
 def _prior(text: str) -> tuple[str, Prior]:

@@ -1,20 +1,23 @@
-"""The forces and the craft of a command: those that suit the orbit, changed by a TOML file and then by options."""
+"""The forces and the spacecraft of a command: those that suit the orbit, changed by a TOML file and then by options."""
 
 import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
 from jaxorb._support.text_input import Source
+from jaxorb.cli.force_changes import changed_force
 from jaxorb.errors import FileFormatError, InputError, choose
-from jaxorb.estimation.start import changed_craft
+from jaxorb.estimation.start import Start, changed_craft
 from jaxorb.forces import Force, Spacecraft, ThirdBody, settings
 
-File = Annotated[Path | None, typer.Option("--model", metavar="FILE", help="Forces, burns and the craft, in TOML.")]
+File = Annotated[
+    Path | None, typer.Option("--model", metavar="FILE", help="Forces, burns and the spacecraft, in TOML.")
+]
 Gravity = Annotated[str | None, typer.Option("--gravity", metavar="NxM", help="The degree and order, such as 20x20.")]
 Drag = Annotated[
     str | None, typer.Option("--drag", metavar="MODEL", help="nrlmsise00, harris-priester, ussa76 or none.")
@@ -35,6 +38,9 @@ Burns = Annotated[
     typer.Option("--burn", metavar="START,LENGTH,N[,ISP]", help="A burn along the track, such as 2h,10min,0.1,1500."),
 ]
 
+# Parsed TOML, whose types only its use can check.
+_Toml: TypeAlias = dict[str, Any]
+
 _LISTS = ("impulse", "finite_burn")
 _PROPAGATOR = ("earth_model", "ephemeris", "rtol")
 _KEYS = ("craft", "bodies", *_PROPAGATOR, *(kind for kind in settings.KINDS if kind != "third_body"))
@@ -44,7 +50,7 @@ _KEYS = ("craft", "bodies", *_PROPAGATOR, *(kind for kind in settings.KINDS if k
 class Model:
     """What the user asked to change. `origins` has the file of each key that came from one."""
 
-    changes: dict[str, Any] = field(default_factory=dict)
+    changes: _Toml = field(default_factory=dict)
     origins: dict[str, Source] = field(default_factory=dict)
 
     @staticmethod
@@ -71,10 +77,10 @@ class Model:
             model.update(_assignment(line))
         return model
 
-    def update(self, changes: dict[str, Any], source: Source | None = None) -> None:
+    def update(self, changes: _Toml, source: Source | None = None) -> None:
         for name, value in changes.items():
             try:
-                key = choose("part of a model", name, _KEYS)
+                key = choose("key of a model", name, _KEYS)
             except InputError as error:
                 raise _located(error, source, name) from None
             old = self.changes.get(key)
@@ -98,46 +104,55 @@ class Model:
             self.update({"finite_burn": dict(zip(("start", "duration", "thrust", "isp"), values, strict=True))})
 
     @property
-    def propagator_options(self) -> dict[str, Any]:
+    def propagator_options(self) -> _Toml:
         return {key: value for key, value in self.changes.items() if key in _PROPAGATOR}
 
-    def craft(self, default: Spacecraft, keep_bstar: bool = True) -> Spacecraft:
-        """Unless C_D is given, the default's B* is kept through a change of mass or area."""
+    def craft(self, default: Spacecraft, keep_bstar: bool = True, keep_cr: bool = False) -> Spacecraft:
+        """A change of mass or area can keep the default's C_D·A/m and C_R·A/m, unless the coefficient is given."""
         given = self.changes.get("craft", {})
         try:
             if not isinstance(given, dict):
                 raise InputError("craft is a table of mass, area, cd and cr.")
-            return changed_craft(default, given, keep_bstar)
+            return changed_craft(default, given, keep_bstar, keep_cr)
         except InputError as error:
             raise _located(error, self.origins.get("craft"), "craft") from None
 
+    def craft_of(self, start: Start) -> Spacecraft:
+        """The start's spacecraft as changed, with the area-to-mass products that were measured."""
+        return self.craft(start.craft, start.has_bstar, start.has_cr)
+
     def forces(self, defaults: Sequence[Force]) -> list[Force]:
+        """A force that is there already keeps every setting that is not named, its fitted values among them."""
         forces = list(defaults)
         for key, value in self.changes.items():
             try:
                 if key == "bodies":
-                    others = [force for force in forces if not isinstance(force, ThirdBody)]
-                    forces = [*others, *map(ThirdBody, value if isinstance(value, list) else [value])]
+                    present = {force.body: force for force in forces if isinstance(force, ThirdBody)}
+                    bodies = map(ThirdBody, value if isinstance(value, list) else [value])
+                    forces = [force for force in forces if not isinstance(force, ThirdBody)]
+                    forces += [present.get(body.body, body) for body in bodies]
                 elif key in _LISTS:
                     forces += [settings.build(key, _table(key, burn)) for burn in value]
                 elif key in settings.KINDS:
                     old = next((force for force in forces if type(force) is settings.KINDS[key]), None)
-                    forces = [force for force in forces if force is not old]
-                    if value is not False:
-                        size = {"degree": old.degree} if key == "gravity" and old else {}  # type: ignore[attr-defined]
-                        forces.insert(0 if size else len(forces), settings.build(key, size | _table(key, value)))
+                    if value is False:
+                        forces = [force for force in forces if force is not old]
+                    elif old is None:
+                        forces.append(settings.build(key, _table(key, value)))
+                    else:
+                        forces = [changed_force(old, _table(key, value)) if force is old else force for force in forces]
             except InputError as error:
                 raise _located(error, self.origins.get(key), key) from None
         return forces
 
 
-def _table(key: str, value: Any) -> dict[str, Any]:
+def _table(key: str, value: object) -> _Toml:
     if value is not True and not isinstance(value, dict):
         raise InputError(f"{key} is true, false or a table of settings, not {value!r}.")
-    return {} if value is True else value
+    return value if isinstance(value, dict) else {}
 
 
-def _beside(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _beside(changes: _Toml, folder: Path) -> _Toml:
     """Files that a model file names are found from its own folder."""
     for key, value in changes.items():
         if isinstance(value, dict):
@@ -147,7 +162,7 @@ def _beside(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
     return changes
 
 
-def _assignment(line: str) -> dict[str, Any]:
+def _assignment(line: str) -> _Toml:
     key, _, value = line.partition("=")
     # The shell has usually eaten the quotes round a word.
     for text in (line, f"{key}='{value.strip()}'"):
@@ -158,11 +173,11 @@ def _assignment(line: str) -> dict[str, Any]:
     raise InputError(f"--set takes KEY=VALUE, like drag.f107=150, not {line!r}.")
 
 
-def _fields(text: str, durations: int, numbers: int, usage: str) -> list[Any]:
+def _fields(text: str, durations: int, numbers: int, usage: str) -> list[str | float | None]:
     """Durations, then numbers, then a specific impulse or None."""
     words = text.split(",")
     try:
-        values = [*words[:durations], *map(float, words[durations:])]
+        values: list[str | float] = [*words[:durations], *map(float, words[durations:])]
     except ValueError:
         values = []
     if len(values) - durations - numbers not in (0, 1):

@@ -15,7 +15,7 @@ from jaxorb.propagation import ParameterSet
 from jaxorb.records import ElementSet
 
 # Under strong drag, SGP4's B* is within this factor of the physical one.
-_PLAUSIBLE_FACTOR = 10.0
+PLAUSIBLE_FACTOR = 10.0
 
 
 class AprioriCraft(NamedTuple):
@@ -54,7 +54,7 @@ class AprioriCraft(NamedTuple):
             given is not None
             and bool(of_sets and height < STRONG_DRAG)
             and not requested.keys() & {"bstar", "cd"}
-            and not 1 / _PLAUSIBLE_FACTOR < craft.bstar / of_sets < _PLAUSIBLE_FACTOR
+            and not 1 / PLAUSIBLE_FACTOR < craft.bstar / of_sets < PLAUSIBLE_FACTOR
         )
         trusted = given is not None and not contradicted
         # The forces depend on C_D·A/m and C_R·A/m, so a mass or an area that comes alone says nothing of them.

@@ -2,33 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxorb.constants import DAY
 from jaxorb.environment import space_weather
 from jaxorb.errors import FitError, InputError
 from jaxorb.estimation import defaults
-from jaxorb.estimation.comparison import compare
+from jaxorb.estimation.comparison import compare, sgp4_errors
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
+from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.forces import Drag, Force
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import ElementSet, OrbitData
-from jaxorb.time import Epoch, duration
+from jaxorb.time import DurationLike, Epoch, duration
 
 # The square root of chi-square's 95th percentile, for three degrees of freedom.
 _RADIUS_95 = 2.7955
-# A window is judged by the sets in this last part of the horizon.
-_JUDGED = 0.25
+# A window is scored against the sets in this last fraction of the horizon.
+_SCORED = 0.25
 _FEWEST_SETS = 3
 
 
 class Window(NamedTuple):
-    """Median distances in metres from the `judges`, of which `inside` lay in the predicted 95% region.
+    """One window of a backtest.
 
-    A fit that failed has an infinite error, and counts as a loss.
+    Attributes:
+        end: The epoch of its last element set.
+        rms: The fit's RMS residual in m, or NaN if the fit failed.
+        error: The median distance in m from the prediction to the later sets. A failed fit's is infinite: a loss.
+        sgp4_error: The same for SGP4, from the window's last set.
+        judges: The number of later sets that it was scored against.
+        inside: How many of those lay in the predicted 95% region.
     """
 
     end: Epoch
@@ -40,12 +48,24 @@ class Window(NamedTuple):
 
     @property
     def ratio(self) -> float:
+        """SGP4's error over the fit's."""
         return self.sgp4_error / self.error
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """`window` and `horizon` are in seconds. `weather` is "observed", "forecast", or "none" with no drag."""
+    """The scores of every window along one history.
+
+    Attributes:
+        object: The object's id.
+        name: The object's name.
+        window: The length of each fit, in seconds.
+        horizon: The length of each prediction, in seconds.
+        weather: The space weather after each window: "observed", "forecast", or "none" where there is no drag.
+        windows: The scores, in time order.
+        skipped_for_manoeuvres: The number of windows left out for a manoeuvre in them or in their horizon.
+        skipped_for_gaps: The number left out for too few element sets.
+    """
 
     object: str
     name: str
@@ -58,33 +78,48 @@ class Backtest:
 
     @property
     def median_ratio(self) -> float:
-        """SGP4's error over ours."""
+        """The median over the windows of SGP4's error over the fit's."""
         return float(np.median([window.ratio for window in self.windows]))
 
     @property
     def share_better(self) -> float:
+        """The fraction of the windows in which the fit beat SGP4."""
         return float(np.mean([window.ratio > 1 for window in self.windows]))
 
     @property
     def share_inside(self) -> float:
+        """The fraction of the later sets that lay in the predicted 95% region."""
         return sum(window.inside for window in self.windows) / sum(window.judges for window in self.windows)
 
 
 def backtest(
-    data: Any,
-    window: Any = None,
-    horizon: Any = None,
+    data: OrbitSource,
+    window: DurationLike | None = None,
+    horizon: DurationLike | None = None,
     object: str | int | None = None,
     *,
-    stride: Any = None,
+    stride: DurationLike | None = None,
     forecast_weather: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Backtest:
-    """Slide a window along a history, by `stride` (a week by default). Durations are seconds or text like "10d".
+    """Slide a window along a history, and score each fit and SGP4 against the element sets that came later.
 
-    No set from after a window reaches its fit. The space weather that followed does, unless
-    `forecast_weather` puts a plain forecast in its place. A window with a manoeuvre in it or in its
-    horizon is skipped.
+    No set from after a window reaches its fit. A window with a manoeuvre in it or in its horizon is skipped.
+
+    Args:
+        data: The result of `read`, files or element sets.
+        window: The length of each fit: seconds, or text such as "10d". The default suits the orbit.
+        horizon: The length of each prediction. The default is 7 days under strong drag, and otherwise 21.
+        object: An id, a designator or a part of a name, where the data hold several objects.
+        stride: How far the window moves each time. The default is a week.
+        forecast_weather: Whether a plain forecast replaces the space weather that was observed after each window.
+        progress: Is given a line of text before each fit.
+
+    Returns:
+        The scores.
+
+    Raises:
+        InputError: If the data are not element sets, or no window can be used.
     """
     history = as_orbit_data(data).select(object)
     if not history.element_sets:
@@ -102,16 +137,16 @@ def backtest(
     for count, end in enumerate(ends, start=1):
         inside = np.flatnonzero((t >= end - length) & (t <= end))
         lead = t - t[inside[-1]] if len(inside) >= _FEWEST_SETS else np.full_like(t, np.inf)
-        judges = np.flatnonzero((lead >= (1 - _JUDGED) * ahead) & (lead <= ahead))
-        if not len(judges):
+        later = np.flatnonzero((lead >= (1 - _SCORED) * ahead) & (lead <= ahead))
+        if not len(later):
             gaps += 1
-        elif any(after > t[inside[0]] and before < t[judges[-1]] for before, after in burns):
+        elif any(after > t[inside[0]] and before < t[later[-1]] for before, after in burns):
             manoeuvres += 1
         else:
             if progress:
                 progress(f"window {count} of {len(ends)}")
             windows.append(
-                _judge(sets[: inside[-1] + 1], sets[inside[0]].epoch, [sets[i] for i in judges], forecast_weather)
+                _score(sets[: inside[-1] + 1], sets[inside[0]].epoch, [sets[i] for i in later], forecast_weather)
             )
     if not windows:
         raise InputError(
@@ -124,18 +159,23 @@ def backtest(
     return Backtest(key, name, length, ahead, weather, tuple(windows), manoeuvres, gaps)
 
 
-def _judge(past: tuple[ElementSet, ...], start: Epoch, judges: list[ElementSet], forecast_weather: bool) -> Window:
+def _score(past: tuple[ElementSet, ...], start: Epoch, later: list[ElementSet], forecast_weather: bool) -> Window:
     last = past[-1]
 
     def as_known_then(forces: list[Force]) -> list[Force]:
         table = space_weather.current().known_at(last.epoch)
         return [Drag(space_weather=table) if isinstance(force, Drag) else force for force in forces]
 
+    sgp4_error = _median_error(sgp4_errors(last, later))
     try:
         result = fit(OrbitData(past), start=start, forces=as_known_then if forecast_weather else None)
     except FitError:
-        return Window(last.epoch, np.nan, np.inf, 1.0, len(judges), 0)
-    errors = compare(result, last, judges)
+        return Window(last.epoch, np.nan, np.inf, sgp4_error, len(later), 0)
+    errors = compare(result, last, later)
+    inside = int((errors.mahalanobis < _RADIUS_95).sum())
+    return Window(last.epoch, result.rms, _median_error(errors.fit), sgp4_error, len(later), inside)
+
+
+def _median_error(distances: Float[np.ndarray, "n"]) -> float:
     # An orbit that has decayed while the object flies on is as wrong as can be.
-    ours, theirs = (float(np.median(np.nan_to_num(miss, nan=1e9))) for miss in (errors.fit, errors.sgp4))
-    return Window(last.epoch, result.rms, ours, theirs, len(judges), int((errors.mahalanobis < _RADIUS_95).sum()))
+    return float(np.median(np.nan_to_num(distances, nan=1e9)))

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import FitError
 from jaxorb.estimation.least_squares import LeastSquares, Linearisation
-from jaxorb.estimation.model import retract
+from jaxorb.estimation.model import is_drag_interval, retract
 from jaxorb.estimation.solvers import Solver
 
 # A parameter is observable when the data leave it less than this share of its prior's uncertainty.
@@ -156,13 +156,18 @@ def _rejected_priors(
 ) -> Float[np.ndarray, "unknowns"]:
     """What the data say of each unknown without its prior, where that rejects a prior of this `sigma`, or else NaN."""
     priors, from_data = problem.priors, np.full(len(sigma), np.nan)
-    axes, step = problem.with_inflated_noise(linear).principal_axes(linear)
+    problem = problem.with_inflated_noise(linear)
+    axes, step = problem.principal_axes(linear)
     departure, variance = linear.unknowns + axes @ step - priors.mean, (axes**2).sum(axis=1)
     for i in np.flatnonzero(problem.free & np.isfinite(sigma) & ~priors.in_process):
         # The estimate is the mean of the prior's value and the data's, and this is the weight of the data's.
         weight = 1 - variance[i] / priors.sigma[i] ** 2
         if weight > 1e-6 and (departure[i] / weight) ** 2 > _REJECTED**2 * (variance[i] / weight + sigma[i] ** 2):
             from_data[i] = priors.mean[i] + departure[i] / weight
+    for i, shift, spread in zip(np.flatnonzero(~problem.free), *problem.if_freed(linear), strict=True):
+        is_tested = not priors.is_default[i] and not is_drag_interval(priors.names[i - 6])
+        if is_tested and shift**2 > _REJECTED**2 * spread:
+            from_data[i] = priors.mean[i] + shift
     return from_data
 
 

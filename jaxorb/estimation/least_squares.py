@@ -134,6 +134,16 @@ class LeastSquares:
         consider = (np.eye(len(held))[:, held] - axes @ left.T @ design[:, held]) * self.priors.sigma[held]
         return axes @ axes.T + consider @ consider.T
 
+    def if_freed(self, linear: Linearisation) -> tuple[Float[np.ndarray, "held"], Float[np.ndarray, "held"]]:
+        """The step and the variance that each held unknown would have, if it alone were freed."""
+        design, target = self.system(linear)
+        left, columns = self._decompose(design)[1], design[:, ~self.free]
+        own = columns - left @ (left.T @ columns)
+        information = (own**2).sum(axis=0)
+        # What is left of a column that the free ones span is rounding.
+        variance = 1 / np.where(information > 1e-16 * (columns**2).sum(axis=0), information, np.nan)
+        return variance * (target @ own), variance
+
     def _whiten(self, arrays: Sequence[Float[HostOrDevice, "n k ..."]]) -> list[Float[HostOrDevice, "rows ..."]]:
         return [noise.whiten(array) for noise, array in zip(self.noises, arrays, strict=True)]  # type: ignore[type-var]
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.elements import to_classical
@@ -31,13 +31,13 @@ def fit_element_set(states: Ephemeris, number: int, designator: str = "") -> tup
     template = ElementSet(number, states.epochs[0], motion, 0, 0, 0, 0, 0, name=states.name, designator=designator)
     free = np.diag(_STEPS)[: 7 if perigee_height(teme[0]) < _DRAG_CEILING else 6]
 
-    def miss(unknowns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def miss(unknowns: Float[np.ndarray, "7"], rows: Bool[np.ndarray, "n"]) -> Float[np.ndarray, "residuals"]:
         try:
             return np.ravel(teme[rows, :3] - _elements(template, unknowns).teme_states(t[rows])[0][:, :3])
         except InputError:
             return np.full(3 * rows.sum(), np.nan)
 
-    # Osculating elements drift far from mean ones in days, so one turn is fitted first, and without B*.
+    # Osculating elements drift far from mean ones in days, so one revolution is fitted first, and without B*.
     first = np.abs(t) <= max(DAY / motion, np.sort(np.abs(t))[min(len(t), 8) - 1])
     for rows, steps in ((first, free[:6]), (np.ones(len(t), bool), free)):
         residuals = miss(unknowns, rows)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from jaxorb.errors import JaxorbWarning
-from jaxorb.estimation.apriori_craft import AprioriCraft
+from jaxorb.estimation.apriori_craft import PLAUSIBLE_FACTOR, AprioriCraft
 from jaxorb.estimation.estimator import Estimate
 from jaxorb.estimation.fit_data import FitData
 from jaxorb.estimation.records import Parameter
@@ -21,7 +21,7 @@ def notes_and_warnings(
     data: FitData, apriori: AprioriCraft, found: Estimate, parameters: Mapping[str, Parameter], craft: Spacecraft
 ) -> tuple[str, ...]:
     """The notes of a fit. Those that contradict the user are also raised as warnings."""
-    conflicts = [*_prior_conflicts(apriori, found), *((note, True) for note in _sigma_conflicts(found))]
+    conflicts = [*_prior_conflicts(apriori, found, parameters), *((note, True) for note in _sigma_conflicts(found))]
     for note, contradicts_user in conflicts:
         if contradicts_user:
             warnings.warn(note, JaxorbWarning, stacklevel=4)
@@ -51,7 +51,9 @@ def _left_out(data: FitData, found: Estimate) -> Iterator[str]:
         yield "The newest set is among them. If it follows a manoeuvre, this fit is of the orbit before that."
 
 
-def _prior_conflicts(apriori: AprioriCraft, found: Estimate) -> Iterator[tuple[str, bool]]:
+def _prior_conflicts(
+    apriori: AprioriCraft, found: Estimate, parameters: Mapping[str, Parameter]
+) -> Iterator[tuple[str, bool]]:
     """Each note, and whether it is the user who is contradicted."""
     craft, priors = apriori.craft, found.problem.priors
     advice = (
@@ -60,7 +62,12 @@ def _prior_conflicts(apriori: AprioriCraft, found: Estimate) -> Iterator[tuple[s
     if apriori.contradiction is not None:
         note = f"The spacecraft's C_D·A/m is far from the element sets' B* of {apriori.contradiction:.2g}"
         yield f"{note}, so B* and C_R·A/m were fitted as if no spacecraft were given. {advice}", True
-    for name, value in found.conflicts.items():
+    conflicts = dict(found.conflicts)
+    # The default prior reaches below zero, so no drag is too small for it in standard deviations.
+    if apriori.given and (drag := parameters.get("bstar")) and priors.is_default[6 + priors.names.index("bstar")]:
+        bound = abs(drag.value) + 3 * drag.sigma
+        conflicts |= {"bstar": drag.value} if bound < drag.prior / PLAUSIBLE_FACTOR else {}
+    for name, value in conflicts.items():
         i = 6 + priors.names.index(name)
         note = f"The data put {symbol(name)} near {value:.4g}, and reject its prior of {priors.mean[i]:.4g}."
         if not priors.is_default[i]:

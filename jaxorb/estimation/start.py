@@ -1,12 +1,13 @@
 """Where a propagation starts: one record of some orbit files, or a saved fit."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxorb._support.text_input import Source
-from jaxorb.errors import InputError
+from jaxorb.errors import InputError, choose
 from jaxorb.estimation import defaults, storage
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft, settings
@@ -16,9 +17,9 @@ from jaxorb.time import Epoch
 
 
 class Start(NamedTuple):
-    """One GCRF state, with the forces and the craft that suit it.
+    """One GCRF state, with the forces and the spacecraft that suit it.
 
-    `has_bstar` says that the craft's C_D·A/m was measured, so that a new mass or area should leave it as it is.
+    `has_bstar` and `has_cr` say that C_D·A/m and C_R·A/m were measured, so that a new mass or area leaves them alone.
     """
 
     orbit: Ephemeris
@@ -26,9 +27,10 @@ class Start(NamedTuple):
     craft: Spacecraft
     has_bstar: bool
     elements: ElementSet | None = None
+    has_cr: bool = False
 
     def craft_with(self, given: Mapping[str, float]) -> Spacecraft:
-        return changed_craft(self.craft, given, self.has_bstar)
+        return changed_craft(self.craft, given, self.has_bstar, self.has_cr)
 
     @property
     def caveats(self) -> list[str]:
@@ -37,10 +39,16 @@ class Start(NamedTuple):
         return []
 
 
-def changed_craft(craft: Spacecraft, given: Mapping[str, Any], keep_bstar: bool) -> Spacecraft:
-    """The craft with some of its numbers replaced. B* can be kept only where C_D is not among them."""
-    changed = settings.construct("craft", Spacecraft, {**settings.plain(craft), **given})
-    return changed.with_bstar(craft.bstar) if keep_bstar and given and "cd" not in given and changed.area else changed
+def changed_craft(craft: Spacecraft, given: Mapping[str, float], keep_bstar: bool, keep_cr: bool = False) -> Spacecraft:
+    """The spacecraft with some numbers replaced. C_D·A/m or C_R·A/m can be kept if its coefficient is not given."""
+    values = settings.plain(craft)
+    given = {choose("setting of craft", name, values): value for name, value in given.items()}
+    changed = settings.construct("craft", Spacecraft, values | given)
+    if not (given.keys() & {"mass", "area"} and changed.area):
+        return changed
+    ratio = (craft.area / craft.mass) / (changed.area / changed.mass)
+    retained = [name for name, keep in (("cd", keep_bstar), ("cr", keep_cr)) if keep and name not in given]
+    return Spacecraft(**values | given | {name: values[name] * ratio for name in retained})
 
 
 def load(sources: Sequence[Source], checksum: bool = True) -> Fit | OrbitData:
@@ -53,7 +61,8 @@ def start_of(loaded: Fit | OrbitData, object: str | None = None, record: str = "
     """`record` is "first", "last" or a time, which stands for the record nearest to it. A fit has only one."""
     if isinstance(loaded, Fit):
         orbit = Ephemeris([loaded.epoch], [loaded.state], "GCRF", loaded.name, loaded.object)
-        return Start(orbit, list(loaded.forces), loaded.craft, has_bstar=True)
+        has_cr = "cr" in loaded.parameters and loaded.parameters["cr"].estimated
+        return Start(orbit, list(loaded.forces), loaded.craft, has_bstar=True, has_cr=has_cr)
     chosen = loaded.select(object)
     if chosen.element_sets:
         elements = chosen[
@@ -72,7 +81,7 @@ def start_of(loaded: Fit | OrbitData, object: str | None = None, record: str = "
     return Start(orbit, defaults.forces_for(orbit.states[0]), table.craft or Spacecraft(), has_bstar=False)
 
 
-def _pick(t: np.ndarray, origin: Epoch, record: str) -> int:
+def _pick(t: Float[np.ndarray, "n"], origin: Epoch, record: str) -> int:
     """The row of a record, among those at `t` seconds from the origin."""
     if (word := record.strip().lower()) in ("first", "last"):
         return int(np.argmin(t) if word == "first" else np.argmax(t))

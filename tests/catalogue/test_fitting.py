@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
+from jaxorb.environment import space_weather
+from jaxorb.time import iers
 
 WINDOW = ["--from", "2023-01-01", "--to", "2023-01-04"]
 
@@ -39,6 +41,47 @@ def test_every_object_is_fitted_as_it_would_be_alone(histories, jaxorb_command):
     for change in (["--gravity", "8x8"], ["--cr", "1.1"], ["--to", "2023-01-03"]):
         code, _, messages = jaxorb_command("fit", histories, "--all", *WINDOW, "-o", "out", *change)
         assert (code, "other settings" in messages) == (2, True)
+
+
+def _weather(flux, last_observed=60000):
+    return jo.environment.SpaceWeather(59900, last_observed, np.full((200, 3), [flux, flux, 10.0]))
+
+
+def _ecom_shadow(shadow):
+    return lambda forces: [jo.Ecom(shadow=shadow) if isinstance(force, jo.Ecom) else force for force in forces]
+
+
+@pytest.mark.parametrize(
+    ("option", "first", "second"),
+    [
+        ("forces", [jo.Drag(space_weather=_weather(150))], [jo.Drag(space_weather=_weather(170))]),
+        ("forces", *(lambda _, flux=flux: [jo.Drag(space_weather=_weather(flux))] for flux in (150, 170))),
+        ("forces", [jo.Drag(space_weather=_weather(150))], [jo.Drag(space_weather=_weather(150, 59950))]),
+        ("forces", [jo.Drag()], [jo.Drag(space_weather=_weather(150))]),
+        ("forces", [jo.Gravity(4)], [jo.Gravity(4).without("J3")]),
+        ("forces", _ecom_shadow("conical"), _ecom_shadow("none")),
+        ("estimate", {"cr": jo.Prior(1.2, 0.1)}, {"cr": jo.Prior(1.2, 0.2)}),
+        ("craft", jo.Spacecraft(area=3), jo.Spacecraft(area=4)),
+        ("variable_drag", True, False),
+    ],
+)
+def test_a_run_is_not_resumed_with_another_input(tmp_path, option, first, second):
+    table = jo.Ephemeris(["2023-01-01"], [[7e6, 0, 0, 0, 7.5e3, 0]], id="G01")
+    assert [jo.fit_catalogue(table, tmp_path, **{option: first}).resumed for _ in range(2)] == [0, 1]
+    with pytest.raises(jo.InputError, match="other settings"):
+        jo.fit_catalogue(table, tmp_path, **{option: second})
+
+
+@pytest.mark.parametrize("changed", ["space weather", "Earth orientation"])
+def test_a_run_is_not_resumed_with_other_installed_tables(tmp_path, monkeypatch, changed):
+    table, finals = jo.Ephemeris(["2023-01-01"], [[7e6, 0, 0, 0, 7.5e3, 0]]), iers.finals()
+    jo.fit_catalogue(table, tmp_path)
+    if changed == "space weather":
+        monkeypatch.setattr(space_weather, "current", lambda: _weather(150))
+    else:
+        monkeypatch.setattr(iers, "finals", lambda: finals._replace(rows=finals.rows + np.eye(7)[1] * 1e-9))
+    with pytest.raises(jo.InputError, match="other settings"):
+        jo.fit_catalogue(table, tmp_path)
 
 
 def test_with_no_folder_the_table_is_printed(histories, jaxorb_command):

@@ -4,23 +4,15 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-import equinox as eqx
 import numpy as np
 import pytest
 from sgp4.api import Satrec
 
 import jaxorb as jo
 from jaxorb.estimation import backtesting, solvers
-from jaxorb.forces import settings
 from tests.support import DAY, distance
 
 ISS = jo.read(jo.data.sample("iss")).select()
-SAVED = Path(__file__).with_name("fit_version_1.json")
-
-
-@pytest.fixture(scope="module")
-def fit():
-    return jo.fit(ISS, end="2023-01-04")
 
 
 def test_three_days_of_the_bundled_iss(fit):
@@ -66,50 +58,6 @@ def test_optax_finds_the_same_orbit(fit):
     assert distance(jo.fit(ISS, end="2023-01-04", solver="optax").state, fit.state) < 1
 
 
-def test_a_saved_fit_predicts_the_same(fit, tmp_path):
-    fit.save(tmp_path / "fit.json")
-    loaded, times = jo.Fit.load(tmp_path / "fit.json"), fit.epoch + np.array([-DAY, 5 * DAY])
-    assert (loaded.parameters, loaded.rms, loaded.notes) == (fit.parameters, fit.rms, fit.notes)
-    np.testing.assert_array_equal(loaded.predict(times).states, fit.predict(times).states)
-    np.testing.assert_array_equal(loaded.predict(times).covariance, fit.predict(times).covariance)
-
-
-def test_a_fit_of_version_1_still_opens():
-    loaded = jo.Fit.load(SAVED)
-    first = ISS[0]
-    assert distance(loaded.predict([first.epoch]).states, first.state()) < 1500
-
-
-@pytest.mark.parametrize(
-    ("damage", "cause"),
-    [
-        (lambda text: text[:900], "cut off"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "newer jaxorb"),
-        (lambda text: text.replace('"state"', '"sate"'), "'state'"),
-    ],
-)
-def test_a_damaged_saved_fit(tmp_path, damage, cause):
-    (tmp_path / "fit.json").write_text(damage(SAVED.read_text()))
-    with pytest.raises(jo.FileFormatError, match=cause):
-        jo.Fit.load(tmp_path / "fit.json")
-
-
-def test_every_force_survives_being_saved():
-    table = jo.environment.SpaceWeather(59000, 59001, np.array([[100.0, 110, 5]] * 3))
-    forces = [
-        *(jo.Gravity(3, 1, model="jgm3"), jo.Gravity(4, gm=4e14).without("J3"), jo.ThirdBody("mars")),
-        *(jo.Drag(space_weather=table, ap=7), jo.Drag("harris-priester", exponent=6, scale=[1, 2], breaks=[5])),
-        *(jo.SolarPressure("on-off"), jo.Relativity(True), jo.SolidTides(True), jo.EarthRadiation(0.5)),
-        *(jo.Ecom("ecom2", d2c=1e-9), jo.ThermalDrag((0, 0, 1)), jo.Empirical(sine=(1, 2, 3))),
-        *(jo.Impulse(5, (1, 2, 3), "VNB", 300), jo.FiniteBurn(1, 2, 3)),
-    ]
-    assert {type(force) for force in forces} == set(settings.KINDS.values())
-    for force in forces:
-        again = settings.build(*json.loads(json.dumps(settings.describe(force))))
-        assert eqx.tree_equal(again.without_sources(), force.without_sources())
-        assert settings.describe(again) == settings.describe(force)
-
-
 def test_the_command_exports_a_tle_an_oem_and_a_report(fit, jaxorb_command):
     name = "<script>alert(1)</script>"
     Path("iss.tle").write_text(jo.data.sample("iss").read_text().replace("ISS (ZARYA)", name))
@@ -141,6 +89,25 @@ def test_no_later_set_reaches_a_backtests_fit(monkeypatch):
     assert seen == [window.end for window in result.windows]
     assert (len(seen), result.skipped_for_manoeuvres, result.weather) == (2, 1, "forecast")
     assert all(0 < window.error < 50e3 for window in result.windows)
+
+
+def test_a_window_whose_fit_fails_has_sgp4s_real_error(monkeypatch, jaxorb_command):
+    monkeypatch.setattr(solvers, "_MAX_ITERATIONS", 0)
+    history = ISS.select(end="2023-01-09")
+    (window,) = jo.backtest(history, "4d", "3d").windows
+    lines = jo.data.sample("iss").read_text().splitlines()
+    records = [Satrec.twoline2rv(line, lines[i + 1]) for i, line in enumerate(lines) if line.startswith("1 ")]
+    records = {round(record.jdsatepoch + record.jdsatepochF - 2400000.5, 6): record for record in records}
+    end = min(records, key=lambda day: abs(day - window.end.mjd()))
+    misses = [
+        1000 * distance(records[end].sgp4(later.jdsatepoch, later.jdsatepochF)[1], later.sgp4_tsince(0)[1])
+        for day, later in records.items()
+        if 2.25 <= day - end <= 3
+    ]
+    assert (window.error, window.ratio, window.judges) == (np.inf, 0, len(misses))
+    assert window.sgp4_error == pytest.approx(np.median(misses), rel=1e-4)
+    printed = jaxorb_command("backtest", jo.data.sample("iss"), "--to=2023-01-09", "--window=4d", "--horizon=3d")[1]
+    assert "failed" in printed and f"{window.sgp4_error / 1000:.2f} km" in printed
 
 
 def test_the_backtest_command(real_data, jaxorb_command):

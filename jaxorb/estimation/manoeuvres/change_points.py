@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 Series: TypeAlias = Float[np.ndarray, "n"]
@@ -114,7 +114,7 @@ def _scores(days: Series, values: Series, width: int, allowance: Allowance) -> S
     return jump / np.hypot(_STEP_THRESHOLD * noise, allowance(jump, drift / span, span))
 
 
-def _extent(rise: Series, taken: np.ndarray, start: int, stop: int) -> tuple[int, int]:
+def _extent(rise: Series, taken: Bool[np.ndarray, "n"], start: int, stop: int) -> tuple[int, int]:
     """The run of intervals, through the steepest in a window, over which the series keeps on rising."""
     peak = start + int(np.argmax(rise[start:stop]))
     gain = np.where(taken, -np.inf, rise - _RAMP_FOOT * max(rise[start:stop].mean(), 0.0))

@@ -30,7 +30,7 @@ OrbitSource: TypeAlias = OrbitData | _Item | Sequence[_Item]
 # Sets closer than this, in days, are reissues from the same tracking, and would confirm each other's errors.
 _REISSUE = 0.04
 _SMALLEST_RISE = 2.0  # m of semi-major axis
-_SMALLEST_TURN = 1.0  # m/s across the track
+_SMALLEST_PLANE_CHANGE = 1.0  # m/s across the track
 _MOON_TIDE = 8.6e-14  # the Moon's GM over its distance cubed, 1/s²
 _TIDE_SHARE = 0.4
 _DRAG_CEILING = 8.4e6  # m of perigee radius
@@ -44,9 +44,12 @@ _LOOK_AHEAD = 1.0
 class Manoeuvre:
     """A change of orbit, which may be several burns close together.
 
-    `before` is the epoch of the last element set clearly before it, and `after` that of the first to have settled.
-    `rtn` is in m/s. Its radial part is not estimated and is zero. The sign of its normal part says little, since
-    opposite burns half a revolution apart turn the plane alike.
+    Attributes:
+        epoch: The best estimate of its time.
+        rtn: Its Δv in m/s. The radial component is not estimated and is zero. The sign of the normal one says
+            little, since opposite burns half a revolution apart rotate the plane alike.
+        before: The epoch of the last element set clearly before it.
+        after: The epoch of the first element set to have settled after it.
     """
 
     epoch: Epoch
@@ -56,15 +59,28 @@ class Manoeuvre:
 
     @property
     def delta_v(self) -> float:
+        """The size of the burn, in m/s."""
         return math.hypot(*self.rtn)
 
 
 def detect_manoeuvres(
     data: OrbitSource, object: str | int | None = None, start: DateLike | None = None, end: DateLike | None = None
 ) -> list[Manoeuvre]:
-    """The manoeuvres of one object, in time order. Fewer than six element sets show none.
+    """Find the manoeuvres of one object in its element sets.
 
     A change counts once two later sets agree on it, so a burn before the very last set is not seen.
+
+    Args:
+        data: The result of `read`, files or element sets.
+        object: An id, a designator or a part of a name, where the data hold several objects.
+        start: Leave out the sets before this date.
+        end: Leave out the sets after this date.
+
+    Returns:
+        The manoeuvres in time order. Fewer than six element sets show none.
+
+    Raises:
+        InputError: If the data are a table of states, or the window is empty.
     """
     chosen = as_orbit_data(data).select(object, start, end)
     if not chosen.element_sets:
@@ -77,18 +93,18 @@ def detect_manoeuvres(
 
 
 def _usable(sets: Sequence[ElementSet]) -> list[ElementSet]:
-    kept: list[ElementSet] = []
+    usable: list[ElementSet] = []
     for elements in reversed(sets):
-        is_reissued = kept and kept[-1].epoch - elements.epoch < _REISSUE * DAY
+        is_reissued = usable and usable[-1].epoch - elements.epoch < _REISSUE * DAY
         if not is_reissued and np.isfinite(elements.teme_states(np.zeros(1))[0]).all():
-            kept.append(elements)
-    kept.reverse()
-    if len(kept) < FEWEST_SAMPLES:
-        return kept
+            usable.append(elements)
+    usable.reverse()
+    if len(usable) < FEWEST_SAMPLES:
+        return usable
     # A stray inclination has the wrong rate of precession, which would leave a lasting step in the node.
-    days, tilt = _days(kept), np.radians([elements.inclination for elements in kept])
-    speed = np.cbrt(GM_EARTH * 2 * math.pi / kept[0].period)
-    return list(compress(kept, speed * abs(tilt - without_spikes(days, tilt)) < _SMALLEST_TURN))
+    days, tilt = _days(usable), np.radians([elements.inclination for elements in usable])
+    speed = np.cbrt(GM_EARTH * 2 * math.pi / usable[0].period)
+    return list(compress(usable, speed * abs(tilt - without_spikes(days, tilt)) < _SMALLEST_PLANE_CHANGE))
 
 
 def _days(sets: Sequence[ElementSet]) -> Series:
@@ -99,10 +115,10 @@ def _grouped(changes: list[tuple[Step, int]], days: Series) -> list[list[tuple[S
     """Join the steps that overlap or touch: the catalogue often takes a few sets to settle after one burn."""
     groups: list[list[tuple[Step, int]]] = []
     reached = -math.inf
-    for step, part in sorted(changes):
+    for step, series in sorted(changes):
         if days[step.first] > reached + _LOOK_AHEAD:
             groups.append([])
-        groups[-1].append((step, part))
+        groups[-1].append((step, series))
         reached = max(reached, days[step.last])
     return groups
 
@@ -127,8 +143,8 @@ class _History:
         """Each step with its series: 0 for the axis, 1 and 2 for the plane."""
         rises = find_steps(self.days, self.axis, self.natural_rise)
         found = [add_kinks(rises, self.days, self.axis, self._phase(), self.natural_rise)]
-        found += [find_steps(self.days, turn, self.natural_turn) for turn in self._turns().T]
-        return [(step, part) for part, steps in enumerate(found) for step in steps]
+        found += [find_steps(self.days, change, self.natural_plane_change) for change in self._plane_changes().T]
+        return [(step, series) for series, steps in enumerate(found) for step in steps]
 
     def _phase(self) -> Series:
         """The integral of the semi-major axis, in metre-days, that the positions along the track imply.
@@ -140,8 +156,8 @@ class _History:
         unforeseen = np.nan_to_num(_lead(self.old, self.new)) / DAY * mean / 1.5
         return np.append(0.0, np.cumsum((mean - np.median(mean)) * np.diff(self.days) - unforeseen))
 
-    def _turns(self) -> Float[np.ndarray, "sets 2"]:
-        """How far the plane has turned beyond SGP4's account, in m/s, about the node and at right angles to it."""
+    def _plane_changes(self) -> Float[np.ndarray, "sets 2"]:
+        """How far the plane has rotated beyond SGP4's account, in m/s, about the node and at right angles to it."""
         momenta = (np.cross(states[:, :3], states[:, 3:]) for states in (self.old, self.new))
         expected, found = (momentum / np.linalg.norm(momentum, axis=1, keepdims=True) for momentum in momenta)
         # Near the equator the node jumps about, and fixed axes serve instead.
@@ -151,32 +167,32 @@ class _History:
         node = np.array([1.0, 0.0, 0.0]) if is_equatorial else np.cross([0.0, 0.0, 1.0], found)
         node = node / np.maximum(np.linalg.norm(node, axis=-1, keepdims=True), 1e-12)
         rotation = np.cross(expected, found) * (self.motion * self.axis)[1:, None]
-        turns = np.stack([(rotation * axis).sum(axis=1) for axis in (node, np.cross(found, node))], 1)
-        return np.cumsum(np.vstack([np.zeros(2), np.nan_to_num(turns)]), axis=0)
+        changes = np.stack([(rotation * axis).sum(axis=1) for axis in (node, np.cross(found, node))], 1)
+        return np.cumsum(np.vstack([np.zeros(2), np.nan_to_num(changes)]), axis=0)
 
     def natural_rise(self, jump: Series, drift: Series, days: Series) -> Series:
         """Drag can all but stop, or grow several times in a storm. SGP4 lacks part of the Moon's effect."""
         drag = self.has_drag * np.maximum(-drift, 0.0) * np.maximum(days, 1.0) * np.where(jump > 0, 1.0, _STORM)
         return _SMALLEST_RISE + drag + _TIDE_SHARE * self.tide * np.median(self.axis)
 
-    def natural_turn(self, jump: Series, drift: Series, days: Series) -> Series:
-        return _SMALLEST_TURN * np.sqrt(np.maximum(days, 1.0))
+    def natural_plane_change(self, jump: Series, drift: Series, days: Series) -> Series:
+        return _SMALLEST_PLANE_CHANGE * np.sqrt(np.maximum(days, 1.0))
 
     def manoeuvre(self, group: list[tuple[Step, int]]) -> Manoeuvre:
         first, last = min(step.first for step, _ in group), max(step.last for step, _ in group)
-        rise, tilt, swing = (sum(step.size for step, part in group if part == wanted) for wanted in range(3))
+        rise, tilt, swing = (sum(step.size for step, series in group if series == wanted) for wanted in range(3))
         along = float(self.motion[first] * rise / 2)
         across = math.copysign(math.hypot(tilt, swing), tilt)
         day = (self.days[first] + self.days[first + 1]) / 2
         if rise and not across:
-            parted = self._parting(first, last, rise)
-            if self.days[first] - 2 * _LOOK_AHEAD < parted < self.days[last]:
-                day = max(parted, self.days[0])
+            diverged = self._divergence_day(first, last, rise)
+            if self.days[first] - 2 * _LOOK_AHEAD < diverged < self.days[last]:
+                day = max(diverged, self.days[0])
         before = min(first, int(np.searchsorted(self.days, day, side="right")) - 1)
         epoch = self.sets[0].epoch + float(day * DAY)
         return Manoeuvre(epoch, (0.0, along, across), self.sets[before].epoch, self.sets[last].epoch)
 
-    def _parting(self, first: int, last: int, rise: float) -> float:
+    def _divergence_day(self, first: int, last: int, rise: float) -> float:
         """The day on which the two orbits were together, from how far one has since fallen behind the other."""
         old = self.sets[first].teme_states(np.array([self.days[last] - self.days[first]]) * DAY)[0][0]
         new = self.sets[last].teme_states(np.zeros(1))[0][0]
