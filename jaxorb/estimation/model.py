@@ -105,6 +105,3 @@ def retract(
     speed_squared = 2 * (energy + GM_EARTH / xp.linalg.norm(result[:3]))
     scale = xp.sqrt(xp.clip(speed_squared / (result[3:6] @ result[3:6]), 0.25, 4.0))
     return xp.concatenate([result[:3], scale * result[3:6], result[6:]])
-
-
-moved = retract
