@@ -3,7 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
 
-.PHONY: demo test test-all lint docs studies bench
+RELEASE ?= 521c002
+
+.PHONY: demo test test-all lint api docs studies bench
 
 demo: $(VENV)/.package
 	$(BIN)/jaxorb demo
@@ -19,6 +21,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+api: $(VENV)/.lint
+	$(BIN)/python tools/check_api.py $(RELEASE)
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict

@@ -63,3 +63,10 @@ def with_checksums(text):
         return line[:68] + str(sum(int(c) if c.isdigit() else c == "-" for c in line[:68]) % 10)
 
     return "".join(fixed(line) + "\n" for line in text.splitlines())
+
+
+def offset(forces, name, change):
+    """The forces and the usual spacecraft, with one parameter changed."""
+    parameters = jo.ParameterSet.of(forces, CRAFT)
+    changed = parameters.with_values({name: parameters[name] + change})
+    return changed.forces, changed.craft

@@ -51,4 +51,4 @@ def _whole_field(force: Gravity) -> GravityField:
     bundled = gravity_field(force.model) if force.model in MODELS else None
     c, s = (np.array(bundled.c), np.array(bundled.s)) if bundled else np.zeros((2, force.degree + 1, force.degree + 1))
     c[: force.degree + 1, : force.order + 1], s[: force.degree + 1, : force.order + 1] = force.c, force.s
-    return GravityField(force.model, force.gm, force.radius, c, s, force.zero_tide)
+    return GravityField(force.model, float(force.gm), float(force.radius), c, s, force.zero_tide)

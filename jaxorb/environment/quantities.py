@@ -20,7 +20,13 @@ class Models(NamedTuple):
 
 
 class Quantity(NamedTuple):
-    """A function of time, and the polynomial degree that follows it over three hours."""
+    """A function of time alone, which a propagator tabulates for the forces that list it in `needs`.
+
+    Attributes:
+        name: Two quantities with one name in one propagator must have the same values.
+        degree: That of the polynomial that follows it over three hours.
+        compute: From epochs and the propagator's models, its k components at each, in any units.
+    """
 
     name: str
     degree: int

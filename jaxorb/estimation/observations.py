@@ -86,7 +86,7 @@ class Observations:
         return (self.measurement.epochs[self.rows] - self.epoch)[:, None] + self.measurement.offsets[self.rows]
 
     def residuals(
-        self, states: Float[Array, "times 6"], unknowns: Float[HostOrDevice, "unknowns"]
+        self, states: Float[HostOrDevice, "times 6"], unknowns: Float[HostOrDevice, "unknowns"]
     ) -> Float[Array, "n k"]:
         """From the states at `t`, flattened. Both arguments may be traced."""
         return self.compiled.residuals(states.reshape(*self.t.shape, 6), *self._arguments(self.rows, unknowns))

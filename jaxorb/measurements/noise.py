@@ -55,11 +55,25 @@ class Noise:
         return 0.0
 
     def decorrelate(self, residuals: Values) -> Values:
-        """A linear map from residuals or their partials, shaped (n, k, ...), to independent (rows, ...)."""
+        """Map residuals linearly to independent rows.
+
+        Args:
+            residuals: Residuals or their partials, shaped (n, k, ...), in the measurement's units.
+
+        Returns:
+            The rows, shaped (rows, ...).
+        """
         return residuals.reshape(-1, *residuals.shape[2:])
 
     def whiten(self, residuals: Values) -> Values:
-        """The rows of `decorrelate`, scaled to unit variance."""
+        """Decorrelate, and scale to unit variance.
+
+        Args:
+            residuals: As for `decorrelate`.
+
+        Returns:
+            The rows, in standard deviations.
+        """
         rows = self.decorrelate(residuals)
         return rows / np.sqrt(self.variances @ self.cofactors).reshape(-1, *[1] * (rows.ndim - 1))
 
@@ -80,9 +94,23 @@ class Noise:
         return replace(self, variances=squares / (weights @ (1 - leverage) + _PRIOR_WEIGHT))
 
     def outliers(self, residuals: Float[np.ndarray, "n k"]) -> Bool[np.ndarray, "n"]:
-        """Which observations to reject, given their post-fit `residuals`. By default, none."""
+        """Edit the observations.
+
+        Args:
+            residuals: The post-fit residuals, in the measurement's units.
+
+        Returns:
+            Which observations to reject. By default, none.
+        """
         return np.zeros(len(residuals), bool)
 
     def inflated(self, residuals: Float[np.ndarray, "n k"]) -> Self:
-        """The noise to take for a fit's covariance, with any errors that its post-fit `residuals` understate."""
+        """Allow for errors that the residuals understate.
+
+        Args:
+            residuals: The post-fit residuals, in the measurement's units.
+
+        Returns:
+            The noise to take for a fit's covariance.
+        """
         return self

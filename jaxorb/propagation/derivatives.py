@@ -24,6 +24,7 @@ from jaxorb.propagation import legs
 from jaxorb.propagation.dynamics import Dynamics, integrate
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput, Leg, to_leg
 from jaxorb.propagation.parameter_set import ParameterIndex
+from jaxorb.propagation.parameter_tangents import with_offsets
 from jaxorb.propagation.switching_times import separating_offsets
 
 _integrate = jax.jit(integrate, static_argnums=1)
@@ -104,7 +105,7 @@ def _linearised_jvp(
     def outputs(offsets: Array) -> tuple[tuple[HostOrDevice, HostOrDevice | None], KernelOutput]:
         shifted = inputs._replace(
             state=inputs.state + offsets[:6],
-            parameters=inputs.parameters.with_offsets(varied, offsets[6:size]),
+            parameters=with_offsets(inputs.parameters, varied, offsets[6:size]),
             # Each output depends on its own time alone, so one offset to all of them finds every derivative.
             leg=Leg(leg.direction, leg.times + offsets[size]) if timed else leg,
         )

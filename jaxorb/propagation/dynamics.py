@@ -25,6 +25,7 @@ from jaxorb.propagation import jumps, kernel
 from jaxorb.propagation.force_calls import checked_vector, ground_clearance, is_fusable, switches_of
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.propagation.parameter_tangents import prepared, prepared_tangents, with_floats
 from jaxorb.propagation.switching_times import SwitchingTimes, rounding, timed
 from jaxorb.propagation.tables import Rows, Tables, rows_of_force
 from jaxorb.time.table_intervals import TABLE_INTERVAL, interval_argument, interval_index
@@ -118,10 +119,10 @@ class Dynamics(NamedTuple):
     def of(
         parameters: ParameterSet, tables: Tables, direction: Scalar = 1.0, wrt: Sequence[ParameterIndex] = ()
     ) -> "Dynamics":
-        parameters = parameters.with_floats(wrt)
+        parameters = with_floats(parameters, wrt)
         switching = SwitchingTimes.of(parameters, wrt, direction)
-        tangents = parameters.prepared_tangents(wrt, leading_zeros=6)
-        return Dynamics(parameters.prepared(), tangents, tables, jnp.asarray(direction, float), switching)
+        tangents = prepared_tangents(parameters, wrt, leading_zeros=6)
+        return Dynamics(prepared(parameters), tangents, tables, jnp.asarray(direction, float), switching)
 
     @property
     def varied(self) -> dict[ParameterIndex, HostOrDevice]:

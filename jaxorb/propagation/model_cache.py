@@ -10,6 +10,7 @@ from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._backend.packed import Packed
 from jaxorb.forces import Force
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.propagation.parameter_tangents import with_offsets
 from jaxorb.propagation.tables import Tables, Tabulation, is_fixed
 
 
@@ -64,7 +65,7 @@ def refuse_tabulated(model: Model, indices: Iterable[ParameterIndex], tabulation
     if suspects := [index for index in doubtful if not is_fixed(model.forces[index.component - 1])]:
         parameters = ParameterSet.of(model.forces)
         jax.eval_shape(
-            lambda offsets: tabulation().for_forces(parameters.with_offsets(suspects, offsets).forces).tables,
+            lambda offsets: tabulation().for_forces(with_offsets(parameters, suspects, offsets).forces).tables,
             np.zeros(sum(index.size for index in suspects)),
         )
     model.untabulated.update(doubtful)

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._backend.packed import Packed, float64
-from jaxorb._backend.tracing import depends_on_input
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
 from jaxorb.errors import InputError, choose
@@ -50,6 +49,9 @@ class ParameterSet:
     element, as in "gravity.c[2,0]". Letter case, spaces, hyphens and underscores do not matter.
 
     "bstar" is C_D·A/m in inverse Earth radii. Setting it sets C_D, at the mass and area that are set with it.
+
+    Attributes:
+        components: The spacecraft and then each force, packed as arrays. `ParameterSet.of` makes them.
     """
 
     components: tuple[Packed, ...]
@@ -198,23 +200,49 @@ class ParameterSet:
         ]
         return xp.concatenate(flat, axis=-1)
 
-    # What follows is for the kernel, which knows only the stored numbers.
-
     def index(self, name: str) -> ParameterIndex:
-        """Where the parameter `name` is stored. B* is stored as C_D."""
+        """Find where a parameter is stored. B* is stored as C_D.
+
+        Args:
+            name: In any accepted spelling.
+
+        Returns:
+            An index, which is equal for all the names of one number.
+        """
         whole, element = self._resolve(name)
         return self._indices[whole] if element is None else self._indices[whole]._replace(element=element, shape=())
 
     def name_of(self, index: ParameterIndex) -> str:
-        """The canonical name of the number that is stored at `index`."""
+        """The inverse of `index`.
+
+        Args:
+            index: Where a number is stored.
+
+        Returns:
+            Its canonical name.
+        """
         return _label(next(name for name, other in self._indices.items() if other[:2] == index[:2]), index.element)
 
     def stored_per_unit(self, name: str) -> Scalar:
-        """The change in the stored number for a unit change in the parameter `name`."""
+        """Relate a parameter to the number that is stored for it.
+
+        Args:
+            name: In any accepted spelling.
+
+        Returns:
+            The change in that number for a unit change in the parameter, which is 1 except for B*.
+        """
         return self.craft.with_bstar(1.0).cd if self.canonical(name) == _BSTAR else 1.0
 
     def stored(self, values: Mapping[str, Numbers]) -> dict[ParameterIndex, Scalar]:
-        """Named `values` as the numbers to store, by index."""
+        """Convert named values to the numbers that are stored.
+
+        Args:
+            values: By name, in the units of `set[name]`.
+
+        Returns:
+            The numbers, by index.
+        """
         self.labels(values)
         numbers = {self.canonical(name): as_float(value) for name, value in values.items()}
         stored = {self.index(name): value for name, value in numbers.items() if name != _BSTAR}
@@ -224,7 +252,14 @@ class ParameterSet:
         return stored
 
     def with_stored(self, values: Mapping[ParameterIndex, Scalar]) -> "ParameterSet":
-        """The set with these `values` stored as they are."""
+        """Store numbers as they are, with no check of their shapes.
+
+        Args:
+            values: By index, in SI units.
+
+        Returns:
+            The changed set.
+        """
         components = list(self.components)
         for index, value in values.items():
             numbers = list(components[index.component].numbers)
@@ -236,47 +271,6 @@ class ParameterSet:
             numbers[index.leaf] = float64(value)
             components[index.component] = replace(components[index.component], numbers=tuple(numbers))
         return ParameterSet(tuple(components))
-
-    def with_offsets(self, indices: Sequence[ParameterIndex], offsets: Float[Array, "numbers"]) -> "ParameterSet":
-        """The set with a flat vector of `offsets` added to the numbers that are stored at `indices`."""
-        changed, first = self, 0
-        for index in indices:
-            old = changed.components[index.component].numbers[index.leaf]
-            offset = offsets[first : first + index.size].reshape(index.shape)
-            new = old + offset if index.element is None else jnp.asarray(old, float).at[index.element].add(offset)
-            changed, first = changed.with_stored({index._replace(element=None): new}), first + index.size
-        return changed
-
-    def with_floats(self, indices: Sequence[ParameterIndex]) -> "ParameterSet":
-        """The set with any integer arrays at `indices` as floats, which can be differentiated."""
-        return self.with_stored(
-            {x._replace(element=None): self.components[x.component].numbers[x.leaf] for x in indices}
-        )
-
-    def prepared(self) -> "ParameterSet":
-        """The numbers of the forces that `Force.prepared` gives."""
-        return ParameterSet((self.components[0], *(Packed.of(force.prepared()) for force in self.forces)))
-
-    def prepared_tangents(
-        self, indices: Sequence[ParameterIndex], leading_zeros: int
-    ) -> dict[ParameterIndex, Float[Array, "columns ..."]]:
-        """The derivative by each offset at `indices` of those prepared numbers that depend on any."""
-        if not (size := sum(index.size for index in indices)):
-            return {}
-
-        def numbers(offsets: Array) -> dict[ParameterIndex, HostOrDevice]:
-            components = enumerate(self.with_offsets(indices, offsets).prepared().components)
-            return {
-                ParameterIndex(component, leaf, None, ()): number
-                for component, packed in components
-                for leaf, number in enumerate(packed.numbers)
-                if number.dtype == float
-            }
-
-        zeros, columns = jnp.zeros(size), np.eye(leading_zeros + size)[:, leading_zeros:]
-        tangents = jax.vmap(lambda column: jax.jvp(numbers, (zeros,), (column,))[1])(columns)
-        varies = zip(sorted(tangents), depends_on_input(numbers, zeros), strict=True)
-        return {index: tangents[index] for index, depends in varies if depends}
 
     @cached_property
     def _indices(self) -> dict[str, ParameterIndex]:

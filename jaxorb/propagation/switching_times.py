@@ -13,6 +13,7 @@ from jaxorb._support.types import Scalar
 from jaxorb.forces import Discontinuity, Force
 from jaxorb.forces.base import discontinuities_of
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.propagation.parameter_tangents import prepared, with_offsets
 
 # Times that coincide are told apart by changing the parameters enough to shift each by about this many seconds.
 _SEPARATION = 1e-4
@@ -33,14 +34,14 @@ class SwitchingTimes(NamedTuple):
 
     @staticmethod
     def of(parameters: ParameterSet, wrt: Sequence[ParameterIndex], direction: Scalar) -> "SwitchingTimes | None":
-        forces = parameters.prepared().forces
+        forces = prepared(parameters).forces
         if not len(times := leg_times(forces, direction)):
             return None
         # A backward leg undoes coinciding impulses in the reverse of their order in the list.
         rank = direction * np.arange(len(times))
         if (offsets := separating_offsets(parameters, wrt)) is None:
             return SwitchingTimes(times, jnp.argsort(rank), None, None)
-        separated = parameters.with_offsets(wrt, offsets).prepared()
+        separated = prepared(with_offsets(parameters, wrt, offsets))
         apart = jax.lax.stop_gradient(leg_times(separated.forces, direction))
         # Coinciding impulses keep their order, so that asking for partials changes no state.
         resets = np.array([each.reset is not None for _, each in timed(forces) for _ in range(len(each.times))])
@@ -75,7 +76,7 @@ def moves_a_time(parameters: ParameterSet, wrt: Sequence[ParameterIndex]) -> boo
     """Whether any switching time depends on these parameters."""
     wrt = [index for index in wrt if index.component and timed([parameters.components[index.component].unpack()])]
     offsets = np.zeros(sum(index.size for index in wrt))
-    return bool(wrt) and depends_on_input(lambda x: leg_times(parameters.with_offsets(wrt, x).forces), offsets)[0]
+    return bool(wrt) and depends_on_input(lambda x: leg_times(with_offsets(parameters, wrt, x).forces), offsets)[0]
 
 
 def separating_offsets(parameters: ParameterSet, wrt: Sequence[ParameterIndex]) -> Float[Array, "numbers"] | None:
@@ -83,6 +84,6 @@ def separating_offsets(parameters: ParameterSet, wrt: Sequence[ParameterIndex]) 
     if not moves_a_time(parameters, wrt):
         return None
     zeros = jnp.zeros(sum(index.size for index in wrt))
-    rates = jnp.abs(jax.jacfwd(lambda x: leg_times(parameters.with_offsets(wrt, x).forces))(zeros)).max(axis=0)
+    rates = jnp.abs(jax.jacfwd(lambda x: leg_times(with_offsets(parameters, wrt, x).forces))(zeros)).max(axis=0)
     shifts = _SEPARATION * (1 + np.sqrt(2 + np.pi * np.arange(len(zeros))) % 1)
     return jax.lax.stop_gradient(jnp.where(rates > 0, shifts / jnp.where(rates > 0, rates, 1.0), 0.0))

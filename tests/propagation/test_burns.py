@@ -6,8 +6,7 @@ import pytest
 
 import jaxorb as jo
 from jaxorb.constants import GM_EARTH, STANDARD_GRAVITY
-from jaxorb.propagation.parameters import assign, values_of
-from tests.support import CRAFT, EPOCH, ISS, POINT_MASS, distance, kepler, relative
+from tests.support import CRAFT, EPOCH, ISS, POINT_MASS, distance, kepler, offset, relative
 
 BURNS = (
     jo.Impulse(700.0, (3, 40, -20), isp=300),
@@ -91,7 +90,7 @@ def test_a_backward_run_undoes_burns_and_regains_their_mass():
     states, mass = ahead(ISS, T, CRAFT).states, ahead.mass(T, CRAFT)
     assert float(mass[3] - mass[2]) == pytest.approx(float(sum(ahead.propellant(CRAFT).values())))
     times = {"impulse.time": 700.0 - 4000, "finite_burn.start": 1500.0 - 4000, "impulse_2.time": -900.0 - 4000}
-    back = propagator(*assign(BURNS, CRAFT, times)[0], span=-6000, epoch=jo.Epoch(EPOCH) + 4000)
+    back = propagator(*jo.ParameterSet.of(BURNS).with_values(times).forces, span=-6000, epoch=jo.Epoch(EPOCH) + 4000)
     assert distance(back(states[2], T - 4000, jo.Spacecraft(mass=mass[2])).states, states) < 1e-4
 
 
@@ -104,7 +103,7 @@ def test_partials_by_size_direction_and_time():
     partials = propagator(*BURNS).partials(ISS, T, CRAFT, list(steps))
 
     def states(name, change):
-        burns, craft = assign(BURNS, CRAFT, {name: values_of(BURNS, CRAFT, [name])[name] + change})
+        burns, craft = offset(BURNS, name, change)
         return propagator(*burns)(ISS, T, craft).states
 
     for name, step in steps.items():

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb.propagation.parameters import assign, values_of
-from tests.support import CRAFT, EPOCH, FULL, ISS, POINT_MASS, orekit, relative
+from tests.support import CRAFT, EPOCH, FULL, ISS, POINT_MASS, offset, orekit, relative
 
 # This orbit enters the Earth's shadow at 45 s, and is in sunlight again from 2182 s.
 T = np.array([30.0, 1000.0, 6000.0])
@@ -46,7 +45,7 @@ def test_sensitivities_against_differences():
     partials = PROPAGATOR.partials(ISS, t, CRAFT, wrt=list(steps))
 
     def states(name, change):
-        forces, craft = assign(FULL, CRAFT, {name: values_of(FULL, CRAFT, [name])[name] + change})
+        forces, craft = offset(FULL, name, change)
         return jo.Propagator(forces, EPOCH, PROPAGATOR.span, 1e-13)(ISS, t, craft).states
 
     for name, step in steps.items():

@@ -73,7 +73,8 @@ class _IntervalDrag(Wrapped):
     scales: dict[str, Scalar]
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
-        interval = sum(at.after(self.breaks[number]).astype(jnp.int32) for number in range(len(self.breaks)))
+        breaks = jnp.asarray(self.force.breaks)
+        interval = jnp.asarray(sum(at.after(breaks[number]) * 1 for number in range(len(breaks))))
         scale = sum(
             jnp.where(interval == number, self.scales[f"interval_{number}"], 0.0) for number in range(len(self.scales))
         )
