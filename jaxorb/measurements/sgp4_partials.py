@@ -1,0 +1,123 @@
+"""The partials of SGP4's positions by its own elements, and the projection of a trajectory on them.
+
+An element set is a least-squares fit of SGP4 to an orbit. So the set that another orbit would have produced differs
+from it by the projection, on these partials, of the difference between that orbit and SGP4's.
+
+Each element is scaled to the displacement that it causes: m, or m/day for the mean motion and m/day² for B*.
+"""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.constants import DAY, EARTH_RADIUS
+from jaxorb.records import ElementSet
+
+ELEMENTS = (
+    "mean longitude",
+    "mean motion, per day",
+    "eccentricity x",
+    "eccentricity y",
+    "inclination x",
+    "inclination y",
+    "drag, per day squared",
+)
+
+# The finite differences, as a share of the semi-major axis. Smaller ones are lost in SGP4's own iterations.
+_STEP = 1e-6
+_BSTAR_STEP = 1e-6
+# Above this height of perigee, in m, a set's B* measures nothing.
+_DRAG_CEILING = 1600e3
+# Samples in one revolution, up to each eccentricity. The fraction keeps them from falling at the same phases.
+_SAMPLES = {0.05: 5.382, 0.2: 12.382, 0.8: 36.382, 1.0: 96.382}
+
+
+def sampling_interval(elements: ElementSet) -> float:
+    """The time in s between samples that resolve an orbit well enough for a projection."""
+    return elements.period / next(count for limit, count in _SAMPLES.items() if elements.eccentricity < limit)
+
+
+def measures_drag(elements: ElementSet) -> bool:
+    """Whether a set's B* was fitted, and so is a seventh element."""
+    return elements.bstar != 0 and elements.semi_major_axis * (1 - elements.eccentricity) < EARTH_RADIUS + _DRAG_CEILING
+
+
+def drag_drift(elements: ElementSet) -> float:
+    """How far a set's B* moves the satellite along the track, in m/day²."""
+    return elements.bstar * _drift_per_bstar(elements) if measures_drag(elements) else 0.0
+
+
+def with_offsets(elements: ElementSet, offsets: Float[np.ndarray, "k"]) -> ElementSet:
+    """Change a set's elements.
+
+    Args:
+        elements: The element set.
+        offsets: What to add to the first six of the `ELEMENTS`, or to all seven, in m, m/day and m/day².
+
+    Returns:
+        The changed set.
+    """
+    longitude, motion, ex, ey, ix, iy = (offsets[:6] / elements.semi_major_axis).tolist()
+    node, perigee = math.radians(elements.raan), math.radians(elements.raan + elements.argument_of_perigee)
+    eccentricity = cmath.rect(elements.eccentricity, perigee) + complex(ex, ey)
+    # A change in tan(i/2) turns the plane by 2 cos²(i/2) times as much.
+    tangent = math.tan(math.radians(elements.inclination) / 2)
+    inclination = cmath.rect(tangent, node) + complex(ix, iy) * (1 + tangent**2) / 2
+    longitude += perigee + math.radians(elements.mean_anomaly)
+    node, perigee = cmath.phase(inclination), cmath.phase(eccentricity)
+    return replace(
+        elements,
+        mean_motion=elements.mean_motion + motion / math.tau,
+        eccentricity=abs(eccentricity),
+        inclination=math.degrees(2 * math.atan(abs(inclination))),
+        raan=math.degrees(node) % 360,
+        argument_of_perigee=math.degrees(perigee - node) % 360,
+        mean_anomaly=math.degrees(longitude - perigee) % 360,
+        bstar=elements.bstar + (float(offsets[6]) / _drift_per_bstar(elements) if offsets[6:].any() else 0.0),
+    )
+
+
+def sgp4_partials(elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bool) -> Float[np.ndarray, "n 3 k"]:
+    """Differentiate SGP4's TEME positions by the `ELEMENTS`.
+
+    Args:
+        elements: The element set.
+        t: Seconds from its epoch.
+        with_drag: Whether B* is among the elements.
+
+    Returns:
+        The partials, which are NaN where SGP4 has the object decayed.
+    """
+    step = _STEP * elements.semi_major_axis
+    changed = [with_offsets(elements, offsets) for offsets in np.vstack([np.zeros(6), step * np.eye(6)])]
+    steps = [step] * 6
+    if with_drag:
+        changed.append(replace(changed[0], bstar=elements.bstar + _BSTAR_STEP))
+        steps.append(_BSTAR_STEP * _drift_per_bstar(elements))
+    positions = np.stack([one.teme_states(t)[0][:, :3] for one in changed], axis=-1)
+    return (positions[..., 1:] - positions[..., :1]) / steps
+
+
+def projection(partials: Float[np.ndarray, "n 3 k"]) -> Float[np.ndarray, "k n 3"]:
+    """The least-squares weight of each coordinate of each position in each element.
+
+    Args:
+        partials: Those of `sgp4_partials`, all finite.
+
+    Returns:
+        The weights that take differences of position, in m, to differences of the `ELEMENTS`.
+    """
+    design = partials.reshape(-1, partials.shape[-1])
+    return np.linalg.solve(design.T @ design, design.T).reshape(-1, *partials.shape[:2])
+
+
+def _drift_per_bstar(elements: ElementSet) -> float:
+    """In m/day², from the displacement over two revolutions, which is as far as a decaying orbit can be trusted."""
+    t = np.array([-2.0, 2.0]) * elements.period
+    (free, _), (dragged, _) = (replace(elements, bstar=bstar).teme_states(t) for bstar in (0.0, _BSTAR_STEP))
+    lag = np.linalg.norm((dragged - free)[:, :3], axis=1) / np.linalg.norm(free[:, 3:], axis=1)
+    drift = lag.mean() * elements.semi_major_axis * math.tau / elements.period / (t[1] / DAY) ** 2
+    return float(np.fmax(drift, 1e-12)) / _BSTAR_STEP
