@@ -52,7 +52,7 @@ def _running(page: Dash, workspace: Workspace) -> None:
         shown: dict[str, object]
         is_latest, mistakes = workspace.ticket(visit), {}
         try:
-            with workspace.working("Reading") as notes:
+            with workspace.working("Reading, and fitting any element sets") as notes:
                 # Changes made during a compilation queue up behind it, and only the last is still wanted.
                 if not is_latest():
                     raise PreventUpdate
@@ -87,7 +87,8 @@ def _running(page: Dash, workspace: Workspace) -> None:
         scenario, track = found.scenario, found.track
         first, last = ((track.epoch + t).iso(digits=0).replace("T", " ") for t in track.t[[0, -1]])
         craft = (f"{getattr(scenario.craft, name):.{4 if name == 'cd' else 6}g}" for name in CRAFT)
-        return scenario.name, f"{first} to {last} UTC", command.propagation(scenario, frame), *craft
+        dates = f"{first} to {last} UTC, from {scenario.start.source}"
+        return scenario.name, dates, command.propagation(scenario, frame), *craft
 
 
 def _drawing(page: Dash, workspace: Workspace) -> None:

@@ -16,6 +16,7 @@ def propagation(scenario: Scenario, frame: str) -> str:
     words = ["--sample", orbits.sample] if orbits.sample else _files(orbits)
     words += _option("--object", scenario.object)
     words += _option("--record", None if scenario.record == "last" else scenario.record)
+    words += _option("--start-state", "sgp4" if scenario.start.start_state == "sgp4" else None)
     words += [*_option("--for", _duration(scenario.span)), "--step", _duration(scenario.step), "--frame", frame]
     words.append("--two-body")
     if ticks.field:

@@ -14,7 +14,7 @@ from jaxorb.frames.rotations import FRAMES
 SOURCES = {"sample": "Bundled", "paste": "TLE", "state": "State", "file": "File"}
 _FIELDS = (
     *("source", "sample", "paste", "epoch", "state-frame", "position", "velocity", "file-object", "reference-object"),
-    *("record", "span", "step", "zonals", "full", "size", "drag", "bodies", "planets", "others"),
+    *("record", "start-state", "span", "step", "zonals", "full", "size", "drag", "bodies", "planets", "others"),
     *("mass", "area", "cd", "cr"),
 )
 DROPS = ("file", "reference")
@@ -155,12 +155,15 @@ def _satellite() -> list[Component]:
         "file": [drop("file", "Drop or choose TLE, OMM, OEM, OPM, SP3, Horizons or CSV files, or a saved fit")],
     }
     record = [html.Span("Start from"), pills("record", {"first": "First", "last": "Last"}, "first")]
+    starts = {"fitted": "Fitted orbit", "sgp4": "SGP4's state"}
+    start_state = [html.Span("From element sets, start at"), pills("start-state", starts, "fitted")]
     return [
         pills("source", SOURCES, "sample"),
         *(
             html.Div(pane, id=f"{name}-pane", hidden=name != "sample", className="stack")
             for name, pane in panes.items()
         ),
+        html.Div(start_state, id="start-state-pane", className="entry"),
         _row(
             html.Div(record, id="record-pane", className="entry"),
             text("span", "Span", "1d"),

@@ -13,10 +13,11 @@ from jaxorb.estimation import Fit
 
 def register(page: Dash, workspace: Workspace) -> None:
     @page.callback(
-        *(Output(f"{name}-pane", "hidden") for name in (*controls.SOURCES, "record")), Input("source", "value")
+        *(Output(f"{name}-pane", "hidden") for name in (*controls.SOURCES, "record", "start-state")),
+        Input("source", "value"),
     )
     def show_source(source: str) -> list[bool]:
-        return [*(name != source for name in controls.SOURCES), source == "state"]
+        return [*(name != source for name in controls.SOURCES), *[source == "state"] * 2]
 
     @page.callback(
         Output("impulses", "children"),

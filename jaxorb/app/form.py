@@ -49,7 +49,7 @@ class Form:
             "last" if self._text("source") == "state" else choose("record", self._text("record"), ("first", "last"))
         )
         with self._field(self._source_field):
-            start = start_of(orbits.content, object, record)
+            start = start_of(orbits.content, object, record, self._text("start-state"))
             if math.hypot(*start.orbit.states[0, :3]) < EARTH_RADIUS * (1 - EARTH_FLATTENING):
                 raise InputError("This position is inside the Earth.")
         self._stop_at_mistakes()

@@ -1,6 +1,7 @@
 """A catalogue as arrays: one starting state for each object."""
 
 import math
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ from jaxorb.time import Epoch
 # Every atmosphere ends by 2,500 km, and the Sun and the Moon move the perigee of a near-circular orbit little.
 _ABOVE_THE_ATMOSPHERE, _NEAR_CIRCULAR = 3000e3, 0.25
 _SETS_AT_ONCE = 4096
+_ELEMENTS = "mean_motion", "eccentricity", "inclination", "raan", "argument_of_perigee", "mean_anomaly"
 
 
 class Objects(NamedTuple):
-    """`t0` is each element set's epoch, in seconds from the run's start, and `state` is in GCRF."""
+    """`t0` is each element set's epoch, in seconds from the run's start, and `state` is SGP4's, in GCRF."""
 
     id: Int[np.ndarray, "objects"]
     name: np.ndarray
@@ -29,9 +31,17 @@ class Objects(NamedTuple):
     state: Float[np.ndarray, "objects 6"]
     bstar: Float[np.ndarray, "objects"]
     feels_drag: Bool[np.ndarray, "objects"]
+    elements: Float[np.ndarray, "objects 6"]
 
     def take(self, index: Rows) -> "Objects":
         return Objects(*(column[index] for column in self))
+
+    def element_sets(self, start: Epoch) -> list[ElementSet]:
+        rows = zip(self.id.tolist(), self.t0, self.elements.tolist(), self.bstar.tolist(), strict=True)
+        return [
+            ElementSet(number, start + t0, bstar=bstar, **dict(zip(_ELEMENTS, elements, strict=True)))
+            for number, t0, elements, bstar in rows
+        ]
 
 
 class Refusal(NamedTuple):
@@ -82,7 +92,8 @@ def catalogue_of(data: OrbitData, start: Epoch, max_age: float = math.inf) -> Ca
     names = np.array([one_line(elements.name) for elements in propagated], np.dtypes.StringDType())
     bstar = np.array([elements.bstar for elements in propagated], float)
     feels_drag = (bstar > 0) & ~np.array(list(map(_stays_above_the_atmosphere, propagated)), bool)
-    return Catalogue(Objects(ids[chosen], names, t0[chosen], states, bstar, feels_drag), refusals, identity)
+    mean = np.reshape(list(map(attrgetter(*_ELEMENTS), propagated)), (-1, 6))
+    return Catalogue(Objects(ids[chosen], names, t0[chosen], states, bstar, feels_drag, mean), refusals, identity)
 
 
 def _stays_above_the_atmosphere(elements: ElementSet) -> bool:

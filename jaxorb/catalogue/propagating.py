@@ -19,7 +19,8 @@ from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
 from jaxorb.catalogue.planning import Plan
 from jaxorb.constants import DAY
-from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
+from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, choose
+from jaxorb.estimation.start import START_STATES
 from jaxorb.forces import Drag, Force, Gravity, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.formats import fields, parquet
 from jaxorb.formats.output import write_bytes
@@ -62,6 +63,7 @@ def propagate_catalogue(
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     rtol: float | None = None,
+    start_state: str = "fitted",
     **options: Unpack[PropagatorOptions],
 ) -> CatalogueRun:
     """Propagate every object of a catalogue to one grid of times, and write the states to Parquet files.
@@ -82,6 +84,8 @@ def propagate_catalogue(
         device: "cpu" or "gpu". The default is a GPU if JAX finds one. Nothing has been run on a GPU.
         progress: Called with the number of objects done, and their total.
         rtol: The integrator's tolerance. By default each object gets one from 1e-10 to 1e-12 that suits its run.
+        start_state: "fitted" for the orbit and the drag that would have produced each set under these forces, or
+            "sgp4" for SGP4's state at the epoch and the set's own B*.
         **options: Passed to `Propagator`, such as `earth_model` and `ephemeris`.
 
     Returns:
@@ -94,6 +98,7 @@ def propagate_catalogue(
     start, t, frame, craft = Epoch(start), _checked_times(t), frame_name(frame), craft or Spacecraft()
     forces = default_forces() if forces is None else list(forces)
     _check_model(forces, craft)
+    start_state = choose("start state", start_state, START_STATES)
     with execution.workers(scheduler, device, threads=2) as workers:
         limit = math.inf if max_age is None else abs(duration(max_age))
         objects, refusals, identity = catalogue_of(as_orbit_data(data), start, limit)
@@ -119,6 +124,7 @@ def propagate_catalogue(
             "forces": f"{', '.join(force.description for force in forces)}, {tree_digest(forces)}",
             "craft": f"{craft.mass} kg, {craft.area} m2, C_R {craft.cr}",
             "rtol": "suited to each object" if rtol is None else propagators[True].rtol,
+            "start state": start_state,
             "max age": None if max_age is None else limit,
             "part size": size,
             "tables of Earth orientation, ephemeris and space weather": tree_digest(tables_of(propagators[True])),
@@ -126,7 +132,8 @@ def propagate_catalogue(
 
         def job(shard: Plan) -> Callable[[], shards.Shard]:
             propagator = propagators[shard.feels_drag].replace(rtol=shard.rtol)
-            return partial(shards.propagate_shard, propagator, craft, grid, objects.take(shard.members))
+            members = objects.take(shard.members)
+            return partial(shards.propagate_shard, propagator, craft, grid, members, start_state == "fitted")
 
         with locked(folder, "jaxorb-batch", settings, ("states", "objects")) as place:
             return _fill(place, plan, refusals, workers, job, progress or (lambda done, total: None))

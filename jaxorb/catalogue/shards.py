@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.catalogue.objects import Objects, Refusal
+from jaxorb.estimation.batch_start import BatchStart, fitted_starts
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import parquet, state_csv, state_json
 from jaxorb.integrate import Status
@@ -21,6 +22,8 @@ _OBJECT_COLUMNS = {
     "end_utc": "string",
     "bstar": "float64",
     "states": "int64",
+    "start_state": "string",
+    "fitted_bstar": "float64",
 }
 
 
@@ -38,20 +41,27 @@ class Shard(NamedTuple):
     objects: bytes
 
 
-def propagate_shard(propagator: Propagator, craft: Spacecraft, grid: Grid, objects: Objects) -> Shard:
+def propagate_shard(propagator: Propagator, craft: Spacecraft, grid: Grid, objects: Objects, fitted: bool) -> Shard:
     objects = objects.take(np.argsort(objects.id))
-    run = propagator.batch(objects.state, grid.t, craft.with_bstar(np.maximum(objects.bstar, 0.0)), t0=objects.t0)
+    start = BatchStart(objects.state, objects.bstar, np.zeros(len(objects.id), bool))
+    if fitted:
+        start = fitted_starts(objects.element_sets(propagator.epoch), start, propagator, craft)
+    run = propagator.batch(start.state, grid.t, craft.with_bstar(np.maximum(start.bstar, 0.0)), t0=objects.t0)
     states = np.asarray(run.states)
     if grid.transforms is not None:
         states = np.einsum("tij,ntj->nti", grid.transforms, states)
     reached = np.isfinite(states[..., 0])
-    return Shard(_states_file(grid, objects, states, reached), _objects_file(_outcomes(objects, run, reached)))
+    bstar = [value if is_fitted else None for value, is_fitted in zip(start.bstar, start.is_fitted, strict=True)]
+    used = np.where(start.is_fitted, "fitted", "sgp4").tolist(), bstar
+    return Shard(
+        _states_file(grid, objects, states, reached), _objects_file([*_outcomes(objects, run, reached), *used])
+    )
 
 
 def refusals_file(refusals: Sequence[Refusal]) -> bytes:
     ids, names, statuses, reasons = zip(*refusals, strict=True)
     unknown = [None] * len(ids)
-    return _objects_file([ids, names, statuses, reasons, unknown, unknown, unknown, [0] * len(ids)])
+    return _objects_file([ids, names, statuses, reasons, unknown, unknown, unknown, [0] * len(ids), unknown, unknown])
 
 
 def _outcomes(objects: Objects, run: Trajectory, reached: np.ndarray) -> list[Sequence[object] | np.ndarray]:

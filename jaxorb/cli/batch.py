@@ -7,7 +7,8 @@ import typer
 
 from jaxorb.catalogue import CatalogueRun, propagate_catalogue, propagating
 from jaxorb.cli import console, model, options
-from jaxorb.errors import InputError, PropagationError
+from jaxorb.errors import InputError, PropagationError, choose
+from jaxorb.estimation.start import SGP4_START, START_STATES
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read
 from jaxorb.propagation import ParameterSet
@@ -23,6 +24,7 @@ def batch(
     max_age: Annotated[
         str | None, typer.Option("--max-age", metavar="DURATION", help="Leave out sets further from the start.")
     ] = None,
+    start_state: options.StartState = "fitted",
     scheduler: options.Scheduler = None,
     device: options.Device = None,
     part_size: Annotated[
@@ -54,6 +56,8 @@ def batch(
         raise InputError("A catalogue takes no C_D: drag follows each object's B*. To scale it, set drag.scale.")
     console.log(f"With {', '.join(force.description for force in forces)}.")
     console.log(f"Spacecraft: {craft.mass:g} kg, {craft.area:g} m², C_R {craft.cr:.3g}, and each object's B*.")
+    is_fitted = choose("start state", start_state, START_STATES) == "fitted"
+    console.log(f"Each starts from {'the orbit fitted to its element set' if is_fitted else SGP4_START}.")
     with console.progress_bar("Propagating") as progress:
         run = propagate_catalogue(
             # Files are read inside, where the records are dropped as soon as they are arrays.
@@ -65,6 +69,7 @@ def batch(
             craft=craft,
             frame=frame,
             max_age=max_age,
+            start_state=start_state,
             part_size=part_size,
             scheduler=scheduler,
             device=device,

@@ -29,6 +29,12 @@ Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS",
 Device = Annotated[
     str | None, typer.Option("--device", metavar="KIND", help="cpu or gpu.  [default: a GPU if JAX finds one]")
 ]
+StartState = Annotated[
+    str,
+    typer.Option(
+        "--start-state", metavar="fitted|sgp4", help="From element sets: the orbit fitted to them, or SGP4's state."
+    ),
+]
 Mass = Annotated[float | None, typer.Option("--mass", metavar="KG", help="The mass.  [default: 1000]")]
 Area = Annotated[float | None, typer.Option("--area", metavar="M2", help="The cross-section.  [default: 10]")]
 Cd = Annotated[float | None, typer.Option("--cd", metavar="C_D", help="The drag coefficient.  [default: from B*]")]

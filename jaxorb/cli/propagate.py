@@ -41,6 +41,7 @@ def propagate(
     record: Annotated[
         str, typer.Option("--record", metavar="WHICH", help="Start from the first, the last, or the nearest to a TIME.")
     ] = "last",
+    start_state: options.StartState = "fitted",
     frame: options.Frame = "GCRF",
     stm: Annotated[bool, typer.Option("--stm", help="Add the state transition matrix, in the same frame.")] = False,
     output: options.Output = None,
@@ -67,7 +68,7 @@ def propagate(
     rtol: Annotated[float | None, typer.Option("--rtol", help="The integrator's tolerance.  [default: 1e-12]")] = None,
     no_checksum: options.NoChecksum = False,
 ) -> None:
-    """Propagate from the last element set or state in a file, or from a saved fit. Prints CSV unless given -o.
+    """Propagate the orbit of a file's element sets, its last state, or a saved fit. Prints CSV unless given -o.
 
     Example: jaxorb propagate iss.tle --for 7d --step 60s --frame ITRF -o iss.csv
     """
@@ -78,10 +79,17 @@ def propagate(
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
     changes.update({} if rtol is None else {"rtol": rtol})
-    orbit, propagator, craft = set_up(
-        files, object, changes, t[-1], checksum=not no_checksum, record=record, two_body=two_body
+    start, propagator, craft = set_up(
+        files,
+        object,
+        changes,
+        t[-1],
+        checksum=not no_checksum,
+        record=record,
+        two_body=two_body,
+        start_state=start_state,
     )
-    state = orbit.states[0]
+    orbit, state = start.orbit, start.orbit.states[0]
 
     if wanted is not None:
         with console.spinner("Finding events"):

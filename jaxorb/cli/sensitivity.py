@@ -25,6 +25,7 @@ def sensitivity(
     files: options.Files,
     span: options.Span = "7d",
     object: options.Object = None,
+    start_state: options.StartState = "fitted",
     vary: Annotated[
         list[str] | None,
         typer.Option("--vary", metavar="NAME=STEP", help="A parameter and its step, such as cd=0.5 or moon.gm=1%."),
@@ -56,7 +57,8 @@ def sensitivity(
     changes = model.Model.of(model_file, gravity, drag, bodies, lines)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
-    orbit, propagator, craft = set_up(files, object, changes, length, checksum=not no_checksum)
+    start, propagator, craft = set_up(files, object, changes, length, checksum=not no_checksum, start_state=start_state)
+    orbit = start.orbit
     with console.spinner("Varying the forces and the parameters") as progress:
         t = summary.study_times(length, _TIMES)
         study = analysis.sensitivity(propagator, orbit.states[0], t, craft, steps, progress=progress)
@@ -67,12 +69,16 @@ def sensitivity(
         from jaxorb.plot import sensitivity_report
 
         body = f"{craft.mass:g} kg and {craft.area:g} m², with C_D {craft.cd:.3g} and C_R {craft.cr:.3g}"
-        notes = [f"The forces are {', '.join(described)}.", f"The spacecraft has {body}."]
+        notes = [
+            f"The start is {start.source}.",
+            f"The forces are {', '.join(described)}.",
+            f"The spacecraft has {body}.",
+        ]
         write_text(report, sensitivity_report(study, title, notes))
         console.log(f"Wrote {report}.")
     if as_json:
         about: dict[str, Json] = {"object": orbit.id, "name": orbit.name, "model": described, "craft": vars(craft)}
-        print(json.dumps(_document(study, about), default=float, allow_nan=False))
+        print(json.dumps(_document(study, about | {"start_state": start.start_state}), default=float, allow_nan=False))
         return
     console.print(f"{title}, from {study.epoch} UTC\n")
     for kind, effects in (("force", study.forces), ("parameter", study.parameters)):

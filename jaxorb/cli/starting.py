@@ -6,16 +6,15 @@ from typing import NamedTuple
 from jaxorb._support.text_input import Source
 from jaxorb.cli import console
 from jaxorb.cli.model import Model
-from jaxorb.estimation.start import load, start_of
+from jaxorb.estimation.start import Start, load, start_of
 from jaxorb.forces import Gravity, Spacecraft
 from jaxorb.propagation import Propagator
-from jaxorb.records import Ephemeris
 
 
 class Setup(NamedTuple):
-    """`orbit` holds the one GCRF state that the run starts from."""
+    """`start` is before the user's changes, which the others have."""
 
-    orbit: Ephemeris
+    start: Start
     propagator: Propagator
     craft: Spacecraft
 
@@ -29,15 +28,19 @@ def set_up(
     checksum: bool,
     record: str = "last",
     two_body: bool = False,
+    start_state: str = "fitted",
 ) -> Setup:
-    start = start_of(load([Source.load(file) for file in files], checksum), object, record)
+    loaded = load([Source.load(file) for file in files], checksum)
+    with console.spinner("Finding the start state"):
+        start = start_of(loaded, object, record, start_state)
     for caveat in start.caveats:
         console.warn(caveat)
     forces = changes.forces([Gravity(0, 0)] if two_body else start.forces)
     propagator = Propagator(forces, start.orbit.epochs[0], span, **changes.propagator_options)
-    craft = changes.craft(start.craft, keep_bstar=start.has_bstar)
+    craft = changes.craft_of(start)
+    console.log(f"The start is {start.source}.")
     _describe(propagator, craft)
-    return Setup(start.orbit, propagator, craft)
+    return Setup(start, propagator, craft)
 
 
 def _describe(propagator: Propagator, craft: Spacecraft) -> None:

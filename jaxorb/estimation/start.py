@@ -1,25 +1,32 @@
 """Where a propagation starts: one record of some orbit files, or a saved fit."""
 
+import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxorb._support.text_input import Source
-from jaxorb.errors import InputError, choose
+from jaxorb.errors import FitError, InputError, JaxorbWarning, choose, is_strict
 from jaxorb.estimation import defaults, storage
+from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft, settings
 from jaxorb.formats import reader
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
 
+START_STATES = "fitted", "sgp4"
+SGP4_START = "SGP4's state at the epoch"
+
 
 class Start(NamedTuple):
     """One GCRF state, with the forces and the spacecraft that suit it.
 
     `has_bstar` and `has_cr` say that C_D·A/m and C_R·A/m were measured, so that a new mass or area leaves them alone.
+    `source` says in words where the state is from, and `start_state` is "fitted", "sgp4" or "given".
     """
 
     orbit: Ephemeris
@@ -28,15 +35,12 @@ class Start(NamedTuple):
     has_bstar: bool
     elements: ElementSet | None = None
     has_cr: bool = False
+    source: str = "the file's state"
+    start_state: str = "given"
+    caveats: Sequence[str] = ()
 
     def craft_with(self, given: Mapping[str, float]) -> Spacecraft:
         return changed_craft(self.craft, given, self.has_bstar, self.has_cr)
-
-    @property
-    def caveats(self) -> list[str]:
-        if self.elements is not None and self.elements.bstar < 0:
-            return [f"the element set's B* of {self.elements.bstar:g} is negative, so there is no drag."]
-        return []
 
 
 def changed_craft(craft: Spacecraft, given: Mapping[str, float], keep_bstar: bool, keep_cr: bool = False) -> Spacecraft:
@@ -57,20 +61,27 @@ def load(sources: Sequence[Source], checksum: bool = True) -> Fit | OrbitData:
     return OrbitData.of(record for source in sources for record in reader.parse(source, checksum))
 
 
-def start_of(loaded: Fit | OrbitData, object: str | None = None, record: str = "last") -> Start:
-    """`record` is "first", "last" or a time, which stands for the record nearest to it. A fit has only one."""
+def start_of(
+    loaded: Fit | OrbitData, object: str | None = None, record: str = "last", start_state: str = "fitted"
+) -> Start:
+    """`record` is "first", "last" or a time, which stands for the record nearest to it. A fit has only one.
+
+    From an element set the `start_state` is "fitted", to that set and the earlier ones, or "sgp4".
+    """
+    start_state = choose("start state", start_state, START_STATES)
     if isinstance(loaded, Fit):
-        orbit = Ephemeris([loaded.epoch], [loaded.state], "GCRF", loaded.name, loaded.object)
-        has_cr = "cr" in loaded.parameters and loaded.parameters["cr"].estimated
-        return Start(orbit, list(loaded.forces), loaded.craft, has_bstar=True, has_cr=has_cr)
+        return _start_of_fit(loaded, "the saved fit")
     chosen = loaded.select(object)
     if chosen.element_sets:
         elements = chosen[
             _pick(Epoch([elements.epoch for elements in chosen]) - chosen[0].epoch, chosen[0].epoch, record)
         ]
-        orbit = Ephemeris([elements.epoch], [elements.state()], "GCRF", elements.name, str(elements.id))
-        craft = Spacecraft().with_bstar(max(elements.bstar, 0.0))
-        return Start(orbit, defaults.forces_for(orbit.states[0]), craft, True, elements)
+        if start_state == "sgp4":
+            return _sgp4_start(elements)
+        start, raised = _remembered(tuple(chosen.select(end=elements.epoch).element_sets), is_strict())
+        for warning in raised:
+            warnings.warn(warning, stacklevel=2)
+        return start
     origin = chosen.ephemerides[0].epochs[0]
     row = _pick(np.concatenate([table.epochs - origin for table in chosen.ephemerides]), origin, record)
     for table in chosen.ephemerides:
@@ -79,6 +90,42 @@ def start_of(loaded: Fit | OrbitData, object: str | None = None, record: str = "
         row -= len(table)
     orbit = table[[row]].to_frame("GCRF")
     return Start(orbit, defaults.forces_for(orbit.states[0]), table.craft or Spacecraft(), has_bstar=False)
+
+
+def _start_of_fit(fit: Fit, source: str) -> Start:
+    orbit = Ephemeris([fit.epoch], [fit.state], "GCRF", fit.name, fit.object)
+    has_cr = "cr" in fit.parameters and fit.parameters["cr"].estimated
+    return Start(orbit, list(fit.forces), fit.craft, True, None, has_cr, source, "fitted")
+
+
+def _sgp4_start(elements: ElementSet) -> Start:
+    orbit = Ephemeris([elements.epoch], [elements.state()], "GCRF", elements.name, str(elements.id))
+    craft = Spacecraft().with_bstar(max(elements.bstar, 0.0))
+    caveats = [f"the element set's B* of {elements.bstar:g} is negative, so there is no drag."] * (elements.bstar < 0)
+    return Start(orbit, defaults.forces_for(orbit.states[0]), craft, True, elements, False, SGP4_START, "sgp4", caveats)
+
+
+# The explorer asks again at every change of a field.
+@lru_cache(maxsize=8)
+def _remembered(history: tuple[ElementSet, ...], strict: bool) -> tuple[Start, list[Warning | str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", JaxorbWarning)
+        return _fitted_start(history), [warning.message for warning in caught]
+
+
+def _fitted_start(history: Sequence[ElementSet]) -> Start:
+    """If the history cannot be fitted, its last set is, and failing that the start is SGP4's."""
+    fallback, failures = _sgp4_start(history[-1]), []
+    for sets in [history, history[-1:]][: len(history)]:
+        try:
+            result = fit(list(sets))
+        except FitError as error:
+            failures.append(f"the {'history' if len(sets) > 1 else 'element set'} could not be fitted. {error}")
+        else:
+            count = "one element set" if result.records == 1 else f"{result.records} element sets"
+            start = _start_of_fit(result, f"the orbit fitted to {count}")
+            return start._replace(elements=history[-1], caveats=failures)
+    return fallback._replace(caveats=[*failures, *fallback.caveats])
 
 
 def _pick(t: Float[np.ndarray, "n"], origin: Epoch, record: str) -> int:

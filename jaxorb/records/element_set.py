@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Float
@@ -148,7 +149,8 @@ class ElementSet:
             The TEME states in m and m/s, shaped (n, 6) and NaN after a decay; and the first time at which the object
             was found decayed, in seconds from the epoch, or NaN.
         """
-        reach = (t.min(initial=0.0), t.max(initial=0.0))
+        cannot_decay = not self.bstar and self.eccentricity < 0.01 and 7 < self.mean_motion < 16
+        reach = () if cannot_decay else (t.min(initial=0.0), t.max(initial=0.0))
         probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]
         every = np.concatenate([t, *probes])
         record = self._record()
@@ -161,14 +163,13 @@ class ElementSet:
         return states, next((float(end) for end in (after, before) if np.isfinite(end)), math.nan)
 
     def _record(self) -> Satrec:
-        day, second = self.epoch.day_and_second()
         record = Satrec()
         # The id plays no part in the theory, and the sgp4 package refuses large ones.
         record.sgp4init(
             WGS72,
             "i",
             0,
-            float(day - _SGP4_DAY_ZERO + second / DAY),
+            _sgp4_epoch(self.epoch),
             self.bstar,
             0.0,
             0.0,
@@ -180,3 +181,10 @@ class ElementSet:
             math.radians(self.raan),
         )
         return record
+
+
+# SGP4's partials make many sets of one epoch, and this conversion costs as much as a hundred states.
+@lru_cache(maxsize=64)
+def _sgp4_epoch(epoch: Epoch) -> float:
+    day, second = epoch.day_and_second()
+    return float(day - _SGP4_DAY_ZERO + second / DAY)

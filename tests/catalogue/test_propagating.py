@@ -17,15 +17,17 @@ import jaxorb as jo
 from jaxorb.cli.cache import keeping_compiled_programs
 from jaxorb.formats.state_csv import state_names
 from tests.catalogue.conftest import START
-from tests.support import FULL, distance
+from tests.support import DAY, FULL, distance
 
 T = np.arange(37) * 600.0
 WORDS = ["--start", START, "--for", "6h", "--step", "10min", "--drag", "harris-priester", "--part-size", "4"]
+WORDS += ["--start-state", "sgp4"]
 
 
 def run(catalogue, folder, start=START, t=T, **options):
     with keeping_compiled_programs():
-        return jo.propagate_catalogue(catalogue, folder, start, t, **{"forces": FULL, "part_size": 4} | options)
+        options = {"forces": FULL, "part_size": 4, "start_state": "sgp4"} | options
+        return jo.propagate_catalogue(catalogue, folder, start, t, **options)
 
 
 def contents(folder):
@@ -52,6 +54,51 @@ def test_each_object_follows_its_own_run_from_its_own_epoch(catalogue, finished)
         craft = jo.Spacecraft().with_bstar(max(elements.bstar, 0))
         alone = jo.Propagator(FULL, elements.epoch, (t[0], t[-1]))(elements.state(), t, craft)
         assert distance(states_of(finished.folder, elements.id), alone.states) < 0.1
+
+
+def test_a_fitted_start_stays_with_sgp4_where_its_own_state_drifts_away(catalogue, tmp_path):
+    sets, t = [replace(one, bstar=abs(one.bstar)) for one in jo.read(catalogue)[3:23]], DAY * np.linspace(2, 3, 37)
+    sets += [replace(sets[0], id=91, mean_motion=1.0027, inclination=0.003, eccentricity=1e-4, bstar=0.0)]
+    sets += [replace(sets[0], id=92, mean_motion=2.2, eccentricity=0.7, bstar=1e-4)]
+    folders = [run(sets, tmp_path / kind, t=t, start_state=kind, part_size=64).folder for kind in ("fitted", "sgp4")]
+    fitted, old = (
+        np.array([distance(states_of(folder, one.id), one.sgp4(jo.Epoch(START) + t).states) for one in sets])
+        for folder in folders
+    )
+    sizes = np.array([one.semi_major_axis / (1 - one.eccentricity) for one in sets])
+    assert (fitted < 4e-4 * sizes).all() and np.median(old / fitted) > 5
+    assert [{row["start_state"] for row in outcomes(folder).values()} for folder in folders] == [{"fitted"}, {"sgp4"}]
+
+    alone = run(sets[:3], tmp_path / "alone", t=t, start_state="fitted").folder
+    for one in sets[:3]:
+        assert distance(states_of(alone, one.id), states_of(folders[0], one.id)) < 0.01
+
+
+def test_a_scale_on_drag_is_not_fitted_out_again(catalogue, tmp_path):
+    elements, scaled = jo.read(catalogue)[1], [*FULL[:-1], jo.Drag("harris-priester", scale=2.0)]
+    once, twice = (
+        run([elements], tmp_path / name, forces=forces, start_state="fitted").folder
+        for name, forces in (("once", FULL), ("twice", scaled))
+    )
+    assert outcomes(once)[2]["fitted_bstar"] == outcomes(twice)[2]["fitted_bstar"] != elements.bstar
+    assert distance(states_of(once, 2), states_of(twice, 2)) > 1000
+
+
+def test_forces_that_cannot_produce_a_set_leave_sgp4s_state(catalogue, tmp_path):
+    elements, forces = jo.read(catalogue)[1], [FULL[0].without("J2"), *FULL[1:]]
+    folder = run([elements], tmp_path, elements.epoch, forces=forces, start_state="fitted").folder
+    assert (outcomes(folder)[2]["start_state"], outcomes(folder)[2]["fitted_bstar"]) == ("sgp4", None)
+    assert distance(states_of(folder, 2)[0], elements.state()) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["lageos1", "starlette"])
+def test_a_fitted_start_is_nearer_than_sgp4_to_a_laser_orbit(real_data, tmp_path, name):
+    folder = real_data / "history" / "paired" / f"{name}_2026"
+    truth = jo.read(next(folder.glob("*260425*"))).ephemerides[0][::50].to_frame("GCRF")
+    elements = jo.read(folder / "history.tle").select(end=truth.epochs[0])[-1]
+    run([elements], tmp_path, truth.epochs[0], truth.epochs - truth.epochs[0], start_state="fitted")
+    ours, sgp4 = states_of(tmp_path, elements.id), elements.sgp4(truth.epochs).states
+    assert np.linalg.norm((sgp4 - truth.states)[:, :3]) > 1.5 * np.linalg.norm((ours - truth.states)[:, :3])
 
 
 def test_an_old_eccentric_set_is_as_good_as_its_own_run(catalogue, tmp_path):
@@ -129,6 +176,7 @@ main(sys.argv[1:])
         ({"rtol": 1e-9}, "rtol"),
         ({"craft": jo.Spacecraft(cr=1.4)}, "craft"),
         ({"part_size": 8}, "part size"),
+        ({"start_state": "fitted"}, "start state"),
         ({"ephemeris": "analytic"}, "tables"),
         ({"forces": [FULL[0].without("J3"), *FULL[1:]]}, "forces"),
     ],
@@ -166,6 +214,7 @@ def test_a_folder_in_other_use_is_refused(catalogue, finished, tmp_path):
         (["--step", "0.1s"], "100,000 output times"),
         (["--device", "abacus"], "not a known device"),
         (["--part-size", "0"], "at least one object"),
+        (["--start-state", "mean"], "start state"),
         (["--scheduler", "nonsense://x"], "No Dask scheduler answers"),
     ],
 )
