@@ -92,7 +92,7 @@ def from_classical(elements: Classical | Iterable[ArrayLike], gm: float = GM_EAR
     Returns:
         Inertial states in m and m/s, shaped (..., 6). The position is NaN beyond a hyperbola's asymptotes.
     """
-    axis, e, inclination, raan, perigee, anomaly = (jnp.asarray(value, float) for value in elements)
+    axis, e, inclination, raan, perigee, anomaly = jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in elements))
     node = Vector(jnp.cos(raan), jnp.sin(raan), 0.0)
     ahead = Vector(-node.y * jnp.cos(inclination), node.x * jnp.cos(inclination), jnp.sin(inclination))
     e_vector = (e * jnp.cos(perigee), e * jnp.sin(perigee))

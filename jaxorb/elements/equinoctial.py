@@ -73,5 +73,5 @@ def from_equinoctial(elements: Equinoctial | Iterable[Scalar], gm: float = GM_EA
     Returns:
         Inertial states in m and m/s, shaped (..., 6).
     """
-    p, f, g, h, k, longitude, factor = (jnp.asarray(value, float) for value in Equinoctial(*elements))
+    p, f, g, h, k, longitude, factor = jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in Equinoctial(*elements)))
     return state_in_plane(equinoctial_axes(h, k, factor), p, (f, g), longitude, gm)

@@ -60,10 +60,10 @@ def to_text(fit: "Fit") -> str:
         "rtol": fit.rtol,
         "labels": fit.labels,
         "covariance": fit.covariance.tolist(),
-        "residuals": {"t": (fit.residuals.epochs - fit.epoch).tolist(), "rtn": fit.residuals.rtn.tolist()},
+        "residuals": {"t": _seconds(fit.residuals.epochs, fit), "rtn": fit.residuals.rtn.tolist()},
         "measurement_residuals": {
             name: {"units": series.units, "components": series.components, "parameters": series.parameters}
-            | {"t": (series.epochs - fit.epoch).tolist(), "values": series.values.tolist()}
+            | {"t": _seconds(series.epochs, fit), "values": series.values.tolist()}
             for name, series in fit.measurement_residuals.items()
         },
     }
@@ -94,6 +94,11 @@ def fields(source: Source) -> _Unchecked:
         raise source.error(None, f"a saved fit has {error}, and this file does not.") from None
     except (TypeError, ValueError, AttributeError) as error:
         raise source.error(None, f"the saved fit is damaged: {error}") from None
+
+
+def _seconds(epochs: Epoch, fit: "Fit") -> list[float]:
+    """Rounded, so that a fit that is loaded and saved again is the same text."""
+    return np.round(epochs - fit.epoch, 7).tolist()
 
 
 def _unless_undefined(number: float) -> float | None:

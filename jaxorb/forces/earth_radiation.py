@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import computed_once, fold
 from jaxorb._support.numbers import as_float
+from jaxorb._support.broadcasting import with_leading_axis
 from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
@@ -65,9 +66,10 @@ class EarthRadiation(BuiltIn):
             return axes, sun, pole, jnp.minimum(EARTH_RADIUS / position.norm(), 1.0), at[_SEASON][0]
 
         axes, sun, pole, size, season = computed_once(geometry, position.x)
+        sun, pole, season, albedo, infrared = with_leading_axis((sun, pole, season, self.albedo, self.infrared))
 
         def pushes() -> Vector:
-            sine = size * slant
+            sine = with_leading_axis(size) * slant
             cosine = jnp.sqrt(1 - sine**2)
             across = slant * cosine - emission * sine
             ground = Vector(emission * cosine + slant * sine, across * np.cos(azimuth), across * np.sin(azimuth))
@@ -75,7 +77,7 @@ class EarthRadiation(BuiltIn):
             second = 1.5 * first**2 - 0.5
             reflected = (0.34 + 0.10 * season * first + 0.29 * second) * jnp.maximum(ground @ sun, 0.0)
             emitted = (0.68 - 0.07 * season * first - 0.18 * second) / 4
-            share = (self.albedo * reflected + self.infrared * emitted) * emission * weights[ring] / _SECTORS
+            share = (albedo * reflected + infrared * emitted) * emission * weights[ring] / _SECTORS
             return Vector(1.0, -sine / cosine * np.cos(azimuth), -sine / cosine * np.sin(azimuth)) * share
 
         push = jax.tree.map(lambda points: fold(jnp.add, points), computed_once(pushes, position.x))

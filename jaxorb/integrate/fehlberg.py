@@ -41,6 +41,9 @@ _ROUGHNESS[list(NODES)] = 1e-3 * np.array([1, -6, 15, -20, 15, -6, 1])
 _TERMS = 8
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(_TERMS)]
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(_TERMS)]
+# The partials describe neighbouring orbits, which are not circular. So every orbit is charged at least the error, over
+# a step of one radian, of one with an eccentricity of a few times 1e-5.
+_NEIGHBOUR = 3e-9
 
 
 class _NodeInterpolation(diffrax.AbstractLocalInterpolation):
@@ -255,8 +258,8 @@ def _relative_error(errors: tuple[Vector, Vector, Vector], reference: _Reference
     radius, before, after = reference.start.position.value, reference.start.velocity.value, end.velocity.value
     speed_squared = jnp.maximum(jnp.maximum(before @ before, after @ after), 1.0)
     square = jnp.maximum(position @ position / (radius @ radius), (velocity @ velocity + rough @ rough) / speed_squared)
-    truncation = (reference.mean_motion_squared * length**2) ** (_TERMS - 1) * _COSINE[-1]
-    return jnp.sqrt(square + truncation**2)
+    phase = reference.mean_motion_squared * length**2
+    return jnp.sqrt(square + (phase ** (_TERMS - 1) * _COSINE[-1]) ** 2 + (_NEIGHBOUR * phase**4) ** 2)
 
 
 def _unstack(rows: WithPartials) -> list[WithPartials]:

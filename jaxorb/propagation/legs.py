@@ -54,7 +54,8 @@ def merge(shares: list[Share], outputs: list[KernelOutput], xp: ModuleType) -> K
         status, ended, attempts = map(xp.asarray, (output.status, output.ended, output.attempts))
         states = xp.asarray(output.states)[..., share.rows, :]
         jacobian = None if output.jacobian is None else xp.asarray(output.jacobian)[..., share.rows, :, :]
-        ended = xp.where(xp.isfinite(ended), share.leg.direction * ended, np.nan)
+        # A sum, so that the NaN keeps its NaN derivative.
+        ended = share.leg.direction * ended + xp.where(xp.isfinite(ended), 0.0, np.nan)
         if merged is not None:
             states = xp.where(share.holds[..., None], states, merged.states)
             if jacobian is not None:

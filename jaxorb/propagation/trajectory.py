@@ -85,7 +85,7 @@ class Trajectory:
     def reentry_time(self) -> Scalar:
         """When the satellite reached the ground, in seconds from the epoch, or NaN."""
         xp = jax.numpy if is_traced(self.end_time) else np
-        return xp.where(self.status == Status.REENTRY, self.end_time, np.nan)[()]
+        return (self.end_time + xp.where(self.status == Status.REENTRY, 0.0, np.nan))[()]
 
     @property
     def epoch(self) -> Epoch:

@@ -16,8 +16,7 @@ EXACT = np.zeros((6, 6))
 
 @pytest.fixture(scope="module")
 def two_body():
-    # On an exact circle the state has no error to shorten the steps, so the transition matrix needs a tight tolerance.
-    return jo.Propagator(POINT_MASS, EPOCH, (-DAY, DAY), rtol=1e-16)
+    return jo.Propagator(POINT_MASS, EPOCH, (-DAY, DAY), rtol=1e-14)
 
 
 def hill_variances(t, density):

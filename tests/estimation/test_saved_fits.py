@@ -71,10 +71,13 @@ def test_version_1_with_a_mass_gets_the_bstar_that_it_flew():
     # The two files are one window, fitted with and without a mass of 700 kg.
     loaded, plain = jo.Fit.load(SAVED.with_name("fit_version_1_with_mass.json")), jo.Fit.load(SAVED)
     assert loaded.parameters["bstar"].value == loaded.craft.bstar
-    assert loaded.parameters["bstar"][:2] == pytest.approx(plain.parameters["bstar"][:2], rel=0.1)
+    assert loaded.parameters["bstar"].value == pytest.approx(plain.parameters["bstar"].value, rel=0.1)
+    stored = json.loads(SAVED.with_name("fit_version_1_with_mass.json").read_text())["parameters"]["bstar"]
+    assert loaded.parameters["bstar"].sigma == pytest.approx(stored["sigma"] * 1000 / 700)
     assert np.sqrt(loaded.covariance[6, 6]) == pytest.approx(loaded.parameters["bstar"].sigma)
 
 
+@pytest.mark.filterwarnings("ignore::jaxorb.errors.DataRangeWarning")
 def test_a_fit_keeps_its_space_weather_and_says_when_it_is_superseded(monkeypatch, jaxorb_command):
     forecast = space_weather.current().known_at("2022-12-20")
     monkeypatch.setattr(space_weather, "current", lambda: forecast)

@@ -113,6 +113,15 @@ def test_a_circular_orbit_is_as_accurate_as_any(radius, eccentricity):
     assert distance(jo.Propagator(POINT_MASS, EPOCH, DAY)(state, t).states, kepler(state, t)) < 1e-3
 
 
+def test_the_stm_of_a_circular_orbit_is_hills():
+    radius, t = 7e6, np.linspace(0, DAY, 200)
+    motion = np.sqrt(GM_EARTH / radius**3)
+    stm = jo.Propagator(POINT_MASS, EPOCH, DAY).partials([radius, 0, 0, 0, radius * motion, 0], t).stm
+    phase = motion * t
+    along = -np.sin(phase) * stm[:, 0, 4] + np.cos(phase) * stm[:, 1, 4]
+    np.testing.assert_allclose(along * motion, 4 * np.sin(phase) - 3 * phase, rtol=1e-6, atol=1e-5)
+
+
 @pytest.mark.parametrize("state", [ISS, ECCENTRIC], ids=["circular", "eccentric"])
 def test_energy_holds_for_thirty_days(state):
     states = np.asarray(jo.Propagator(POINT_MASS, EPOCH, "30d", 1e-14)(state, np.linspace(0, 30 * DAY, 500)).states)
