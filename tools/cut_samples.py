@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
-MARCH_2025 = {"SIRIUS-3": 26626, "GALILEO-20": 43056, "TDRS-3": 19548, "LAGEOS-1": 8820}
+MARCH_2025 = {"SIRIUS-3": 26626, "GALILEO-20": 43056, "TDRS-3": 19548, "LAGEOS-1": 8820, "GALAXY-9": 23877}
 
 
 def history(files: Iterable[Path], name: str, number: int, days: tuple[float, float]) -> str:

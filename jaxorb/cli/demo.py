@@ -3,22 +3,29 @@
 import os
 import tempfile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
-import numpy as np
 import typer
 
 from jaxorb import data, estimation
-from jaxorb.cli import console, options
-from jaxorb.cli.fit import show
+from jaxorb.cli import console, fit_display, options
 from jaxorb.constants import DAY
-from jaxorb.estimation.comparison import compare
-from jaxorb.estimation.summary import distance
+from jaxorb.estimation import summary
 from jaxorb.formats import read
 from jaxorb.formats.output import write_text
 
-# The first week of the bundled history is fitted, and the second judges the prediction.
-_START, _END, _DAYS = "2023-01-01", "2023-01-08", 7
+
+class _Case(NamedTuple):
+    """A bundled history, the end of the fit that is shown, and the backtest over all of it."""
+
+    sample: str
+    end: str | None
+    horizon: str
+    stride: str
+
+
+# Drag shows B* on the ISS. Galaxy 9 drifts above the geostationary belt, where solar radiation pressure shows C_R.
+_CASES = _Case("iss", "2023-01-08", "3d", "2d"), _Case("galaxy-9", None, "3d", "12h")
 
 
 def demo(
@@ -27,29 +34,28 @@ def demo(
         typer.Option("--report", "-o", metavar="FILE", help="The page to write.  [default: jaxorb-demo.html]"),
     ] = None,
 ) -> None:
-    """Fit a week of bundled ISS TLEs, predict the next, compare with SGP4, and write a report.
+    """Fit B* to the ISS's bundled TLEs and C_R to a high satellite's, score both against SGP4, and write a report.
 
     Example: jaxorb demo --report iss.html
     """
-    from jaxorb.plot import fit_report
+    from jaxorb.plot.page import Block, page
+    from jaxorb.plot.report import fit_sections
 
     options.check_outputs([report], [])
-    history = read(data.sample("iss")).select()
-    with console.spinner("Fitting the ISS") as progress:
-        result = estimation.fit(history, start=_START, end=_END, progress=progress)
-    show(result)
-
-    later = [elements for elements in history if 0 < elements.epoch - result.epoch <= _DAYS * DAY]
-    errors = compare(result, history.select(end=result.epoch)[-1], later)
-    rows = []
-    for day in np.unique(np.ceil(errors.days)):
-        chosen = np.ceil(errors.days) == day
-        rows.append((f"{day:.0f}", chosen.sum(), *(distance(np.median(e[chosen])) for e in (errors.fit, errors.sgp4))))
-    console.print("\nMedian distance from the next week's TLEs, which the fit has not seen:")
-    console.table(("day", "TLEs", "jaxorb", "SGP4"), rows, numbers=range(4))
+    sections: dict[str, list[Block]] = {}
+    for case in _CASES:
+        history = read(data.sample(case.sample)).select()
+        with console.spinner(f"Fitting {history[0].name}") as progress:
+            result = estimation.fit(history, end=case.end, progress=progress)
+        fit_display.show_answer(result, 7 * DAY)
+        with console.spinner("Scoring predictions against later TLEs") as progress:
+            record = estimation.backtest(history, horizon=case.horizon, stride=case.stride, progress=progress)
+        fit_display.show_record(record)
+        for heading, blocks in fit_sections(result, history.element_sets, 7 * DAY, record).items():
+            sections[f"{summary.title(result)}: {heading}"] = blocks
 
     if report is None:
         folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="jaxorb-"))
         report = folder / "jaxorb-demo.html"
-    write_text(report, fit_report(result, history.element_sets, _DAYS * DAY))
+    write_text(report, page("jaxorb on real TLEs", sections))
     console.print(f"The figures are in {report}")

@@ -12,16 +12,17 @@ import typer
 from jaxorb import estimation
 from jaxorb._backend import hardware
 from jaxorb.catalogue import fit_catalogue, fitting
-from jaxorb.cli import console, model, options
+from jaxorb.cli import console, fit_display, model, options
 from jaxorb.cli.batch import show_counts
 from jaxorb.errors import FitError, InputError
-from jaxorb.estimation import Fit, Prior, storage, summary
+from jaxorb.estimation import Backtest, Fit, Prior, storage, summary
+from jaxorb.estimation.track_record import track_record
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
-from jaxorb.records import OrbitData
+from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import duration
 
 
@@ -42,6 +43,9 @@ def fit(
     ] = None,
     report: Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Write an HTML page.")] = None,
     as_json: options.Json = False,
+    windows: Annotated[
+        int, typer.Option("--backtest", metavar="N", min=0, help="Score this many earlier windows against SGP4.")
+    ] = 3,
     estimate: Annotated[
         list[str] | None,
         typer.Option("--estimate", metavar="NAME[=VALUE[,SIGMA]]", help="Fit a parameter; a SIGMA of 0 holds it."),
@@ -97,7 +101,14 @@ def fit(
     data = read(files, checksum=not no_checksum).select(object)
     with hardware.using(device), console.spinner("Fitting") as progress:
         result = estimation.fit(data, progress=progress, **settings)
-    sys.stdout.write(storage.to_text(result)) if as_json else show(result)
+    history = [elements for elements in data.element_sets if elements.epoch <= result.epoch]
+    # The record is that of the default fit, and says nothing of another model.
+    is_default = not (changes.changes or srp or estimate) and empirical is None
+    ahead, record = duration(predict or ("7d" if history else "1d")), None
+    if as_json:
+        sys.stdout.write(storage.to_text(result))
+    else:
+        record = _show(result, ahead, history, windows if len(history) > 1 and is_default else 0)
 
     if predict or (output and kind != "json"):
         ends = result.predict(result.epoch + t[-1:], frame)
@@ -116,15 +127,18 @@ def fit(
     if report:
         from jaxorb.plot import fit_report
 
-        write_text(report, fit_report(result, data.element_sets, duration(predict or "7d")))
+        write_text(report, fit_report(result, data.element_sets, duration(predict or "7d"), record))
 
 
-def show(result: Fit) -> None:
-    console.print(summary.title(result))
-    console.table((), summary.overview(result))
-    console.table(("parameter", "value", "± 1σ", ""), summary.parameter_rows(result), numbers=(1, 2))
-    for note in result.notes:
-        console.print(note)
+def _show(result: Fit, span: float, history: Sequence[ElementSet], windows: int) -> Backtest | None:
+    fit_display.show_answer(result, span)
+    record = None
+    if windows:
+        with console.spinner("Scoring earlier predictions against SGP4") as progress:
+            record = track_record(history, windows, progress)
+        fit_display.show_record(record)
+    fit_display.show_diagnostics(result)
+    return record
 
 
 def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: Any) -> None:

@@ -1,6 +1,7 @@
 """How the commands that follow one satellite begin, and what they say of it."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 from jaxorb._support.text_input import Source
@@ -9,6 +10,7 @@ from jaxorb.cli.model import Model
 from jaxorb.estimation.start import Start, load, start_of
 from jaxorb.forces import Gravity, Spacecraft
 from jaxorb.propagation import Propagator
+from jaxorb.records import OrbitData
 
 
 class Setup(NamedTuple):
@@ -31,7 +33,8 @@ def set_up(
     start_state: str = "fitted",
 ) -> Setup:
     loaded = load([Source.load(file) for file in files], checksum)
-    with console.spinner("Finding the start state"):
+    will_fit = isinstance(loaded, OrbitData) and loaded.element_sets and start_state.lower() != "sgp4"
+    with console.spinner("Fitting the element sets") if will_fit else nullcontext():
         start = start_of(loaded, object, record, start_state)
     for caveat in start.caveats:
         console.warn(caveat)

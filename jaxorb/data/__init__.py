@@ -10,7 +10,7 @@ from jaxorb.errors import choose
 __all__ = ["SAMPLES", "sample"]
 
 FOLDER = Path(__file__).parent
-SAMPLES = ("iss", "sirius-3", "galileo-20", "tdrs-3", "lageos-1")
+SAMPLES = ("iss", "sirius-3", "galileo-20", "tdrs-3", "lageos-1", "galaxy-9")
 """The names that `sample` takes."""
 
 

@@ -4,10 +4,16 @@ import math
 
 import numpy as np
 
+from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
+from jaxorb.elements import to_classical
 from jaxorb.estimation.model import is_drag_interval
 from jaxorb.estimation.result import Fit
+from jaxorb.frames.rtn import rtn_rotation
 
 _SYMBOLS = {"bstar": "B*", "cr": "C_R", "cd": "C_D"}
+_DAYS = 0, 1, 3, 7, 14
+PARAMETER_HEADER = "parameter", "value", "± 1σ", ""
+UNCERTAINTY_HEADER = "error at 95%", "radial", "along-track", "cross-track"
 
 
 def symbol(name: str) -> str:
@@ -24,7 +30,34 @@ def by_measurement(fit: Fit) -> bool:
     return len(fit.measurement_residuals) > 1 or not len(fit.residuals.rtn)
 
 
+def orbit_rows(fit: Fit) -> list[tuple[str, str]]:
+    axis, eccentricity, inclination, *_ = map(float, to_classical(fit.state))
+    perigee, apogee = ((axis * (1 + sign * eccentricity) - EARTH_RADIUS) / 1000 for sign in (-1, 1))
+    shape = f"perigee at {perigee:,.0f} km, escaping"
+    if axis > 0:
+        shape = f"{perigee:,.0f} by {apogee:,.0f} km, period {math.tau * math.sqrt(axis**3 / GM_EARTH) / 60:.1f} min"
+    return [
+        ("Orbit", f"{shape}, inclination {math.degrees(inclination):.2f}° (osculating)"),
+        ("Epoch", f"{fit.epoch} UTC"),
+        ("Position", " ".join(f"{value:.3f}" for value in fit.state[:3]) + " m, GCRF"),
+        ("Velocity", " ".join(f"{value:.6f}" for value in fit.state[3:]) + " m/s, GCRF"),
+    ]
+
+
+def uncertainty_rows(fit: Fit, span: float) -> list[tuple[str, ...]]:
+    """For `UNCERTAINTY_HEADER`: the 95% bound on each axis, at the epoch and at round times up to `span` seconds."""
+    days = [day * math.copysign(1, span) for day in _DAYS if day < abs(span) / DAY] + [span / DAY]
+    prediction = fit.predict(fit.epoch + DAY * np.array(days))
+    axes = rtn_rotation(np.asarray(prediction.states))
+    bounds = 1.96 * np.sqrt(np.diagonal(axes @ prediction.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
+    return [
+        (f"after {day:.3g} d" if day else "at the epoch", *map(distance, row))
+        for day, row in zip(days, bounds.tolist(), strict=True)
+    ]
+
+
 def overview(fit: Fit) -> list[tuple[str, str]]:
+    """What was fitted, and how well."""
     iterations = f"after {fit.iterations} iterations"
     if len(fit.residuals.rtn):
         residuals = [("Residuals", f"{distance(fit.rms)} RMS in 3D, {iterations}")]
@@ -39,17 +72,14 @@ def overview(fit: Fit) -> list[tuple[str, str]]:
         ("Data", f"{fit.records} records, {fit.start.iso(digits=0)} to {fit.epoch.iso(digits=0)} UTC"),
         ("Forces", ", ".join(force.description for force in fit.forces)),
         *residuals,
-        ("Epoch", f"{fit.epoch} UTC"),
-        ("Position", " ".join(f"{value:.3f}" for value in fit.state[:3]) + " m, GCRF"),
-        ("Velocity", " ".join(f"{value:.6f}" for value in fit.state[3:]) + " m/s, GCRF"),
     ]
 
 
-def parameter_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
-    """The name, the value, one sigma, and where the value came from."""
+def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str, str, str]]:
+    """The name, the value, one sigma, and its source. `surface` picks B*, C_D and C_R, or all the others."""
     rows = []
     for name, parameter in fit.parameters.items():
-        if is_drag_interval(name):
+        if is_drag_interval(name) or surface == (name not in _SYMBOLS):
             continue
         source = "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
         heading = symbol(name) + (" (1/Earth radii)" if name == "bstar" else "")
@@ -57,7 +87,8 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
         if name in _SYMBOLS and parameter.value:
             label, value = ("C_R", fit.cr_area_over_mass) if name == "cr" else ("C_D", fit.cd_area_over_mass)
             rows.append((f"  as {label}·A/m (m²/kg)", *_to_its_precision(value, _sigma_per_mass(fit, name, value)), ""))
-    if scales := [parameter.value for name, parameter in fit.parameters.items() if is_drag_interval(name)]:
+    scales = [parameter.value for name, parameter in fit.parameters.items() if is_drag_interval(name)]
+    if scales and not surface:
         rows.append(
             ("drag over its mean", f"{min(scales):.2f} to {max(scales):.2f}", "", f"in {len(scales)} intervals")
         )

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import computed_once, fold
-from jaxorb._support.numbers import as_float
 from jaxorb._support.broadcasting import with_leading_axis
+from jaxorb._support.numbers import as_float
 from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS

@@ -15,7 +15,7 @@ AXES = ("radial", "along-track", "cross-track")
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2733; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin: 2rem 0 0.5rem; font-size: 1.2rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; margin-bottom: 1rem; font-variant-numeric: tabular-nums }
 td, th { padding: 0.2rem 1.5rem 0.2rem 0; text-align: left; border-bottom: 1px solid #e3e8ee; white-space: pre-wrap }
 """
 

@@ -3,38 +3,57 @@
 from collections.abc import Sequence
 
 from jaxorb.constants import DAY
-from jaxorb.estimation import Fit, summary
+from jaxorb.estimation import Backtest, Fit, summary, track_record
 from jaxorb.estimation.comparison import compare
 from jaxorb.plot import fit_figures
 from jaxorb.plot.page import Block, Bullets, Table, page
 from jaxorb.records import ElementSet
 
 
-def fit_report(fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * DAY) -> str:
-    """Report a fit: its parameters, residuals, correlations and prediction.
+def fit_report(
+    fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * DAY, backtest: Backtest | None = None
+) -> str:
+    """Report a fit: the orbit and how far to trust it, and then the diagnostics.
 
     Args:
         fit: The fitted orbit.
         history: The object's element sets in time order. The prediction is compared with those after the fit.
         span: How far to predict, in seconds.
+        backtest: The object's record against SGP4, from `backtest`.
 
     Returns:
         The text of one HTML page that needs no network.
     """
+    return page(f"Orbit fit: {summary.title(fit)}", fit_sections(fit, history, span, backtest))
+
+
+def fit_sections(
+    fit: Fit, history: Sequence[ElementSet], span: float, backtest: Backtest | None
+) -> dict[str, list[Block]]:
     last = next((elements for elements in reversed(history) if elements.epoch <= fit.epoch), None)
     later = [elements for elements in history if 0 < elements.epoch - fit.epoch <= span]
     sections: dict[str, list[Block]] = {
-        "Model and result": [Table(summary.overview(fit))],
-        "Parameters": [Table(summary.parameter_rows(fit), ("parameter", "value", "1σ", "")), Bullets(fit.notes)],
+        "Orbit": [Table(summary.orbit_rows(fit)), *_parameters(fit, surface=True)],
+        "Prediction and its uncertainty": [
+            Table(summary.uncertainty_rows(fit, span), summary.UNCERTAINTY_HEADER),
+            fit_figures.prediction(fit, last, span),
+        ],
     }
+    if backtest is not None:
+        table = Table(track_record.rows(backtest), track_record.HEADER)
+        sections["Record against SGP4"] = [track_record.verdict(backtest), table]
+    if last is not None and later:
+        sections["Against later TLEs"] = [fit_figures.against_later_sets(compare(fit, last, later))]
+    sections["Data and model"] = [Table(summary.overview(fit)), *_parameters(fit, surface=False), Bullets(fit.notes)]
     if history:
         burns = [(str(epoch.iso(digits=0)), f"{size:.2g}") for epoch, size in fit.manoeuvres]
         sections["Manoeuvres"] = [Table(burns, ("UTC", "Δv (m/s)")) if burns else "None was found in the window."]
-    if last is not None and later:
-        sections["Against later TLEs"] = [fit_figures.against_later_sets(compare(fit, last, later))]
-    sections |= {
-        "Prediction and its uncertainty": [fit_figures.prediction(fit, last, span)],
+    return sections | {
         "Residuals, observed less fitted": [fit_figures.residuals(fit)],
         "Correlations": [fit_figures.correlations(fit)],
     }
-    return page(f"Orbit fit: {summary.title(fit)}", sections)
+
+
+def _parameters(fit: Fit, surface: bool) -> list[Block]:
+    rows = summary.parameter_rows(fit, surface)
+    return [Table(rows, summary.PARAMETER_HEADER)] if rows else []

@@ -14,6 +14,7 @@ from tests.support import CRAFT, DAY, DECAYING_TLE, EPOCH, FULL, ISS, ISS_TLE
 
 # The manual's model, in the order that the command builds it, so that all three share their compiled programs.
 OPTIONS = ("--gravity", "4", "--bodies", "moon", "--drag", "ussa76", "--set", "solar_pressure=false")
+OPTIONS += ("--start-state", "sgp4")
 GRAVITY, DRAG, MOON = FORCES = (jo.Gravity(4, 4), jo.Drag("ussa76"), jo.ThirdBody("moon"))
 TIMES = np.linspace(0, 4 * DAY, 600)
 

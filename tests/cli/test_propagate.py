@@ -14,7 +14,7 @@ TWO_BODY = ("--gravity", "0", "--drag", "none", "--bodies", "none", "--set", "so
 @pytest.fixture
 def propagate(jaxorb_command):
     Path("iss.tle").write_text(ISS_TLE)
-    return lambda *words: jaxorb_command("propagate", "iss.tle", *words)
+    return lambda *words: jaxorb_command("propagate", "iss.tle", "--start-state", "sgp4", *words)
 
 
 def numbers(text):
@@ -55,7 +55,8 @@ def test_a_sample_starts_from_the_record_named(jaxorb_command, record, row):
     history = jo.read(jo.data.sample("lageos-1")).select()
     elements = min(history, key=lambda found: abs(found.epoch - jo.Epoch(record))) if row is None else history[row]
     assert (elements in (history[0], history[-1])) == (row is not None)
-    out = jaxorb_command("propagate", "--sample", "lageos-1", "--record", record, "--for", "1min", "--two-body")[1]
+    words = "--record", record, "--start-state", "sgp4", "--for", "1min", "--two-body"
+    out = jaxorb_command("propagate", "--sample", "lageos-1", *words)[1]
     assert distance(numbers(out)[0], elements.state()) < 1e-5
 
 
