@@ -1,12 +1,12 @@
-"""The tables of docs/accuracy.md: python -m experiments.accuracy [backtests] [precise] [manoeuvres]"""
+"""The tables of docs/accuracy.md: python -m experiments.accuracy [backtests] [precise] [manoeuvres] [start]"""
 
 import os
 import sys
 from pathlib import Path
 
-from experiments.accuracy import backtests, manoeuvres, precise
+from experiments.accuracy import backtests, catalogue_start, manoeuvres, precise
 
-STUDIES = {"backtests": backtests, "precise": precise, "manoeuvres": manoeuvres}
+STUDIES = {"backtests": backtests, "precise": precise, "manoeuvres": manoeuvres, "start": catalogue_start}
 
 folder = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 if not folder.is_dir():
