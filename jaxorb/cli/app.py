@@ -1,6 +1,5 @@
 """The commands, and what they all share: exit codes, warnings and the compilation cache."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -23,6 +22,7 @@ from jaxorb.cli.geo import geo
 from jaxorb.cli.manoeuvres import manoeuvres
 from jaxorb.cli.propagate import propagate
 from jaxorb.cli.sensitivity import sensitivity
+from jaxorb.cli.standard_output import guarded_output
 from jaxorb.errors import InputError, JaxorbError, strict
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -64,12 +64,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # These two are read here so that they work after the command's name as well as before it.
     flags = {"--debug", "--strict"}.intersection(words)
     try:
-        with strict("--strict" in flags), warnings.catch_warnings(), keeping_compiled_programs():
+        with strict("--strict" in flags), warnings.catch_warnings(), keeping_compiled_programs(), guarded_output():
             warnings.showwarning = console.warning_printer()
             app([word for word in words if word not in flags], prog_name="jaxorb")
-    except BrokenPipeError:
-        # The reader, such as `head`, has all that it wants.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:

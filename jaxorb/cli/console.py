@@ -16,8 +16,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def _plain(text: object) -> str:
-    encoding = sys.stdout.encoding or "utf-8"
-    return _CONTROL.sub(" ", str(text)).encode(encoding, "replace").decode(encoding)
+    return _CONTROL.sub(" ", str(text)).encode(errors="replace").decode()
 
 
 def print(text: str = "") -> None:

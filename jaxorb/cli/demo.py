@@ -43,14 +43,14 @@ def demo(
 
     options.check_outputs([report], [])
     sections: dict[str, list[Block]] = {}
+    found = []
     for case in _CASES:
         history = read(data.sample(case.sample)).select()
         with console.spinner(f"Fitting {history[0].name}") as progress:
             result = estimation.fit(history, end=case.end, progress=progress)
-        fit_display.show_answer(result, 7 * DAY)
         with console.spinner("Scoring predictions against later TLEs") as progress:
             record = estimation.backtest(history, horizon=case.horizon, stride=case.stride, progress=progress)
-        fit_display.show_record(record)
+        found.append((result, record))
         for heading, blocks in fit_sections(result, history.element_sets, 7 * DAY, record).items():
             sections[f"{summary.title(result)}: {heading}"] = blocks
 
@@ -58,4 +58,7 @@ def demo(
         folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="jaxorb-"))
         report = folder / "jaxorb-demo.html"
     write_text(report, page("jaxorb on real TLEs", sections))
+    for result, record in found:
+        fit_display.show_answer(result, 7 * DAY)
+        fit_display.show_record(record)
     console.print(f"The figures are in {report}")

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
+from jaxtyping import Float
 
 from jaxorb import estimation
 from jaxorb._backend import hardware
@@ -15,14 +17,14 @@ from jaxorb.catalogue import fit_catalogue, fitting
 from jaxorb.cli import console, fit_display, model, options
 from jaxorb.cli.batch import show_counts
 from jaxorb.errors import FitError, InputError
-from jaxorb.estimation import Backtest, Fit, Prior, storage, summary
+from jaxorb.estimation import Fit, Prior, storage, summary
 from jaxorb.estimation.track_record import track_record
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
-from jaxorb.records import ElementSet, OrbitData
+from jaxorb.records import OrbitData
 from jaxorb.time import duration
 
 
@@ -105,40 +107,43 @@ def fit(
     # The record is that of the default fit, and says nothing of another model.
     is_default = not (changes.changes or srp or estimate) and empirical is None
     ahead, record = duration(predict or ("7d" if history else "1d")), None
-    if as_json:
-        sys.stdout.write(storage.to_text(result))
-    else:
-        record = _show(result, ahead, history, windows if len(history) > 1 and is_default else 0)
-
-    if predict or (output and kind != "json"):
-        ends = result.predict(result.epoch + t[-1:], frame)
-        if not ends.ok:
-            console.warn(f"near {(result.epoch + ends.end_time).iso(digits=0)} UTC {Status(int(ends.status)).reason}.")
-        elif predict and not as_json:
-            sigma = summary.distance(ends.covariance[0, :3, :3].trace() ** 0.5)
-            position = " ".join(f"{value:.1f}" for value in ends.states[0, :3])
-            console.print(f"At {ends.epochs[0].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).")
-    if output and kind == "json":
-        result.save(output)
-    elif output and kind.startswith(("tle", "omm")):
-        _write_elements(output, result, data, span)
-    elif output:
-        write(output, result.ephemeris(result.epoch + (t[:1] if kind.startswith("opm") else t), frame))
+    if output:
+        _write(output, kind, result, t, frame, data, span)
+    if is_scored := bool(windows and len(history) > 1 and is_default and (report or not as_json)):
+        with console.spinner("Scoring earlier predictions against SGP4") as progress:
+            record = track_record(history, windows, progress)
     if report:
         from jaxorb.plot import fit_report
 
         write_text(report, fit_report(result, data.element_sets, duration(predict or "7d"), record))
 
-
-def _show(result: Fit, span: float, history: Sequence[ElementSet], windows: int) -> Backtest | None:
-    fit_display.show_answer(result, span)
-    record = None
-    if windows:
-        with console.spinner("Scoring earlier predictions against SGP4") as progress:
-            record = track_record(history, windows, progress)
+    ends = result.predict(result.epoch + t[-1:], frame) if predict or (output and kind != "json") else None
+    if ends is not None and not ends.ok:
+        console.warn(f"near {(result.epoch + ends.end_time).iso(digits=0)} UTC {Status(int(ends.status)).reason}.")
+    if as_json:
+        sys.stdout.write(storage.to_text(result))
+        return
+    fit_display.show_answer(result, ahead)
+    if predict and ends is not None and ends.ok:
+        sigma = summary.distance(ends.covariance[0, :3, :3].trace() ** 0.5)
+        position = " ".join(f"{value:.1f}" for value in ends.states[0, :3])
+        console.print(f"At {ends.epochs[0].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).\n")
+    if is_scored:
         fit_display.show_record(record)
     fit_display.show_diagnostics(result)
-    return record
+
+
+def _write(
+    output: Path, kind: str, result: Fit, t: Float[np.ndarray, "times"], frame: str, data: OrbitData, span: str
+) -> None:
+    if kind == "json":
+        result.save(output)
+    elif kind.startswith(("tle", "omm")):
+        elements, miss = result.element_set(span, data[-1].designator if data.element_sets else "")
+        write(output, elements)
+        console.log(f"SGP4 follows the prediction to {summary.distance(miss)} RMS.")
+    else:
+        write(output, result.ephemeris(result.epoch + (t[:1] if kind.startswith("opm") else t), frame))
 
 
 def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: Any) -> None:
@@ -171,9 +176,3 @@ def _prior(text: str) -> tuple[str, Prior]:
         return name.strip(), Prior(*(map(float, numbers.split(",")) if numbers else ()))
     except (ValueError, TypeError):
         raise InputError(f"--estimate takes NAME, NAME=VALUE or NAME=VALUE,SIGMA, not {text!r}.") from None
-
-
-def _write_elements(output: Path, result: Fit, data: OrbitData, span: str) -> None:
-    elements, miss = result.element_set(span, data[-1].designator if data.element_sets else "")
-    write(output, elements)
-    console.log(f"SGP4 follows the prediction to {summary.distance(miss)} RMS over {span}.")

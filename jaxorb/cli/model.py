@@ -65,6 +65,8 @@ class Model:
             except tomllib.TOMLDecodeError as error:
                 place = re.search(r"line (\d+)", str(error))
                 raise source.error(int(place[1]) if place else None, f"this is not TOML: {error}.") from None
+            except RecursionError:
+                raise source.error(None, "its lists or tables are nested too deeply.") from None
         if gravity:
             if not (size := re.fullmatch(r"(\d+)(?:[x×,](\d+))?", gravity.lower())):
                 raise InputError(f"--gravity takes a degree and an order, like 20x20, not {gravity!r}.")
@@ -170,6 +172,8 @@ def _assignment(line: str) -> _Toml:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             continue
+        except RecursionError:
+            raise InputError(f"--set {key[:40]}: its lists or tables are nested too deeply.") from None
     raise InputError(f"--set takes KEY=VALUE, like drag.f107=150, not {line!r}.")
 
 

@@ -43,7 +43,9 @@ Cr = Annotated[float | None, typer.Option("--cr", metavar="C_R", help="The refle
 
 def output_times(span: str, step: str) -> Float[np.ndarray, "times"]:
     length, spacing = duration(span), abs(duration(step))
-    if spacing == 0 or abs(length) / spacing > _MOST_ROWS:
+    if spacing == 0:
+        raise InputError(f"--step is the time between states, and cannot be {step}.")
+    if abs(length) / spacing > _MOST_ROWS:
         raise InputError(f"A step of {step} over {span} is more than {_MOST_ROWS:,} states. Take a longer --step.")
     return stepped(length, spacing)
 

@@ -74,12 +74,13 @@ def as_orbit_data(data: OrbitDataLike) -> OrbitData:
     raise InputError(f"Give files, element sets, an Ephemeris or the result of jo.read, not {type(data).__name__}.")
 
 
-def parse(source: Source, checksum: bool = True) -> list[Record]:
+def parse(source: Source, checksum: bool = True, skip_bad: bool = False) -> list[Record]:
+    """Bad records are skipped in a catalogue, or with `skip_bad` wherever any record is good."""
     records = list(_records(source, checksum))
     data = OrbitData.of(records)
     if data.skipped:
         is_catalogue = len(data.objects) > max(1, len(data.skipped))
-        if is_strict() or not is_catalogue:
+        if is_strict() or not (is_catalogue or (skip_bad and data)):
             raise data.skipped[0]
         shown = "\n".join(f"  {error}" for error in data.skipped[:_ERRORS_SHOWN])
         count = f"{len(data.skipped)} of {len(records)} records"

@@ -17,6 +17,7 @@ class Status(enum.IntEnum):
     STALLED = 5
     IMPACT = 6
     STEP_BUDGET = 7
+    SGP4_FAILED = 8
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -36,4 +37,5 @@ _REASONS = {
     Status.STALLED: "the steps became too short to go on. Does a force jump without declaring a discontinuity?",
     Status.IMPACT: "the satellite hit the Moon, or met another force's terminal discontinuity",
     Status.STEP_BUDGET: "the step budget was spent. Check the forces' parameters, or raise the propagator's max_steps",
+    Status.SGP4_FAILED: "SGP4's theory fails for this orbit: its perturbed eccentricity or mean motion is out of range",
 }

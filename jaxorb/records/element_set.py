@@ -15,6 +15,8 @@ from jaxorb.integrate import Status
 from jaxorb.propagation import Trajectory
 from jaxorb.time import Epoch, EpochLike
 
+# SGP4's error codes for a mean eccentricity out of range, and for a radius below the ground.
+_DRAG_ERROR, _DECAYED = 1, 6
 _SGP4_DAY_ZERO = 33281  # 1949-12-31
 _REVOLUTIONS_PER_DAY = 2 * math.pi / 1440
 _EPHEMERIS_TYPE_OF_SGP4_XP = 4
@@ -129,11 +131,12 @@ class ElementSet:
             frame: The frame of the result, one of `jaxorb.frames.FRAMES`.
 
         Returns:
-            The states in m and m/s. Once SGP4 has the object decayed they are NaN, and the status is re-entry.
+            The states in m and m/s. Once SGP4 has the object decayed they are NaN, and the status is `REENTRY`,
+            or `SGP4_FAILED` where it is the theory that fails.
         """
         t = Epoch(times) - self.epoch
         states, ended = self.teme_states(np.ravel(t))
-        status = Status.OK if math.isnan(ended) else Status.REENTRY
+        status = Status.OK if math.isnan(ended) else self._failure_at(ended)
         return Trajectory.of(self.epoch, t, states.reshape(*np.shape(t), 6), "TEME", status, ended).to_frame(frame)
 
     def teme_states(self, t: Float[np.ndarray, "n"]) -> tuple[Float[np.ndarray, "n 6"], float]:
@@ -161,6 +164,13 @@ class ElementSet:
         states = 1000 * np.hstack([position, velocity])[: len(t)]
         states[(t <= before) | (t >= after)] = np.nan
         return states, next((float(end) for end in (after, before) if np.isfinite(end)), math.nan)
+
+    def _failure_at(self, t: float) -> Status:
+        """In low orbit every error of SGP4 is drag's doing. In deep space only a radius below the ground is a decay."""
+        record = self._record()
+        code = record.sgp4_tsince(t / 60)[0]
+        is_decay = record.method == "n" or code == _DECAYED or (code == _DRAG_ERROR and self.bstar)
+        return Status.REENTRY if is_decay else Status.SGP4_FAILED
 
     def _record(self) -> Satrec:
         record = Satrec()

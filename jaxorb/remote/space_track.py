@@ -6,14 +6,16 @@ import math
 import os
 import re
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote, quote_plus
 
 from jaxorb._support.text_input import Source
 from jaxorb.constants import DAY
-from jaxorb.errors import InputError
+from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats.reader import parse
-from jaxorb.records import OrbitData
+from jaxorb.records import ElementSet, OrbitData
 from jaxorb.remote import store
 from jaxorb.remote.celestrak import catalogue_number
 from jaxorb.remote.connection import Reply, ServiceError, base_url, connect, excerpt, is_loopback
@@ -23,7 +25,7 @@ from jaxorb.time.calendar import UNIX_MJD, date_text
 _MINUTE, _HOUR = 60.0, 3600.0
 # The limits are "under 30" and "under 300". Logins count.
 _MOST_A_MINUTE, _MOST_AN_HOUR = 29, 299
-_REQUESTS_A_FETCH = 2
+_REQUESTS_A_FETCH, _MOST_QUERIES = 2, 2
 _PAUSE_WHEN_THROTTLED = 15 * _MINUTE
 # Element sets are published some time after their epochs, so a range is not final until this long after its end.
 _SETTLING = 2 * DAY
@@ -41,7 +43,7 @@ def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: s
         cache: The folder that holds cached replies and the record of requests.
 
     Returns:
-        The element sets in time order.
+        The element sets in time order. A bad record is skipped with a warning, except in strict mode.
 
     Raises:
         InputError: If there is no account, or no element set in the range.
@@ -57,25 +59,57 @@ def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: s
         raise InputError(f"The range must start before it ends, not run from {start} to {end or 'the present'}.")
     url = base_url("JAXORB_SPACETRACK_URL", "https://www.space-track.org")
     with store.locked(cache, "space-track", url) as folder:
-        cached = _covering(folder, number, first, last)
-        content = cached.read_bytes() if cached else _ask(url, folder, number, first, last)
-        data = _elements(content)
-        if not cached:
-            store.write(folder / f"{number}_{first}_{last}.json", content)
+        for days in _missing(_cached(folder, number), first, last):
+            content = _ask(url, folder, number, *days)
+            # A whole reply is kept before any bad record in it is reported, so that it is never asked for twice.
+            if not _is_whole(content):
+                _elements(content)
+            store.write(folder / f"{number}_{days[0]}_{days[1]}.json", content)
+        data = _joined(_cached(folder, number), first, last)
     if not data:
         raise InputError(f"Space-Track has no element sets of {number} from {date_text(first)} to {date_text(last)}.")
     return data.select(number, start, end)
 
 
-def _covering(folder: Path, number: int, first: int, last: int) -> Path | None:
-    """A cached reply that holds these days, and was fetched after they were final or within the hour."""
-    settled = (last - UNIX_MJD) * DAY + _SETTLING
-    for path in folder.glob(f"{number}_*.json"):
-        days = re.fullmatch(r"\d+_(\d+)_(\d+)", path.stem)
-        is_good = path.stat().st_mtime > settled or store.age(path) < _HOUR
-        if days and int(days[1]) <= first and last <= int(days[2]) and is_good:
-            return path
-    return None
+class _Cached(NamedTuple):
+    """A reply, and the days from `first` up to `last` for which it still holds."""
+
+    path: Path
+    first: int
+    last: int
+
+
+def _cached(folder: Path, number: int) -> list[_Cached]:
+    """Newest first. A reply holds whole for an hour, and then for the days that were final when it was fetched."""
+    replies = []
+    for path in sorted(folder.glob(f"{number}_*.json"), key=store.age):
+        if days := re.fullmatch(r"\d+_(\d+)_(\d+)", path.stem):
+            final = math.floor((path.stat().st_mtime - _SETTLING) / DAY) + UNIX_MJD
+            replies.append(
+                _Cached(path, int(days[1]), min(int(days[2]), int(days[2]) if store.age(path) < _HOUR else final))
+            )
+    return replies
+
+
+def _missing(replies: Sequence[_Cached], first: int, last: int) -> list[tuple[int, int]]:
+    """The ranges of days that no reply holds. Many gaps are asked for as one, which spares the service."""
+    gaps = []
+    for reply in sorted((one for one in replies if one.first < min(one.last, last)), key=lambda one: one.first):
+        gaps += [(first, reply.first)] if reply.first > first else []
+        first = max(first, reply.last)
+    gaps += [(first, last)] if first < last else []
+    return gaps if len(gaps) <= _MOST_QUERIES else [(gaps[0][0], gaps[-1][1])]
+
+
+def _joined(replies: Sequence[_Cached], first: int, last: int) -> OrbitData:
+    """Each day's sets, from the newest reply that holds that day."""
+    left, records = set(range(first, last)), list[ElementSet | FileFormatError]()
+    for reply in replies:
+        if days := left.intersection(range(reply.first, reply.last)):
+            data, left = _elements(reply.path.read_bytes()), left - days
+            # A set at the very end of the range belongs to its last day.
+            records += [one for one in data if min(int(one.epoch.mjd()), last - 1) in days] + list(data.skipped)
+    return OrbitData.of(records)
 
 
 def _ask(url: str, folder: Path, number: int, first: int, last: int) -> bytes:
@@ -157,10 +191,17 @@ def _requests(folder: Path) -> list[float]:
     return sorted(moment for moment in times if moment > time.time() - _HOUR)
 
 
+def _is_whole(content: bytes) -> bool:
+    try:
+        return any("EPOCH" in record for record in json.loads(content))
+    except (ValueError, TypeError, RecursionError):
+        return False
+
+
 def _elements(content: bytes) -> OrbitData:
     if re.fullmatch(rb"\s*\[\s*\]\s*", content):
         return OrbitData()
     try:
-        return OrbitData.of(parse(Source("Space-Track's reply", content)))
+        return OrbitData.of(parse(Source("Space-Track's reply", content), skip_bad=True))
     except InputError as error:
         raise ServiceError(str(error)) from None

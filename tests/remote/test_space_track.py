@@ -45,6 +45,38 @@ def test_a_past_range_is_kept_and_serves_its_parts(service, monkeypatch):
     assert len(service.requests) == 2
 
 
+def asked(service):
+    return [request.path.split("/EPOCH/")[1][:22] for request in service.requests if request.path.startswith(QUERY)]
+
+
+def test_a_longer_range_asks_only_for_the_new_days(service):
+    history(25544, "2024-01-01", "2024-02-01", service.cache)
+    service.replies[QUERY] = 200, service.omm("2023-12-30T06:00:00", "2024-02-01T06:00:00")
+    assert len(history(25544, "2024-01-01", "2024-02-02", service.cache)) == 3
+    assert len(history(25544, "2023-12-29", "2024-02-02", service.cache)) == 4
+    assert len(history(25544, "2023-12-31", "2024-02-02", service.cache)) == 3
+    assert asked(service) == ["2024-01-01--2024-02-01", "2024-02-01--2024-02-02", "2023-12-29--2024-01-01"]
+
+
+def test_an_old_reply_keeps_the_days_that_were_final(service):
+    days = [str(dt.datetime.now(dt.UTC).date() + dt.timedelta(lead)) for lead in (-20, -10, -5, 1)]
+    service.replies[QUERY] = 200, service.omm(days[1])
+    history(25544, days[0], days[3], service.cache)
+    service.let_pass(3 * 86400)
+    service.replies[QUERY] = 200, "[]"
+    assert len(history(25544, days[0], days[3], service.cache)) == 1
+    assert asked(service)[1] == f"{days[2]}--{days[3]}"
+
+
+def test_a_bad_record_loses_no_other_and_is_not_asked_for_again(service, jaxorb_command):
+    records = json.loads(service.omm(*(f"2024-01-0{day}T06:00:00" for day in range(1, 10))))
+    records[4]["ECCENTRICITY"] = None
+    service.replies[QUERY] = 200, json.dumps(records)
+    assert jaxorb_command("--strict", *JANUARY)[0] == 1
+    code, out, messages = jaxorb_command(*JANUARY)
+    assert (code, len(json.loads(out)), len(asked(service))) == (0, 8, 1) and "Skipped 1 of 9" in messages
+
+
 def test_a_range_up_to_the_present_is_kept_for_an_hour(service):
     service.replies[QUERY] = 200, service.omm(str(dt.date.today() - dt.timedelta(3)))
     start, counts = str(dt.date.today() - dt.timedelta(5)), []
