@@ -35,10 +35,10 @@ class _Regime(NamedTuple):
     has_radiation_pressure: bool
 
 
-_LOW = _Regime(4 * DAY, DAY / 32, DAY / 3, has_radiation_pressure=False)
-_HIGH = _Regime(12 * DAY, DAY / 32, 4 * DAY, has_radiation_pressure=True)
+_LOW = _Regime(4 * DAY, DAY / 32, DAY / 4, has_radiation_pressure=False)
+_HIGH = _Regime(12 * DAY, DAY / 16, 4 * DAY, has_radiation_pressure=True)
 _LONGEST_LOW_PERIOD = 130 * 60.0
-_TRIAL_RTOL, _DECAY_RTOL = 1e-9, 1e-10
+_TRIAL_RTOL, _DECAY_RTOL = 3e-9, 1e-10
 _MOST_PASSES = 4
 # A change of mean motion, as a share of it, that one pass corrects well enough.
 _SMALL_DRIFT = 5e-5

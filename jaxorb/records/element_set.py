@@ -155,13 +155,15 @@ class ElementSet:
         cannot_decay = not self.bstar and self.eccentricity < 0.01 and 7 < self.mean_motion < 16
         reach = () if cannot_decay else (t.min(initial=0.0), t.max(initial=0.0))
         probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]
-        every = np.concatenate([t, *probes])
+        every = np.concatenate([t, *probes]) if probes else t
         record = self._record()
         days = np.full_like(every, record.jdsatepoch)
         codes, position, velocity = record.sgp4_array(days, record.jdsatepochF + every / DAY)
-        failed = every[(codes != 0) | ~np.isfinite(position[:, 0])]
+        states, failed = 1000 * np.hstack([position, velocity])[: len(t)], (codes != 0) | ~np.isfinite(position[:, 0])
+        if not failed.any():
+            return states, math.nan
+        failed = every[failed]
         before, after = failed[failed <= 0].max(initial=-np.inf), failed[failed >= 0].min(initial=np.inf)
-        states = 1000 * np.hstack([position, velocity])[: len(t)]
         states[(t <= before) | (t >= after)] = np.nan
         return states, next((float(end) for end in (after, before) if np.isfinite(end)), math.nan)
 
