@@ -20,6 +20,7 @@ from jaxorb.errors import (
 )
 from jaxorb.estimation import Backtest, Fit, Manoeuvre, Parameter, Prediction, Prior, backtest, detect_manoeuvres, fit
 from jaxorb.forces import (
+    AlongTrack,
     Discontinuity,
     Drag,
     EarthRadiation,
@@ -52,6 +53,7 @@ jax.config.update("jax_enable_x64", True)
 alias_moved_modules()
 
 __all__ = [
+    "AlongTrack",
     "Backtest",
     "CatalogueRun",
     "DataRangeError",

@@ -1,12 +1,18 @@
-"""The tables of docs/accuracy.md: python -m experiments.accuracy [backtests] [precise] [manoeuvres] [start]"""
+"""The tables of docs/accuracy.md: python -m experiments.accuracy [STUDY...], or all of the STUDIES."""
 
 import os
 import sys
 from pathlib import Path
 
-from experiments.accuracy import backtests, catalogue_start, manoeuvres, precise
+from experiments.accuracy import catalogue_start, manoeuvres, paired, population, precise
 
-STUDIES = {"backtests": backtests, "precise": precise, "manoeuvres": manoeuvres, "start": catalogue_start}
+STUDIES = {
+    "population": population,
+    "paired": paired,
+    "precise": precise,
+    "manoeuvres": manoeuvres,
+    "start": catalogue_start,
+}
 
 folder = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 if not folder.is_dir():

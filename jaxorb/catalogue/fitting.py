@@ -22,7 +22,7 @@ from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
 from jaxorb.estimation.fitted_weather import table_of
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
-from jaxorb.estimation.model import is_drag_interval
+from jaxorb.estimation.model import is_process_noise
 from jaxorb.forces import Force
 from jaxorb.formats import delimited, state_csv
 from jaxorb.formats.output import write_text
@@ -157,7 +157,7 @@ def _row(place: Path, key: str, name: str) -> _Row:
     numbers: _Row = {"records": result.records, "rms_m": result.rms}
     numbers |= zip(state_csv.state_names("GCRF"), result.state.tolist(), strict=True)
     for label, parameter in result.parameters.items():
-        if not is_drag_interval(label):
+        if not is_process_noise(label):
             numbers |= {label: parameter.value, f"{label}_sigma": parameter.sigma}
     return row | numbers
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,10 @@ _WEATHER = {
     "observed": "Observed space weather was used, which no real prediction has. See --forecast-weather.",
     "forecast": "Observed space weather was used only up to each window's end, and a plain forecast after it.",
     "none": "No space weather was used: this orbit has no drag.",
+}
+_JUDGES = {
+    "element sets": "Later sets judged, each over its span. {:.0%} lay within the predicted 95% bound along the track.",
+    "precise orbit": "The precise orbit judged. {:.0%} of its states lay inside the predicted 95% region.",
 }
 
 
@@ -35,17 +40,25 @@ def backtest(
     forecast: Annotated[
         bool, typer.Option("--forecast-weather", help="Use no space weather from after a window.")
     ] = False,
+    truth: Annotated[
+        list[Path] | None,
+        typer.Option("--truth", metavar="FILE", help="Judge by this precise orbit. Repeat it for several files."),
+    ] = None,
+    truth_object: Annotated[
+        str | None, typer.Option("--truth-object", metavar="ID", help="The object, where the truth holds several.")
+    ] = None,
     as_json: options.Json = False,
     no_checksum: options.NoChecksum = False,
 ) -> None:
-    """Slide a window along a history, and score the fit and SGP4 against the element sets that came later.
+    """Slide a window along a history, and score the fit and SGP4 against later element sets or a precise orbit.
 
     Example: jaxorb backtest iss.tle --window 5d --horizon 3d
     """
     history = read(files, checksum=not no_checksum).select(object, start, end)
+    precise = read(truth).select(truth_object) if truth else None
     with console.spinner("Backtesting") as progress:
         result = estimation.backtest(
-            history, window, horizon, stride=stride, forecast_weather=forecast, progress=progress
+            history, window, horizon, stride=stride, forecast_weather=forecast, truth=precise, progress=progress
         )
     if as_json:
         print(json.dumps(_document(result), indent=1))
@@ -61,7 +74,7 @@ def backtest(
     ]
     console.table(("window ends (UTC)", "fit RMS", "jaxorb", "SGP4", "SGP4/jaxorb"), rows, numbers=range(1, 5))
     console.print(f"Median ratio {result.median_ratio:.2f}; better than SGP4 in {result.share_better:.0%} of windows.")
-    console.print(f"{result.share_inside:.0%} of the later sets lay inside the predicted 95% region.")
+    console.print(_JUDGES[result.judge].format(result.share_inside))
     console.print(
         f"Skipped {result.skipped_for_manoeuvres} windows for manoeuvres and {result.skipped_for_gaps} for gaps."
     )
@@ -74,7 +87,7 @@ def _document(result: Backtest) -> dict[str, object]:
 
     return {
         "format": "jaxorb-backtest",
-        "version": 1,
+        "version": 2,
         "units": "metres and seconds",
         "time_scale": "UTC",
         **{name: value for name, value in vars(result).items() if name != "windows"},

@@ -30,6 +30,10 @@ class AprioriCraft(NamedTuple):
     given: Spacecraft | None
     contradiction: float | None
 
+    @property
+    def is_known(self) -> bool:
+        return self.given is not None and self.contradiction is None
+
     @staticmethod
     def of(
         given: Spacecraft | None,
@@ -41,7 +45,8 @@ class AprioriCraft(NamedTuple):
             raise InputError(f"craft must be a Spacecraft, not {type(given).__name__}.")
         height = perigee_height(state)
         of_sets = max(float(np.median([one.bstar for one in history])), 0.0) if history and height < LOW_ORBIT else 0.0
-        assumed = Spacecraft().with_bstar(of_sets) if of_sets else Spacecraft()
+        # Higher up, a set's B* stands mostly for other forces that SGP4 lacks.
+        assumed = Spacecraft().with_bstar(of_sets) if of_sets and height < STRONG_DRAG else Spacecraft()
         size = {name: prior.value for name, prior in requested.items() if name in ("mass", "area")}
         size = {name: value for name, value in size.items() if value is not None}
         craft = Spacecraft(**{**vars(given or assumed), **size})

@@ -30,7 +30,8 @@ from jaxorb.records import ElementSet
 SRP_MODELS = ("cannonball", *ecom.MODELS)
 
 # Heights of perigee, in m.
-STRONG_DRAG, _ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
+STRONG_DRAG, ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
+ECCENTRIC = 0.2
 _DRAG_INTERVALS = 10
 _DAYS_AHEAD = (0, 1, 2, 3.5, 5.5, 8, 12, 18, 28)
 _NAVIGATION_SATELLITE = re.compile(r"[GRECJI]\d\d")
@@ -39,7 +40,9 @@ _NAVIGATION_SATELLITE = re.compile(r"[GRECJI]\d\d")
 def window_for(elements: ElementSet) -> float:
     """Seconds of history to fit. Drag makes old sets useless, and without it a longer arc averages more."""
     height = perigee_height(elements.state("TEME"))
-    return DAY * (4 if height < 300e3 else 10 if height < STRONG_DRAG else 30)
+    if elements.eccentricity > ECCENTRIC:
+        return DAY * (30 if height < LOW_ORBIT else 40)
+    return DAY * (10 if height < 300e3 else 20 if height < 800e3 else 28 if height < LOW_ORBIT else 40)
 
 
 def forces_for(state: Float[np.ndarray, "6"], precise: bool = False) -> list[Force]:
@@ -71,9 +74,13 @@ def model_for(state: Float[np.ndarray, "6"], object: str, precise: bool, empiric
     """The default forces of a fit."""
     if empirical is None:
         # In low orbit, a sphere's surface forces and the missing ocean tides leave decimetres.
-        empirical = precise and bool(perigee_height(state) < _ANY_DRAG)
+        empirical = precise and bool(perigee_height(state) < ANY_DRAG)
     srp = "ecom5" if _NAVIGATION_SATELLITE.fullmatch(object) else None
-    return with_options(forces_for(state, precise), srp, empirical)
+    forces = forces_for(state, precise)
+    if not precise and STRONG_DRAG <= perigee_height(state) < LOW_ORBIT:
+        # Where drag is weak, the resonances of orders 27 to 30 and the tides are the next largest errors.
+        forces = [Gravity(36), *forces[1:], SolidTides()]
+    return with_options(forces, srp, empirical)
 
 
 def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:
@@ -84,7 +91,7 @@ def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:
 
 def with_piecewise_drag(forces: Sequence[Force], state: Float[np.ndarray, "6"], length: float) -> list[Force]:
     """Let drag vary through the window and after it. The intervals ahead carry a prediction's uncertainty."""
-    if perigee_height(state) > _ANY_DRAG:
+    if perigee_height(state) > ANY_DRAG:
         return list(forces)
     past = np.linspace(-max(length, 600.0), 0, _DRAG_INTERVALS + 1)[1:-1]
     breaks = np.concatenate([past, DAY * np.array(_DAYS_AHEAD)])

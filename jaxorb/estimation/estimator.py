@@ -10,7 +10,8 @@ from jaxtyping import Bool, Float
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import FitError
 from jaxorb.estimation.least_squares import LeastSquares, Linearisation
-from jaxorb.estimation.model import is_drag_interval, retract
+from jaxorb.estimation.model import is_process_noise, retract
+from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.solvers import Solver
 
 # A parameter is observable when the data leave it less than this share of its prior's uncertainty.
@@ -63,23 +64,28 @@ class Estimator:
     history: list[float] = field(default_factory=list)
 
     def run(self, problem: LeastSquares) -> Estimate:
-        priors = problem.priors
-        diffuse, linear = self._converge(replace(problem, priors=replace(priors, sigma=priors.diffuse_sigma)))
+        given = problem.priors
+        vague = replace(given, sigma=given.diffuse_sigma)
+        diffuse, linear = self._converge(replace(problem, priors=vague, free=vague.sigma > 0))
+        # Converging may have adapted the diffuse priors to the data.
+        adapted = diffuse.priors
+        sigma = np.where(given.sigma < given.diffuse_sigma, given.sigma, adapted.sigma)
+        priors = replace(adapted, sigma=sigma, diffuse_sigma=np.maximum(sigma, adapted.sigma))
         from_data = _rejected_priors(diffuse, linear, priors.sigma)
         rejected = np.isfinite(from_data)
 
         # A default prior that the data reject stays diffuse. The user's own stands, whatever the data say.
         priors = replace(priors, sigma=np.where(rejected & priors.is_default, priors.diffuse_sigma, priors.sigma))
         if (rejected & (priors.sigma < priors.diffuse_sigma)).any():
-            problem, linear = self._converge(replace(problem, priors=priors))
+            problem, linear = self._converge(replace(problem, priors=replace(given, sigma=priors.sigma)))
         else:
             problem = replace(diffuse, priors=priors)
 
         unobservable = np.sqrt(np.diag(problem.covariance(linear))) > _OBSERVABLE * priors.sigma
-        if (held := unobservable & problem.free & ~priors.in_process & ~rejected).any():
+        if (held := problem.free & ((unobservable & ~priors.in_process & ~rejected) | (priors.sigma == 0))).any():
             problem = replace(problem, free=problem.free & ~held)
             reset = linear.extrapolated(np.where(held, priors.mean - linear.unknowns, 0.0))
-            linear = problem.linearise(reset.unknowns + problem.gauss_newton_step(reset))
+            linear = self._step(problem, reset, problem.gauss_newton_step(reset))
         linear = self._solve(problem, linear)
         if linear.rms > _ABSURD * _radius(linear):
             raise FitError(
@@ -105,18 +111,21 @@ class Estimator:
             linear = self._solve(problem, linear.select(inliers))
         return problem.with_estimated_noise(linear), linear
 
-    def _solve(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
-        def report(linear: Linearisation) -> None:
-            self.history.append(linear.rms)
-            if self.progress:
-                self.progress(f"iteration {len(self.history)}, RMS {linear.rms:,.2f} m")
+    def _step(self, problem: LeastSquares, linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation:
+        return problem.linearise(linear.unknowns + step)
 
-        return self.solver(problem, linear, report)
+    def _solve(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
+        return self.solver(problem, linear, lambda reached: self._report(reached.rms))
+
+    def _report(self, rms: float) -> None:
+        self.history.append(rms)
+        if self.progress:
+            self.progress(f"iteration {len(self.history)}, RMS {rms:,.2f} m")
 
     def _grow_arc(self, problem: LeastSquares) -> Linearisation:
         """Where the first guess strays too far over the whole arc, fit the observations near it first."""
         linear, reach = problem.linearise(problem.priors.mean), 0.0
-        _require_determined(problem, linear)
+        require_determined(problem.priors, _scaled_design(linear))
         ages = [np.abs(series.t - self.guess_time).max(axis=1) for series in problem.observations]
         age = np.concatenate(ages)
         states_per_observation = [series.t.shape[1] for series in problem.observations]
@@ -165,20 +174,22 @@ def _rejected_priors(
         if weight > 1e-6 and (departure[i] / weight) ** 2 > _REJECTED**2 * (variance[i] / weight + sigma[i] ** 2):
             from_data[i] = priors.mean[i] + departure[i] / weight
     for i, shift, spread in zip(np.flatnonzero(~problem.free), *problem.if_freed(linear), strict=True):
-        is_tested = not priors.is_default[i] and not is_drag_interval(priors.names[i - 6])
+        is_tested = not priors.is_default[i] and not is_process_noise(priors.names[i - 6])
         if is_tested and shift**2 > _REJECTED**2 * spread:
             from_data[i] = priors.mean[i] + shift
     return from_data
 
 
-def _require_determined(problem: LeastSquares, linear: Linearisation) -> None:
+def _scaled_design(linear: Linearisation) -> Float[np.ndarray, "rows unknowns"]:
+    """The partials of every observation, as displacements of the orbit."""
+    scaled = [one.jacobian / np.where(np.isinf(one.gain), 1.0, one.gain)[..., None] for one in linear.series]
+    return np.concatenate([rows.reshape(-1, rows.shape[-1]) for rows in scaled])
+
+
+def require_determined(priors: Priors, design: Float[np.ndarray, "rows unknowns"]) -> None:
     """An unknown with no prior must change the observations in a way of its own, or any value of it would fit."""
-    unconstrained = np.flatnonzero(np.isinf(problem.priors.sigma))
-    gains = [np.where(np.isinf(series.gain), 1.0, series.gain) for series in linear.series]
-    scaled = [
-        series.jacobian[..., unconstrained] / gain[..., None] for series, gain in zip(linear.series, gains, strict=True)
-    ]
-    design = np.concatenate([rows.reshape(-1, len(unconstrained)) for rows in scaled])
+    unconstrained = np.flatnonzero(np.isinf(priors.sigma))
+    design = design[:, unconstrained]
     reached: Bool[np.ndarray, "rows"] = np.isfinite(design).all(axis=1)
     if reached.sum() < min(len(design), len(unconstrained)):
         return
@@ -186,7 +197,7 @@ def _require_determined(problem: LeastSquares, linear: Linearisation) -> None:
     _, singular, right = np.linalg.svd(np.linalg.qr(design).R)
     null_space = right[np.count_nonzero(singular > _DEPENDENT) :]
     undetermined = unconstrained[np.abs(null_space).max(axis=0, initial=0.0) > 1e-3]
-    if names := [problem.priors.names[index - 6] for index in undetermined if index >= 6]:
+    if names := [priors.names[index - 6] for index in undetermined if index >= 6]:
         raise FitError(
             f"The data cannot determine {', '.join(names[:5])}{', …' if len(names) > 5 else ''}. Leave that out, "
             "or give it a prior: --estimate NAME=VALUE,SIGMA (a Prior in Python)."

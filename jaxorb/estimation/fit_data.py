@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -82,6 +82,16 @@ class FitData:
         observations = _observations(measurements, start, end)
         first = _guess(guess, observations, object)
         return FitData(observations, first._replace(object=first.object or ("" if object is None else str(object))))
+
+    @property
+    def sets(self) -> Sequence[ElementSet]:
+        """The `history` without the sets that SGP4 has decayed within a revolution."""
+        measurement = self.observations[0].measurement
+        return measurement.element_sets if isinstance(measurement, ElementSetsAtEpoch) else ()
+
+    def without(self, unused: Sequence[ElementSet], notes: Sequence[str]) -> "FitData":
+        """Without some of the `history`, and with the notes that say why."""
+        return replace(self, history=[one for one in self.history if one not in unused], notes=[*self.notes, *notes])
 
     @property
     def epoch(self) -> Epoch:

@@ -93,6 +93,12 @@ def forecast_begins(forces: Sequence[Force], epoch: Epoch) -> float:
     return 0.0
 
 
+def varying_table(forces: Sequence[Force]) -> SpaceWeather | None:
+    """The space weather that drag follows, unless its atmosphere has none or holds an index constant."""
+    drags = (force for force in forces if _is_msis(force) and _constants(force) == (None, None))
+    return next((table_of(drag) or space_weather.current() for drag in drags), None)
+
+
 def _is_msis(force: Force) -> bool:
     return type(force) is Drag and type(force.atmosphere) is Nrlmsise00
 

@@ -1,12 +1,15 @@
 """Batch least-squares orbit determination."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jaxorb.errors import choose
 from jaxorb.estimation import defaults, fitted_weather, notes
 from jaxorb.estimation.apriori_craft import AprioriCraft
+from jaxorb.estimation.element_sets.estimator import SpanEstimator
+from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.estimator import Estimate, Estimator
 from jaxorb.estimation.fit_data import FitData, GuessLike
 from jaxorb.estimation.least_squares import LeastSquares
@@ -19,6 +22,7 @@ from jaxorb.estimation.solvers import SOLVERS
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.measurements import Measurement
+from jaxorb.measurements.fit_span import likely_spans
 from jaxorb.propagation import ParameterSet, Propagator
 from jaxorb.time import DateLike, Epoch
 
@@ -86,25 +90,40 @@ def fit(
         variable_drag = defaults.has_variable_drag(
             forces, [one.measurement.noise(one.rows) for one in given.observations]
         )
-    if variable_drag:
+    # A given sigma is that of SGP4's positions, which are then fitted as they are.
+    spans = likely_spans(given.sets[-1]) if given.history and sigma is None else {}
+    process, reach = None, np.array(given.span)
+    if spans:
+        process = ProcessNoise.of(given.sets[-1], forces)
+        reach += np.max(list(spans), axis=0) * [-1, 1]
+        earliest = given.span[0] - max(spans, key=spans.__getitem__).before
+        forces = process.with_piecewise_drag(forces, earliest) if variable_drag else forces
+        process = process.with_stand_ins(forces, earliest) if empirical is None else process
+    elif variable_drag:
         forces = defaults.with_piecewise_drag(forces, first.state, -given.span[0])
-    propagator = Propagator(forces, epoch, given.span, _PRECISE_RTOL if given.precise else _TLE_RTOL)
+    default_priors, forces = defaults.priors_for(forces), [*forces, *(process.stand_ins if process else ())]
+    propagator = Propagator(forces, epoch, tuple(reach), _PRECISE_RTOL if given.precise else _TLE_RTOL)
 
     requests = Requests.of(estimate, ParameterSet.of(forces), given.observations)
     apriori = AprioriCraft.of(craft or first.craft, first.element_sets, first.state, requests.orbit)
-    of_orbit, process = orbit_priors(
+    of_orbit, drag_covariance = orbit_priors(
         ParameterSet.of(forces, apriori.craft),
-        apriori.priors | defaults.priors_for(forces),
+        apriori.priors | default_priors | (process.stand_in_priors(apriori.craft) if process else {}),
         requests.orbit,
         fitted_weather.forecast_begins(forces, epoch),
     )
     model = OrbitModel(propagator, apriori.craft, tuple(of_orbit))
     of_measurements, observations = measurement_priors(given.observations, requests.measurements, model.size)
     state = first.at_epoch(epoch, steady, apriori.craft)
-    priors = Priors.of(state, of_orbit | of_measurements, apriori.diffuse_sigma, process)
+    priors = Priors.of(state, of_orbit | of_measurements, apriori.diffuse_sigma, drag_covariance)
 
     estimator = Estimator(solve, first.time, progress)
+    if process:
+        process = replace(process, craft_is_known=apriori.is_known)
+        estimator = SpanEstimator(solve, first.time, progress, element_sets=given.sets, spans=spans, process=process)
     found = estimator.run(LeastSquares.of(model, observations, priors))
+    if isinstance(estimator, SpanEstimator):
+        given = given.without(estimator.passed_over, estimator.notes)
     return _result(given, apriori, found, len(estimator.history))
 
 
@@ -151,7 +170,7 @@ def _measurement_residuals(found: Estimate) -> dict[str, MeasurementResiduals]:
     names, series = found.problem.priors.names, {}
     for one, values in zip(found.problem.observations, found.linear.residuals, strict=True):
         measurement, count = one.measurement, values.shape[1]
-        components = tuple(measurement.components)
+        components = tuple(one.components)
         if len(components) != count:
             components = ("",) if count == 1 else tuple(map(str, range(1, count + 1)))
         own = tuple(names[column - 6] for columns in one.columns.values() for column in columns.flat)

@@ -64,16 +64,13 @@ class LeastSquares:
     @cached_property
     def _times(self) -> tuple[Float[np.ndarray, "times"], list[slice]]:
         """One propagation serves all the measurements: its times, and each one's slice of them."""
-        times = [series.t.ravel() for series in self.observations]
+        times = [series.times for series in self.observations]
         return np.concatenate(times), _slices(list(map(len, times)))
 
     def linearise(self, unknowns: Float[np.ndarray, "unknowns"]) -> Linearisation:
         t, slices = self._times
-        partials, jacobian = self.model.linearised(unknowns[: self.model.size], t)
-        states, jacobian = (
-            np.asarray(partials.states),
-            np.pad(jacobian, [(0, 0), (0, 0), (0, len(unknowns) - self.model.size)]),
-        )
+        states, jacobian = self.model.linearised(unknowns[: self.model.size], t)
+        jacobian = np.pad(jacobian, [(0, 0), (0, 0), (0, len(unknowns) - self.model.size)])
         pairs = zip(self.observations, slices, strict=True)
         return Linearisation(
             unknowns, tuple(series.linearise(states[at], jacobian[at], unknowns) for series, at in pairs)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.types import HostOrDevice
@@ -17,6 +17,11 @@ from jaxorb.propagation import ParameterSet, Partials, Propagator
 def is_drag_interval(name: str) -> bool:
     """Whether a parameter is the scale of drag in one of its intervals."""
     return name.startswith("drag.scale[")
+
+
+def is_process_noise(name: str) -> bool:
+    """Whether a parameter is one interval of a random process: of drag's scale, or of an along-track acceleration."""
+    return is_drag_interval(name) or name.startswith("along_track.interval_")
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,15 @@ class OrbitModel:
         """The unknown that sets C_D, under whichever name."""
         cd = self._parameters.index("cd")
         return next((6 + i for i, name in enumerate(self.names) if self._parameters.index(name) == cd), None)
+
+    def interval_columns(self, force: str = "drag") -> Int[np.ndarray, "intervals"]:
+        """The unknown of each interval of the force with this name, in time order."""
+        own = {name: 6 + i for i, name in enumerate(self.names) if is_process_noise(name) and name.startswith(force)}
+        return np.array([own[name] for name in sorted(own, key=lambda name: (len(name), name))], int)
+
+    def breaks(self, force: str = "drag") -> Float[np.ndarray, "breaks"]:
+        """When the intervals of the force with this name meet, in seconds from the epoch."""
+        return next((np.asarray(one.breaks) for one in self.propagator.forces if one.name == force), np.zeros(0))
 
     @cached_property
     def _parameters(self) -> ParameterSet:
@@ -75,11 +89,12 @@ class OrbitModel:
 
     def linearised(
         self, unknowns: Float[np.ndarray, "unknowns"], t: Float[np.ndarray, "n"]
-    ) -> tuple[Partials, Float[np.ndarray, "n 6 unknowns"]]:
+    ) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 unknowns"]]:
         parameters = self.parameters(unknowns)
         propagator = self.propagator.replace(forces=parameters.forces)
         partials = propagator.partials(unknowns[:6], t, parameters.craft, self.names)
-        return partials, state_jacobian(partials, parameters, self.names) @ self.physical_jacobian(unknowns)
+        jacobian = state_jacobian(partials, parameters, self.names) @ self.physical_jacobian(unknowns)
+        return np.asarray(partials.states), jacobian
 
 
 def state_jacobian(

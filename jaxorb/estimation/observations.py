@@ -1,6 +1,6 @@
 """One measurement inside a fit: the observations in use, their residuals, and the partials of those."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from inspect import isfunction
@@ -84,6 +84,15 @@ class Observations:
     def t(self) -> Float[np.ndarray, "n m"]:
         """When the states are needed, in seconds from the epoch."""
         return (self.measurement.epochs[self.rows] - self.epoch)[:, None] + self.measurement.offsets[self.rows]
+
+    @property
+    def times(self) -> Float[np.ndarray, "times"]:
+        """The times of the states that `residuals` and `linearise` take."""
+        return self.t.ravel()
+
+    @property
+    def components(self) -> Sequence[str]:
+        return self.measurement.components
 
     def residuals(
         self, states: Float[HostOrDevice, "times 6"], unknowns: Float[HostOrDevice, "unknowns"]

@@ -58,7 +58,10 @@ class Priors:
         correlation, spread = np.eye(len(rows)), np.sqrt(np.diag(process))
         intervals = [6 + list(scalars).index(f"drag.scale[{i}]") for i in range(len(process))]
         correlation[np.ix_(intervals, intervals)] = process / np.outer(spread, spread)
-        return Priors(tuple(scalars), mean, sigma, np.maximum(sigma, wide * (sigma > 0)), correlation, is_default)
+        # Drag's intervals would hide a held coefficient that is wrong, so that too is free at first.
+        is_tested = np.array([False] * 6 + [name in ("bstar", "cd") and len(process) > 0 for name in scalars])
+        diffuse_sigma = np.maximum(sigma, wide * ((sigma > 0) | is_tested))
+        return Priors(tuple(scalars), mean, sigma, diffuse_sigma, correlation, is_default)
 
     @cached_property
     def sqrt_information(self) -> Float[np.ndarray, "unknowns unknowns"]:
@@ -67,7 +70,7 @@ class Priors:
 
     @property
     def in_process(self) -> Bool[np.ndarray, "unknowns"]:
-        """Which unknowns are intervals of drag's Gauss-Markov process."""
+        """Which unknowns are intervals of a random process."""
         return np.count_nonzero(self.correlation, axis=0) > 1
 
 
@@ -126,7 +129,9 @@ def orbit_priors(
         intervals = parameters.labels(["drag.scale"])
         named = [chosen[label] for label in intervals if label in chosen]
         if named in ([], [Prior()] * len(intervals)):
-            process = _drag_covariance(np.asarray(drag.breaks), forecast_from)
+            breaks = np.asarray(drag.breaks)
+            process = _DRAG_SIGMA**2 * interval_covariance(breaks, _DRAG_CORRELATION_TIME)
+            process += weather_forecast_covariance(breaks, forecast_from)
             chosen = {label: prior for label, prior in chosen.items() if label not in intervals}
             chosen |= {
                 label: Prior(None, sigma) for label, sigma in zip(intervals, np.diag(process) ** 0.5, strict=True)
@@ -184,13 +189,26 @@ def _elements(name: str, prior: Prior, shape: tuple[int, ...]) -> list[float]:
         raise InputError(f"{name} has the shape {shape}, and its prior {np.shape(value)}.") from None
 
 
-def _drag_covariance(breaks: Float[np.ndarray, "breaks"], forecast_from: float) -> Float[np.ndarray, "n n"]:
-    """Of the process's mean over each interval. The two open ones count as twice as long as their neighbours."""
+def interval_samples(breaks: Float[np.ndarray, "breaks"]) -> Float[np.ndarray, "intervals 8"]:
+    """Times spread through each interval. The first counts as long as its neighbour, and the last twice as long."""
     widths = np.diff(breaks) if len(breaks) > 1 else np.array([DAY])
     edges = np.concatenate([[breaks[0] - widths[0]], breaks, [breaks[-1] + 2 * widths[-1]]])
-    t = (edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8).ravel()
-    apart, ahead = np.abs(t[:, None] - t), np.maximum(t - forecast_from, 0.0)
-    growth = -np.expm1(-2 * np.minimum.outer(ahead, ahead) / _FORECAST_CORRELATION_TIME)
-    forecast = _FORECAST_SIGMA**2 * np.exp(-apart / _FORECAST_CORRELATION_TIME) * growth
-    pointwise = _DRAG_SIGMA**2 * np.exp(-apart / _DRAG_CORRELATION_TIME) + forecast
-    return pointwise.reshape(len(edges) - 1, 8, -1, 8).mean(axis=(1, 3))
+    return edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
+
+
+def interval_covariance(
+    breaks: Float[np.ndarray, "breaks"], correlation_time: float, start: float = -np.inf
+) -> Float[np.ndarray, "intervals intervals"]:
+    """Of the mean over each interval of a Gauss-Markov process of unit variance, which is zero until `start`."""
+    t = interval_samples(breaks).ravel()
+    elapsed = np.maximum(t - start, 0.0)
+    growth = -np.expm1(-2 * np.minimum.outer(elapsed, elapsed) / correlation_time)
+    pointwise = np.exp(-np.abs(t[:, None] - t) / correlation_time) * growth
+    return pointwise.reshape(len(breaks) + 1, 8, -1, 8).mean(axis=(1, 3))
+
+
+def weather_forecast_covariance(
+    breaks: Float[np.ndarray, "breaks"], forecast_from: float
+) -> Float[np.ndarray, "intervals intervals"]:
+    """What a forecast of space weather adds to the covariance of drag's intervals."""
+    return _FORECAST_SIGMA**2 * interval_covariance(breaks, _FORECAST_CORRELATION_TIME, forecast_from)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements import to_classical
-from jaxorb.estimation.model import is_drag_interval
+from jaxorb.estimation.model import is_drag_interval, is_process_noise
 from jaxorb.estimation.result import Fit
 from jaxorb.frames.rtn import rtn_rotation
 
@@ -79,7 +79,7 @@ def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str
     """The name, the value, one sigma, and its source. `surface` picks B*, C_D and C_R, or all the others."""
     rows = []
     for name, parameter in fit.parameters.items():
-        if is_drag_interval(name) or surface == (name not in _SYMBOLS):
+        if is_process_noise(name) or surface == (name not in _SYMBOLS):
             continue
         source = "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
         heading = symbol(name) + (" (1/Earth radii)" if name == "bstar" else "")

@@ -1,5 +1,6 @@
 """Force models, one to a file."""
 
+from jaxorb.forces.along_track import AlongTrack
 from jaxorb.forces.atmospheres import Atmosphere
 from jaxorb.forces.base import Force
 from jaxorb.forces.burns import FiniteBurn, Impulse
@@ -19,6 +20,7 @@ from jaxorb.forces.thermal_drag import ThermalDrag
 from jaxorb.forces.third_body import ThirdBody
 
 __all__ = [
+    "AlongTrack",
     "Atmosphere",
     "Discontinuity",
     "Drag",

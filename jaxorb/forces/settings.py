@@ -12,7 +12,7 @@ from jaxorb._support.types import Numbers
 from jaxorb.environment.gravity_field import MODELS, GravityField
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, JaxorbError, choose
-from jaxorb.forces import Drag, Ecom, Force, Gravity
+from jaxorb.forces import AlongTrack, Drag, Ecom, Force, Gravity
 from jaxorb.forces.atmospheres import ATMOSPHERES
 from jaxorb.time import Epoch
 
@@ -29,6 +29,7 @@ KINDS: dict[str, type[Force]] = {
     "ecom": Ecom,
     "thermal_drag": forces.ThermalDrag,
     "empirical": forces.Empirical,
+    "along_track": AlongTrack,
     "impulse": forces.Impulse,
     "finite_burn": forces.FiniteBurn,
 }
@@ -99,6 +100,8 @@ def describe(force: Force) -> tuple[str, dict[str, Any]]:
     elif isinstance(force, Drag):
         settings = {"model": _kind(force.atmosphere, ATMOSPHERES), "scale": force.scale, "breaks": force.breaks}
         settings |= _fields(force.atmosphere)
+    elif isinstance(force, AlongTrack):
+        settings = {"accelerations": force.accelerations, "breaks": force.breaks}
     elif isinstance(force, Ecom):
         settings = {"model": force.model, "shadow": force.shadow, **force.terms}
     else:

@@ -16,6 +16,10 @@ from jaxorb.records import ElementSet
 # SGP4 takes an orbit of this period or more for deep space.
 DEEP_SPACE = 225 * 60.0
 _NEAR_GEOSYNCHRONOUS = 20 * 3600.0, 28 * 3600.0
+# The sets of science missions in larger orbits than this are mostly made from one revolution of an ephemeris.
+_BEYOND_GEOSYNCHRONOUS = 40 * 3600.0
+# Before this modified Julian date, the start of 2013, sets were fitted to past tracking alone.
+_SYMMETRIC_SINCE = 56293
 # Under drag, a span ends about where drag has moved the satellite this far along the track, in m.
 _DRAG_DRIFT = 20e3
 # Only in the last days before a re-entry is a half-span shorter than a day.
@@ -67,20 +71,29 @@ def likely_spans(elements: ElementSet) -> dict[FitSpan, float]:
         elements: One of the sets.
 
     Returns:
-        The prior probability of each span. The first is the `usual_span`.
+        The prior probability of each span. One revolution on each side of the epoch stands for a set that is right at
+        its epoch.
     """
-    usual = usual_span(elements)
-    # Sets from before 2013, and some since, are fitted to the past alone. Operators fit theirs to a prediction.
-    if elements.period >= DEEP_SPACE and usual.after > 7 * DAY:
-        others = {(5, 5): 0.3, (12, 12): 0.03, (12, 0): 0.03 if usual.after > 12 * DAY else 0.3}
-        others |= dict.fromkeys([(20, 20), (7, 7), (2, 2), (20, 0), (4, 0), (0, 3)], _RARE)
-        spans = {FitSpan(before * DAY, after * DAY): chance for (before, after), chance in others.items()}
+    usual, revolution = usual_span(elements), FitSpan(elements.period, elements.period)
+    if usual.after > 7 * DAY:
+        days: dict[tuple[float, float], float] = {
+            (5, 5): 0.25,
+            (12, 12): 0.02,
+            (12, 0): 0.02 if usual.after > 12 * DAY else 0.15,
+        }
+        days |= dict.fromkeys([(20, 20), (7, 7), (2.5, 2.5), (20, 0), (8, 0), (4, 0), (0, 3)], _RARE)
+        spans = {FitSpan(before * DAY, after * DAY): chance for (before, after), chance in days.items()}
+        past = FitSpan(12 * DAY, 0.0)
     else:
         ratios = _HALF_SPANS_UNDER_DRAG / usual.after
-        near = _HALF_SPANS_UNDER_DRAG[(ratios > 0.25) & (ratios < 2.1)].tolist()
-        spans = {FitSpan(half, half): 0.1 if 0.7 < half / usual.after < 1.4 else _RARE for half in near}
-        ahead = FitSpan(0.0, min(3 * DAY, 2 * usual.after))
-        spans |= {FitSpan(4 * DAY, 0.0): 0.05, FitSpan(7 * DAY, 0.0): _RARE, FitSpan(2 * DAY, 0.0): _RARE, ahead: _RARE}
-    spans[FitSpan(elements.period, elements.period)] = _RARE
-    spans = {usual: 0.5} | {span: chance for span, chance in spans.items() if span != usual}
+        near = _HALF_SPANS_UNDER_DRAG[(ratios > 0.3) & (ratios < 2.1)].tolist()
+        spans = {FitSpan(half, half): _RARE for half in near if abs(half / usual.after - 1) > 0.1}
+        past = FitSpan(min(4 * DAY, 4 * usual.after), 0.0)
+        # Operators fit their sets to a prediction.
+        spans |= {past: 0.05, FitSpan(2 * past.before, 0.0): _RARE, FitSpan(0.0, min(3 * DAY, 2 * usual.after)): _RARE}
+    spans |= {revolution: _RARE} | {usual: 0.5}
+    if elements.period > _BEYOND_GEOSYNCHRONOUS:
+        spans |= {revolution: 0.5, FitSpan(elements.period / 2, elements.period / 2): 0.5}
+    if elements.epoch.mjd() < _SYMMETRIC_SINCE:
+        spans = dict.fromkeys(spans, _RARE) | {past: 0.5}
     return {span: chance / sum(spans.values()) for span, chance in spans.items()}

@@ -32,7 +32,7 @@ _BSTAR_STEP = 1e-6
 # Above this height of perigee, in m, a set's B* measures nothing.
 _DRAG_CEILING = 1600e3
 # Samples in one revolution, up to each eccentricity. The fraction keeps them from falling at the same phases.
-_SAMPLES = {0.05: 5.382, 0.2: 12.382, 0.8: 36.382, 1.0: 96.382}
+_SAMPLES = {0.05: 3.382, 0.2: 12.382, 0.8: 36.382, 1.0: 96.382}
 
 
 def sampling_interval(elements: ElementSet) -> float:

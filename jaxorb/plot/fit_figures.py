@@ -7,7 +7,7 @@ from plotly.subplots import make_subplots
 from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
-from jaxorb.estimation.model import is_drag_interval
+from jaxorb.estimation.model import is_process_noise
 from jaxorb.estimation.summary import by_measurement
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
@@ -38,7 +38,7 @@ def residuals(fit: Fit) -> go.Figure:
 
 def correlations(fit: Fit) -> go.Figure:
     """The correlation matrix, without the intervals of drag."""
-    shown = [index for index, label in enumerate(fit.labels) if not is_drag_interval(label)]
+    shown = [index for index, label in enumerate(fit.labels) if not is_process_noise(label)]
     labels = [literal(fit.labels[index]) for index in shown]
     cells = go.Heatmap(
         z=fit.correlation[np.ix_(shown, shown)], x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r"

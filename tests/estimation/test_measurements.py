@@ -183,7 +183,8 @@ def test_new_observations_compile_nothing(fit, caplog):
 
 def test_element_sets_can_be_given_as_a_measurement():
     sets = jo.read(jo.data.sample("iss")).select(end="2023-01-03")
-    assert distance(jo.fit(ElementSetsAtEpoch(sets), guess=sets).state, jo.fit(sets).state) < 1
+    assert distance(jo.fit(ElementSetsAtEpoch(sets, 500.0), guess=sets).state, jo.fit(sets, sigma=500.0).state) < 1
+    assert distance(jo.fit(ElementSetsAtEpoch(sets), guess=sets).state, sets[-1].state()) < 2000
 
 
 @pytest.mark.slow

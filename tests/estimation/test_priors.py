@@ -40,7 +40,9 @@ def test_a_spacecraft_that_the_element_sets_contradict(fit, option, jaxorb_comma
 @pytest.mark.parametrize("craft", [jo.Spacecraft(420000, 1500), jo.Spacecraft(30000)])
 def test_a_plausible_spacecraft_gives_no_warning(fit, craft):
     with warnings.catch_warnings(action="error", category=jo.JaxorbWarning):
-        assert jo.fit(ISS, craft=craft).craft.bstar == pytest.approx(fit.craft.bstar, rel=0.01)
+        bstar = jo.fit(ISS, craft=craft).craft.bstar
+    # The spacecraft sets C_R·A/m, which moves B* by a small part of its sigma.
+    assert bstar == pytest.approx(fit.craft.bstar, abs=0.1 * fit.parameters["bstar"].sigma)
 
 
 @pytest.mark.parametrize("craft", [jo.Spacecraft(mass=420000), jo.Spacecraft(area=1500)])
@@ -97,7 +99,8 @@ def test_c_d_and_bstar_give_one_orbit(fit):
     prior = fit.parameters["bstar"]
     sigma = fit.craft.with_bstar(prior.prior_sigma).cd
     by_cd = jo.fit(ISS, estimate={"C_D": jo.Prior(fit.craft.with_bstar(prior.prior).cd, sigma)})
-    assert distance(week(by_cd).states, week(fit).states) < 10
+    by_bstar = jo.fit(ISS, estimate={"B*": jo.Prior(prior.prior, prior.prior_sigma)})
+    assert distance(week(by_cd).states, week(by_bstar).states) < 10
 
 
 @pytest.mark.parametrize("names", [["cd", "B*"], ["cr", "C_R"], ["gravity.c", "Gravity.C[2, 0]"]])

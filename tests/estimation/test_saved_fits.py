@@ -58,7 +58,7 @@ def test_every_force_survives_being_saved():
         *(jo.Drag(space_weather=table, ap=7), jo.Drag("harris-priester", exponent=6, scale=[1, 2], breaks=[5])),
         *(jo.SolarPressure("on-off"), jo.Relativity(True), jo.SolidTides(True), jo.EarthRadiation(0.5)),
         *(jo.Ecom("ecom2", d2c=1e-9), jo.ThermalDrag((0, 0, 1)), jo.Empirical(sine=(1, 2, 3))),
-        *(jo.Impulse(5, (1, 2, 3), "VNB", 300), jo.FiniteBurn(1, 2, 3)),
+        *(jo.Impulse(5, (1, 2, 3), "VNB", 300), jo.FiniteBurn(1, 2, 3), jo.AlongTrack(range(12), range(11))),
     ]
     assert {type(force) for force in forces} == set(settings.KINDS.values())
     for force in forces:

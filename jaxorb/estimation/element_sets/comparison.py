@@ -1,0 +1,118 @@
+"""A history of element sets against one trial orbit, over any span."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxorb.errors import FitError
+from jaxorb.estimation.element_sets import error_model
+from jaxorb.estimation.element_sets.adjustment import LinearProblem, adjust
+from jaxorb.estimation.element_sets.drag_forecast import DragForecast
+from jaxorb.estimation.element_sets.process_noise import ProcessNoise
+from jaxorb.estimation.element_sets.projection import ProjectedSet, mixture, project
+from jaxorb.estimation.element_sets.sampling import SampledSet, TrialOrbit
+from jaxorb.estimation.model import OrbitModel
+from jaxorb.estimation.priors import Priors
+from jaxorb.estimation.variance_components import Component
+from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan
+
+# The probability of each span.
+Spans: TypeAlias = Mapping[FitSpan, float]
+
+# Beyond this angle round the orbit, in radians, a set is too far from the trial orbit to be fitted yet.
+_LINEAR = 0.3
+_SELECTION_ITERATIONS = 5
+# The errors of sets are less Gaussian than their model, so a likelihood overstates its case by about this power.
+_TEMPERING = 2.0
+_NEGLIGIBLE = 0.2
+
+
+def probable(spans: Spans) -> Spans:
+    """Without those that are too unlikely to matter, and the likeliest first."""
+    kept = sorted((span for span in spans if spans[span] >= _NEGLIGIBLE * max(spans.values())), key=lambda x: -spans[x])
+    return {span: spans[span] / sum(map(spans.__getitem__, kept)) for span in kept}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The `trial` orbit is the `model`'s at these `unknowns`."""
+
+    sets: Sequence[SampledSet]
+    trial: TrialOrbit
+    model: OrbitModel
+    unknowns: Float[np.ndarray, "unknowns"]
+    priors: Priors
+    process: ProcessNoise
+    _projected: dict[tuple[int, FitSpan], ProjectedSet | None] = field(default_factory=dict)
+
+    @cached_property
+    def within_reach(self) -> Int[np.ndarray, "near"]:
+        """The sets, from the newest back, until the trial orbit has strayed from three in a row."""
+        near = np.array([abs(self.trial.lag_behind(one)) < _LINEAR for one in self.sets])
+        strayed = np.flatnonzero(~(near[2:] | near[1:-1] | near[:-2]))
+        return np.flatnonzero(near & (np.arange(len(near)) > strayed.max(initial=-1)))
+
+    def linear_problem(self, rows: Int[np.ndarray, "n"], spans: Spans) -> LinearProblem:
+        """For those of the sets at `rows` whose span the trial orbit reaches."""
+        projected = {row: one for row in rows.tolist() if (one := self._expected(row, spans))}
+        if not projected:
+            raise FitError("The orbit meets the ground within the span of every element set.")
+        newest, names = self.process.newest, self.model.names
+        sets, times = list(projected.values()), np.array([self.sets[row].time for row in projected])
+        residuals = np.array([one.residuals for one in sets])
+        partials = np.zeros((*residuals.shape, len(self.unknowns)))
+        errors = error_model.element_errors(newest, times, residuals.shape[1])
+        if self.model.nominal_drag is not None:
+            forecast = DragForecast.of(sets, times, self.trial, self.model, self.unknowns, newest.eccentricity)
+            residuals, partials = residuals - forecast.offset, forecast.jacobian
+            errors += error_model.drag_errors(forecast, times, self.trial, self.process)
+        if newest.period >= DEEP_SPACE and "cr" in names:
+            column = 6 + names.index("cr")
+            errors.append(error_model.pressure_errors(sets, self.trial, column, self.unknowns[column]))
+        used = np.array(list(projected))
+        return LinearProblem(
+            used, sets, self.unknowns, residuals, partials, errors, self.priors, self._prior_components
+        )
+
+    def span_probabilities(self, rows: Int[np.ndarray, "n"], prior: Spans) -> Spans:
+        """Given the sets at `rows`. One set alone fits every span equally well."""
+        problems = self._comparable(rows, list(prior)) if len(rows) > 1 else {}
+        if not problems:
+            return probable(prior)
+        scores = np.array([adjust(one, _SELECTION_ITERATIONS).log_likelihood for one in problems.values()])
+        weights = np.exp((scores - scores.max()) / _TEMPERING) * [prior[span] for span in problems]
+        return probable(dict(zip(problems, weights.tolist(), strict=True)))
+
+    def span_covariance(
+        self, problem: LinearProblem, step: Float[np.ndarray, "unknowns"], spans: Spans
+    ) -> Float[np.ndarray, "rows rows"]:
+        """Of the residuals of a `problem` after its `step`, from the doubt about which of the `spans` is right."""
+
+        def after_step(one: LinearProblem) -> Float[np.ndarray, "rows"]:
+            return np.ravel(one.residuals - (one.forecast + [each.jacobian for each in one.sets]) @ step)
+
+        likely = self._comparable(problem.rows, list(spans)) if len(spans) > 1 else {}
+        gaps = [np.sqrt(spans[span]) * (after_step(one) - after_step(problem)) for span, one in likely.items()]
+        return sum((np.outer(gap, gap) for gap in gaps), np.zeros((problem.residuals.size,) * 2))
+
+    @cached_property
+    def _prior_components(self) -> list[Component]:
+        return self.process.components(self.priors, self.model, self.model.parameters(self.unknowns).craft)
+
+    def _over(self, row: int, span: FitSpan) -> ProjectedSet | None:
+        if (row, span) not in self._projected:
+            self._projected[row, span] = project(self.sets[row], self.trial, span)
+        return self._projected[row, span]
+
+    def _expected(self, row: int, spans: Spans) -> ProjectedSet | None:
+        parts = {span: one for span in spans if (one := self._over(row, span))}
+        return mixture(list(parts.values()), [spans[span] for span in parts]) if parts else None
+
+    def _comparable(self, rows: Int[np.ndarray, "n"], spans: Sequence[FitSpan]) -> dict[FitSpan, LinearProblem]:
+        """The problems of the spans over which every one of these sets can be projected."""
+        whole = (span for span in spans if all(self._over(row, span) for row in rows.tolist()))
+        return {span: self.linear_problem(rows, {span: 1.0}) for span in whole}

@@ -1,0 +1,77 @@
+"""The errors of element sets, and of what a fit's intervals cannot resolve, as variance components.
+
+The sizes here are a priori. A history scales each one to what its residuals show.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxorb.constants import DAY, GM_EARTH
+from jaxorb.estimation.element_sets.drag_forecast import DragForecast
+from jaxorb.estimation.element_sets.process_noise import DRAG_WEIGHT, ProcessNoise
+from jaxorb.estimation.element_sets.projection import ProjectedSet, responses_from_epoch
+from jaxorb.estimation.element_sets.sampling import TrialOrbit
+from jaxorb.estimation.variance_components import Component
+from jaxorb.measurements.fit_span import DEEP_SPACE
+from jaxorb.records import ElementSet
+
+# The usual error of each element in m, m/day and m/day²: that from set to set, and that which lasts.
+_NEAR_EARTH_ERRORS = np.array([[10, 2, 4, 4, 5, 5, 0.6], [25, 3, 12, 12, 14, 14, 0.8]])
+_DEEP_SPACE_ERRORS = np.array([[50, 8, 25, 25, 15, 15, 1], [80, 10, 40, 40, 20, 20, 1]])
+_CORRELATION_TIMES = DAY * np.array([6, 6, 10, 10, 10, 10, 6])
+# Beyond the geostationary orbit, errors grow with the Moon's tide, as this power of the semi-major axis.
+_GEOSTATIONARY, _TIDAL_POWER = (GM_EARTH * (DAY / (2 * np.pi)) ** 2) ** (1 / 3), 4
+# A forecast of drag is wrong by a share throughout, and by a share of drag's own white noise. A new forecast has
+# forgotten the error after this time.
+_FORECAST_ERROR, _FORECAST_NOISE, _FORECAST_CORRELATION_TIME = 0.16, 0.8, DAY
+# Within its span, a set's orbit misses this share of that white noise.
+_UNRESOLVED_DRAG = 0.12
+# Solar radiation pressure changes with the attitude, by this share in this time.
+_PRESSURE_CHANGE, _PRESSURE_TIME = 0.03, 20 * DAY
+
+
+def gauss_markov(t: Float[np.ndarray, "n"], correlation_time: float) -> Float[np.ndarray, "n n"]:
+    return np.exp(-np.abs(t[:, None] - t) / correlation_time)
+
+
+def element_errors(newest: ElementSet, times: Float[np.ndarray, "sets"], count: int) -> list[Component]:
+    """White noise for each of `count` elements, and then a Gauss-Markov process for each."""
+    white, lasting = _NEAR_EARTH_ERRORS if newest.period < DEEP_SPACE else _DEEP_SPACE_ERRORS
+    # SGP4's theory worsens as the perigee sharpens.
+    size = max(newest.semi_major_axis / _GEOSTATIONARY, 1.0) ** _TIDAL_POWER / (1 - newest.eccentricity) ** 1.5
+    rows = list(enumerate(np.arange(len(times) * count).reshape(len(times), -1).T))
+    return [Component(at, (size * white[i]) ** 2 * np.eye(len(times))) for i, at in rows] + [
+        Component(at, (size * lasting[i]) ** 2 * gauss_markov(times, _CORRELATION_TIMES[i])) for i, at in rows
+    ]
+
+
+def drag_errors(
+    forecast: DragForecast, times: Float[np.ndarray, "sets"], trial: TrialOrbit, process: ProcessNoise
+) -> list[Component]:
+    count, k, bins = forecast.later.shape
+    widths = np.maximum(trial.bin_widths, trial.period)
+    rows, white = np.arange(count * k), np.sqrt(process.daily_drag_variance(trial.bin_times) * DAY / widths)
+    memory = np.kron(gauss_markov(times, _FORECAST_CORRELATION_TIME), np.ones((k, k)))
+    throughout = _FORECAST_ERROR * process.drag_size * forecast.later.sum(axis=-1).ravel()
+    daily = (_FORECAST_NOISE * white * forecast.later).reshape(-1, bins)
+    own = (_UNRESOLVED_DRAG * white * forecast.within).reshape(-1, bins)
+
+    # An interval's unknown is only the mean of its drag.
+    interval = np.searchsorted(trial.breaks, trial.bin_times)
+    means = (interval[:, None] == interval) * trial.bin_widths
+    rest = forecast.actual.reshape(-1, bins) @ (np.eye(bins) - means / means.sum(axis=1, keepdims=True)) * white
+    return [
+        Component(rows, np.outer(throughout, throughout) * memory),
+        Component(rows, daily @ daily.T * memory),
+        Component(rows, own @ own.T * np.kron(np.eye(count), np.ones((k, k)))),
+        Component(rows, rest @ rest.T, DRAG_WEIGHT),
+    ]
+
+
+def pressure_errors(sets: Sequence[ProjectedSet], trial: TrialOrbit, column: int, cr: float) -> Component:
+    """The effect on the sets of a C_R that wanders about `cr`, the unknown in this `column`."""
+    by_set = responses_from_epoch(sets, trial.impulses(column), trial.bin_times)
+    response = _PRESSURE_CHANGE * cr * by_set.reshape(-1, len(trial.bin_times))
+    return Component(np.arange(len(response)), response @ gauss_markov(trial.bin_times, _PRESSURE_TIME) @ response.T)

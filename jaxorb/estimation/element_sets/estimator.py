@@ -1,0 +1,228 @@
+"""From SGP4's state to the orbit that would have produced some element sets, with their span and their noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxorb.constants import DAY
+from jaxorb.errors import FitError, InputError
+from jaxorb.estimation.element_sets.adjustment import Adjustment, LinearProblem, adjust
+from jaxorb.estimation.element_sets.comparison import Comparison, Spans, probable
+from jaxorb.estimation.element_sets.observations import CorrelatedNoise, SpanObservations
+from jaxorb.estimation.element_sets.process_noise import ProcessNoise
+from jaxorb.estimation.element_sets.sampling import TrialOrbit, sample
+from jaxorb.estimation.estimator import Estimator, require_determined
+from jaxorb.estimation.least_squares import LeastSquares, Linearisation
+from jaxorb.estimation.model import OrbitModel, retract
+from jaxorb.estimation.observations import Observations
+from jaxorb.estimation.solvers import levenberg_marquardt
+from jaxorb.records import ElementSet
+
+_MAX_ITERATIONS = 10
+# The first iteration takes the sets of this long before the last, and at least this many.
+_FIRST_ARC, _FIRST_SETS = 4 * DAY, 3
+# Angles round the orbit, in radians. A step is linear enough to need no further propagation if it is below the first
+# at the epoch and below the second everywhere. After one above the third the span is chosen again.
+_CONVERGED_AT_EPOCH, _CONVERGED, _LARGE = 3e-4, 1.5e-3, 2e-2
+# The cost grows as the cube of the number of sets, and sets that are hours apart tell much the same.
+_SETS_TO_APPROACH, _MOST_SETS = 20, 40
+_APPROACH_ITERATIONS, _FINAL_ITERATIONS = 5, 10
+# A set whose variance had to be raised this many times is left out.
+_OUTLIER = 25.0
+# Drag varies in proportion to its size, but by no less than if it were this share of its a priori size.
+_LEAST_DRAG = 0.05
+
+
+class _NotConvergingError(FitError):
+    """These sets give no one orbit, though fewer may."""
+
+
+class _Minimum(NamedTuple):
+    comparison: Comparison
+    linear: LinearProblem
+    adjustment: Adjustment
+    spans: Spans
+
+
+@dataclass(kw_only=True)
+class SpanEstimator(Estimator):
+    """For the sets of `element_sets`, whose span has the prior probabilities `spans`.
+
+    After a run, `notes` say how the sets were read, and `passed_over` are those that were never tried.
+    """
+
+    element_sets: Sequence[ElementSet]
+    spans: Spans
+    process: ProcessNoise
+    notes: list[str] = field(default_factory=list)
+    passed_over: list[ElementSet] = field(default_factory=list)
+
+    def _converge(self, problem: LeastSquares) -> tuple[LeastSquares, Linearisation]:
+        """Where the sets give no one orbit, the newest quarter of them are tried, and so on down to one."""
+        count = len(self.element_sets)
+        while True:
+            try:
+                return self._fit_newest(problem, count)
+            except _NotConvergingError as failure:
+                if count == 1:
+                    raise FitError(str(failure)) from None
+                count = max(count // 4, 1)
+
+    def _fit_newest(self, problem: LeastSquares, count: int) -> tuple[LeastSquares, Linearisation]:
+        (given,), total = problem.observations, len(self.element_sets)
+        kept = total - count + _thinned(given.t[-count:].mean(axis=1), _MOST_SETS)
+        given = replace(given, rows=kept)
+        found, states, jacobian = self._minimise(problem, given)
+        comparison, linear, adjustment, spans = found
+
+        self.passed_over = [one for row, one in enumerate(self.element_sets) if row not in kept]
+        self.notes = [_span_note(spans, len(linear.rows))]
+        if count < total:
+            self.notes.append(f"No one orbit fits all {total} element sets, so only the last {count} were fitted.")
+        if len(kept) < count:
+            self.notes.append(f"Thinned {count} element sets to {len(kept)}, since neighbours share their tracking.")
+        doubt = comparison.span_covariance(linear, adjustment.step, spans)
+        observations, noise = _final(given, comparison.trial, linear, adjustment, doubt)
+        at_epochs = np.repeat(np.isin(kept, observations.rows), given.t.shape[1])
+        used = np.concatenate([np.ones(len(observations.grid), bool), at_epochs])
+        series = observations.linearise(states[used], jacobian[used], linear.unknowns)
+        final = LeastSquares(comparison.model, (observations,), (noise,), adjustment.priors, problem.free)
+        return final, Linearisation(linear.unknowns, (series,))
+
+    def _minimise(
+        self, problem: LeastSquares, given: Observations
+    ) -> tuple[_Minimum, Float[np.ndarray, "times 6"], Float[np.ndarray, "times 6 unknowns"]]:
+        """With the last trial orbit's states and partials, on the grid and then at the times of the `given` sets."""
+        history = [self.element_sets[row] for row in given.rows]
+        spans = probable(self.spans)
+        grid, sets = sample(history, given.epoch, self.spans if len(history) > 1 else spans)
+        times, t = np.array([one.time for one in sets]), np.concatenate([grid, given.t.ravel()])
+        oldest, is_chosen = min(-_FIRST_ARC, times[-_FIRST_SETS:][0]), False
+        values = self.process.suited(problem.priors, problem.model.craft).mean
+        for iteration in range(_MAX_ITERATIONS):
+            model, unknowns = _about(problem.model, values, problem)
+            is_whole = oldest <= times[0]
+            before, after = np.max(list(spans), axis=0)
+            states, jacobian = _propagate(model, unknowns, t, is_whole | ((t >= oldest - before) & (t <= after)))
+            trial = TrialOrbit(grid, states[: len(grid)], jacobian[: len(grid)], model.breaks(), history[-1].period)
+            priors = self.process.suited(problem.priors, model.parameters(unknowns).craft)
+            comparison = Comparison(sets, trial, model, unknowns, priors, self.process)
+            rows = comparison.within_reach[times[comparison.within_reach] >= oldest]
+            few = rows[_thinned(times[rows], _SETS_TO_APPROACH)]
+
+            if not is_chosen:
+                linear = _linear_problem(comparison, few, spans)
+                if not iteration:
+                    require_determined(priors, np.vstack([one.jacobian for one in linear.sets]))
+                adjustment = adjust(linear, _APPROACH_ITERATIONS)
+                if is_chosen := is_whole and _shifts(trial, linear, adjustment.step).max() < _LARGE:
+                    spans = comparison.span_probabilities(linear.rows[adjustment.inflation < _OUTLIER], self.spans)
+            if is_chosen:
+                linear = _linear_problem(comparison, rows, spans)
+                adjustment = adjust(linear, _FINAL_ITERATIONS, is_final=True)
+            self._report(float(np.sqrt((linear.residuals[:, [0, 2, 3, 4, 5]] ** 2).sum(axis=1).mean())))
+
+            shifts = _shifts(trial, linear, adjustment.step)
+            at_epoch = np.linalg.norm(adjustment.step[:3]) / np.linalg.norm(unknowns[:3])
+            is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < _CONVERGED
+            is_chosen = is_chosen and shifts.max() < _LARGE
+            if is_chosen and (is_close or iteration == _MAX_ITERATIONS - 1):
+                return _Minimum(comparison, linear, adjustment, spans), states, jacobian
+            values, oldest = np.asarray(model.physical(retract(unknowns, adjustment.step))), -np.inf
+        raise _NotConvergingError(f"The fit did not converge: it was still moving after {_MAX_ITERATIONS} iterations.")
+
+    def _step(self, problem: LeastSquares, linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation:
+        return linear.extrapolated(step)._replace(unknowns=np.asarray(retract(linear.unknowns, step)))
+
+    def _solve(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
+        # What is left is linear, and smaller than the integrator's error would let a line search confirm.
+        if self.solver is levenberg_marquardt:
+            return self._step(problem, linear, problem.gauss_newton_step(linear))
+        return super()._solve(problem, linear)
+
+
+def _span_note(spans: Spans, count: int) -> str:
+    span, chance = next(iter(spans.items()))
+    if count == 1:
+        return f"One element set does not show its span. The likeliest for this orbit is {span}."
+    return f"Each element set {'was' if chance > 0.9 else 'was most likely'} fitted {span}, to judge by the history."
+
+
+def _linear_problem(comparison: Comparison, rows: Int[np.ndarray, "n"], spans: Spans) -> LinearProblem:
+    try:
+        return comparison.linear_problem(rows, spans)
+    except FitError as error:
+        raise _NotConvergingError(f"The fit did not converge. {error}") from None
+
+
+def _thinned(times: Float[np.ndarray, "n"], most: int) -> Int[np.ndarray, "kept"]:
+    """The last, and others that are spread through the window, more densely towards its end."""
+    if len(times) <= most:
+        return np.arange(len(times))
+    place, kept = (times[-1] - times) ** 0.75, list(range(len(times)))
+    while len(kept) > most:
+        del kept[1 + int(np.argmin(place[kept[:-2]] - place[kept[2:]]))]
+    return np.array(kept)
+
+
+def _about(
+    model: OrbitModel, values: Float[np.ndarray, "unknowns"], problem: LeastSquares
+) -> tuple[OrbitModel, Float[np.ndarray, "unknowns"]]:
+    """The model whose nominal drag is the present one, and the unknowns that give these physical `values` in it."""
+    column = model.drag_column
+    if column is None or not problem.priors.in_process.any() or not values[column]:
+        return model, values
+    nominal = max(abs(values[column]), _LEAST_DRAG * abs(problem.priors.mean[column]))
+    unknowns = values.copy()
+    intervals = model.interval_columns()
+    unknowns[intervals] = 1 + (values[intervals] - 1) * values[column] / nominal
+    return replace(model, nominal_drag=float(nominal)), unknowns
+
+
+def _propagate(
+    model: OrbitModel, unknowns: Float[np.ndarray, "unknowns"], t: Float[np.ndarray, "n"], needed: Bool[np.ndarray, "n"]
+) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 unknowns"]]:
+    """Each direction is run alone, since its tables and times are then few enough to share a prediction's program."""
+    states, jacobian = np.full((len(t), 6), np.nan), np.full((len(t), 6, len(unknowns)), np.nan)
+    for leg in (side for side in (needed & (t < 0), needed & (t >= 0)) if side.any()):
+        propagator = model.propagator.replace(span=(min(t[leg].min(), 0.0), max(t[leg].max(), 0.0)))
+        try:
+            states[leg], jacobian[leg] = replace(model, propagator=propagator).linearised(unknowns, t[leg])
+        except InputError as error:
+            raise _NotConvergingError(f"The fit did not converge: {error}") from None
+    return states, jacobian
+
+
+def _shifts(trial: TrialOrbit, linear: LinearProblem, step: Float[np.ndarray, "unknowns"]) -> Float[np.ndarray, "n"]:
+    """How far a step moves the orbit within the sets' spans, as angles of mean anomaly."""
+    at = slice(linear.sets[0].samples.start, linear.sets[-1].samples.stop)
+    delays = np.linalg.norm(trial.jacobian[at, :3] @ step, axis=1) / np.linalg.norm(trial.states[at, 3:], axis=1)
+    return 2 * np.pi * delays / trial.period
+
+
+def _final(
+    given: Observations,
+    trial: TrialOrbit,
+    linear: LinearProblem,
+    adjustment: Adjustment,
+    span_covariance: Float[np.ndarray, "rows rows"],
+) -> tuple[SpanObservations, CorrelatedNoise]:
+    """The observations and their noise, without the outliers."""
+    inliers = np.flatnonzero(adjustment.inflation < _OUTLIER)
+    base = {one.name: getattr(given, one.name) for one in fields(given)} | {"rows": given.rows[linear.rows[inliers]]}
+    observations = SpanObservations(
+        **base,
+        grid=trial.t,
+        sets=[linear.sets[i] for i in inliers.tolist()],
+        reference=linear.unknowns,
+        reference_positions=trial.states[:, :3],
+        reference_residuals=linear.residuals[inliers],
+        forecast=linear.forecast[inliers],
+    )
+    # Each element can also be wrong in all the sets alike, by about as much as its lasting errors.
+    bias = np.kron(np.ones((len(linear.rows),) * 2), np.diag(adjustment.lasting_variances))
+    block = np.ix_(*[np.arange(linear.residuals.size).reshape(len(linear.rows), -1)[inliers].ravel()] * 2)
+    return observations, CorrelatedNoise.of(adjustment.covariance[block], (bias + span_covariance)[block])

@@ -1,0 +1,148 @@
+"""Element sets and a trial orbit, sampled on one grid of times."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxorb.constants import DAY, GM_EARTH
+from jaxorb.elements.nonsingular import from_nonsingular, to_nonsingular
+from jaxorb.frames import transform_matrix
+from jaxorb.measurements.fit_span import FitSpan
+from jaxorb.measurements.sgp4_partials import measures_drag, sampling_interval, sgp4_partials
+from jaxorb.records import ElementSet
+from jaxorb.time import Epoch
+
+# States are converted this many at a time, so that a new number of them compiles nothing.
+_BLOCK = 1024
+# Forces that vary at random are resolved to about this time, or to this share of a long arc.
+_BIN, _MOST_BINS = 0.25 * DAY, 150
+# Below this inclination, in degrees, SGP4 is not smooth in it.
+_EQUATORIAL = 0.1
+
+
+class SampledSet(NamedTuple):
+    """A set at `time`, on the grid from its sample `first`: SGP4's osculating elements and its partials, in GCRF."""
+
+    time: float
+    first: int
+    osculating: Float[np.ndarray, "samples 6"]
+    partials: Float[np.ndarray, "samples 3 k"]
+
+
+def sample(
+    history: Sequence[ElementSet], epoch: Epoch, spans: Iterable[FitSpan]
+) -> tuple[Float[np.ndarray, "grid"], list[SampledSet]]:
+    """A grid of seconds from the epoch that covers every span of every set, and the sets on it."""
+    before, after = np.max(list(spans), axis=0)
+    times, step = [float(elements.epoch - epoch) for elements in history], sampling_interval(history[-1])
+    grid = step * np.arange(np.ceil((times[0] - before) / step), np.floor(after / step) + 1)
+    rotation, with_drag, sets = transform_matrix(epoch + grid, "TEME", "GCRF"), measures_drag(history[-1]), []
+    for elements, time in zip(history, times, strict=True):
+        at = slice(*np.searchsorted(grid, [time - before, time + after]))
+        states, partials = _sgp4(elements, grid[at] - time, with_drag)
+        osculating = _in_blocks(_osculating, (rotation[at] @ states[..., None])[..., 0])
+        sets.append(SampledSet(time, at.start, osculating, rotation[at, :3, :3] @ partials))
+    return grid, sets
+
+
+def _sgp4(
+    elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bool
+) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 3 k"]]:
+    """TEME states, and the partials of the positions."""
+    # In a resonance SGP4 integrates from the epoch, and starts again whenever a time is nearer than the last.
+    outward = np.lexsort((np.abs(t), t < 0))
+    back = np.argsort(outward)
+    states, partials = elements.teme_states(t[outward])[0][back], sgp4_partials(elements, t[outward], with_drag)[back]
+    if elements.inclination < _EQUATORIAL:
+        partials[..., 4:6] = np.cross(np.eye(3)[:2], states[:, None, :3]).mT / elements.semi_major_axis
+    return states, partials
+
+
+@dataclass(frozen=True)
+class TrialOrbit:
+    """GCRF states at `t`, with their partials by the unknowns. They are NaN where the orbit does not reach.
+
+    `breaks` are the times at which drag's intervals meet, and `period` is that of one revolution.
+    """
+
+    t: Float[np.ndarray, "grid"]
+    states: Float[np.ndarray, "grid 6"]
+    jacobian: Float[np.ndarray, "grid 6 unknowns"]
+    breaks: Float[np.ndarray, "breaks"]
+    period: float
+
+    def element_differences(self, one: SampledSet, at: slice) -> Float[np.ndarray, "samples 6"]:
+        """SGP4's osculating elements less this orbit's, on a slice of the grid."""
+        differences = one.osculating[at.start - one.first : at.stop - one.first] - self._osculating[at]
+        differences[:, 5] = (differences[:, 5] + np.pi) % (2 * np.pi) - np.pi
+        return differences
+
+    def lag_behind(self, one: SampledSet) -> float:
+        """How far a set is ahead of this orbit at its epoch, in radians."""
+        sample = int(np.searchsorted(self.t, one.time).clip(one.first + 1, one.first + len(one.partials))) - 1
+        return float(self.element_differences(one, slice(sample, sample + 1))[0, 5])
+
+    def position_differences(self, one: SampledSet, at: slice) -> Float[np.ndarray, "samples 3"]:
+        """SGP4's positions less this orbit's, taken along the orbit's curve.
+
+        They are linear in the unknowns for hundreds of kilometres, where a plain difference is so for a few.
+        """
+        return np.einsum("nce,ne->nc", self._position_partials[at], self.element_differences(one, at))
+
+    @cached_property
+    def edges(self) -> Int[np.ndarray, "edges"]:
+        """The samples that divide the arc into short bins, none of which straddles a break."""
+        first, last = np.flatnonzero(np.isfinite(self.states[:, 0]))[[0, -1]]
+        width = max(_BIN, (self.t[last] - self.t[first]) / _MOST_BINS)
+        # Drag may act only at perigee, so a bin holds whole revolutions.
+        width = self.period * np.ceil(width / self.period)
+        times = [*np.arange(self.t[first], self.t[last], width), *self.breaks, 0.0, self.t[last]]
+        return np.unique(np.searchsorted(self.t, times).clip(first, last))
+
+    @property
+    def bin_times(self) -> Float[np.ndarray, "bins"]:
+        return (self.t[self.edges[1:]] + self.t[self.edges[:-1]]) / 2
+
+    @property
+    def bin_widths(self) -> Float[np.ndarray, "bins"]:
+        return np.diff(self.t[self.edges])
+
+    def impulses(self, column: int) -> Float[np.ndarray, "bins 6"]:
+        """The change of state at the epoch that is equivalent to a unit of a force's parameter in each bin alone."""
+        jacobian = self.jacobian[self.edges]
+        return np.diff(np.linalg.solve(jacobian[..., :6], jacobian[..., column, None])[..., 0], axis=0)
+
+    def energy_rates(self, impulses: Float[np.ndarray, "bins 6"]) -> Float[np.ndarray, "bins"]:
+        """The mean rate at which some `impulses` change the orbit's energy in each bin, in m²/s³."""
+        states, stm = self.states[self.edges[1:]], self.jacobian[self.edges[1:], :, :6]
+        gravity = GM_EARTH * states[:, :3] / np.linalg.norm(states[:, :3], axis=1, keepdims=True) ** 3
+        return np.einsum("ba,bac,bc->b", np.hstack([gravity, states[:, 3:]]), stm, impulses) / self.bin_widths
+
+    @cached_property
+    def _osculating(self) -> Float[np.ndarray, "grid 6"]:
+        return _in_blocks(_osculating, self.states)
+
+    @cached_property
+    def _position_partials(self) -> Float[np.ndarray, "grid 3 6"]:
+        return _in_blocks(_position_partials, self._osculating)
+
+
+@jax.jit
+def _osculating(states: Float[Array, "n 6"]) -> Float[Array, "n 6"]:
+    return jnp.stack(to_nonsingular(states), axis=-1)
+
+
+@jax.jit
+def _position_partials(elements: Float[Array, "n 6"]) -> Float[Array, "n 3 6"]:
+    return jax.vmap(jax.jacfwd(lambda one: from_nonsingular(one)[:3]))(elements)
+
+
+def _in_blocks(function: Callable[[np.ndarray], Array], rows: Float[np.ndarray, "n 6"]) -> Float[np.ndarray, "n ..."]:
+    padded = np.pad(rows, [(0, -len(rows) % _BLOCK), (0, 0)], mode="edge").reshape(-1, _BLOCK, 6)
+    return np.concatenate([np.asarray(function(block)) for block in padded])[: len(rows)]

@@ -1,0 +1,79 @@
+"""Linear least squares whose covariance is a sum of known matrices with unknown factors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+
+class Component(NamedTuple):
+    """`factor` times `covariance` is part of the covariance of some `rows`.
+
+    The factor is one a priori, and that counts for as much as `weight` residuals, which is more than two.
+    """
+
+    rows: Int[np.ndarray, "rows"]
+    covariance: Float[np.ndarray, "rows rows"]
+    weight: float = 3.0
+    factor: float = 1.0
+
+
+def total_covariance(components: Sequence[Component], size: int) -> Float[np.ndarray, "size size"]:
+    total = np.zeros((size, size))
+    for component in components:
+        total[_block(component.rows)] += component.factor * component.covariance
+    return total
+
+
+class Solution(NamedTuple):
+    """`precision` is that of the post-fit residuals, and `weighted` is its product with them."""
+
+    estimate: Float[np.ndarray, "unknowns"]
+    log_likelihood: float
+    precision: Float[np.ndarray, "rows rows"]
+    weighted: Float[np.ndarray, "rows"]
+
+    @staticmethod
+    def of(
+        design: Float[np.ndarray, "rows unknowns"], target: Float[np.ndarray, "rows"], components: Sequence[Component]
+    ) -> "Solution":
+        """Solve, and find the restricted likelihood, which allows for what the unknowns absorb."""
+        # SciPy takes half a second to import, which only a fit should pay.
+        from scipy import linalg
+
+        root = linalg.cholesky(total_covariance(components, len(target)), lower=True)
+        whitening = linalg.lapack.dtrtri(root, lower=True)[0]
+        whitened, right = whitening @ design, whitening @ target
+        scale = np.linalg.norm(whitened, axis=0)
+        basis, triangle = np.linalg.qr(whitened / scale)
+        estimate = linalg.solve_triangular(triangle, basis.T @ right) / scale
+        post_fit = right - basis @ (basis.T @ right)
+        projected = whitening - basis @ (basis.T @ whitening)
+        log_determinants = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle)) * scale).sum()
+        log_likelihood = float(-log_determinants - post_fit @ post_fit / 2)
+        return Solution(estimate, log_likelihood, projected.T @ projected, whitening.T @ post_fit)
+
+    def reestimated(self, component: Component) -> Component:
+        """With its factor moved to the fixed point of the restricted likelihood, the others being held."""
+        rows, covariance, weight, factor = component
+        squares = factor**2 * (self.weighted[rows] @ covariance @ self.weighted[rows])
+        degrees_of_freedom = factor * np.vdot(self.precision[_block(rows)], covariance)
+        return component._replace(factor=float((squares + weight) / (degrees_of_freedom + weight)))
+
+    def expected(self, component: Component) -> Component:
+        """With its factor raised from the mode to the mean, which is far larger if few residuals bear on it."""
+        rows, covariance, weight, factor = component
+        evidence = weight + factor * np.vdot(self.precision[_block(rows)], covariance)
+        return component._replace(factor=float(factor / (1 - 2 / evidence)))
+
+    def deleted_chi_square(self, groups: Int[np.ndarray, "groups k"]) -> Float[np.ndarray, "groups"]:
+        """How far each group of rows is from what all the others predict for it."""
+        precision = self.precision[groups[:, :, None], groups[:, None]]
+        return np.einsum("ga,gab,gb->g", self.weighted[groups], np.linalg.pinv(precision), self.weighted[groups])
+
+
+def _block(rows: Int[np.ndarray, "rows"]) -> tuple[slice, slice] | tuple[np.ndarray, ...]:
+    """An index of the rows and columns. Evenly spaced ones give a view, which is many times faster."""
+    steps = np.unique(np.diff(rows))
+    return (slice(rows[0], rows[-1] + 1, steps[0]),) * 2 if len(steps) == 1 and steps[0] > 0 else np.ix_(rows, rows)
