@@ -143,6 +143,9 @@ class Source:
     def error(self, line: int | None, cause: str) -> FileFormatError:
         return FileFormatError(self.name, line, cause)
 
+    def warn(self, line: int | None, cause: str) -> None:
+        warnings.warn(str(self.error(line, cause)), JaxorbWarning, stacklevel=3)
+
 
 def _table(header: list[str], line: int, found: list[_Row | FileFormatError], may_skip: bool) -> Table:
     ragged = [row for row in found if isinstance(row, FileFormatError)]

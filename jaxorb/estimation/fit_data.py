@@ -23,6 +23,7 @@ from jaxorb.integrate import Status
 from jaxorb.measurements import ElementSetsAtEpoch, Measurement, Positions
 from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
+from jaxorb.records.planned_burns import coasting
 from jaxorb.time import DateLike, Epoch
 
 GuessLike: TypeAlias = OrbitSource | Fit | Float[ArrayLike, "6"] | Sequence[float]
@@ -126,14 +127,15 @@ def _of_orbit_data(
     if chosen.element_sets and chosen.ephemerides:
         raise InputError("The data hold both element sets and states of this object. Fit one kind at a time.")
     history, manoeuvres, notes = _window(data.select(key, None, end), start) if chosen.element_sets else ((), [], [])
-    measurement = ElementSetsAtEpoch(history, sigma) if history else Positions(chosen.ephemerides, sigma)
+    tables, cut = coasting(chosen.ephemerides, whole=start is not None)
+    measurement = ElementSetsAtEpoch(history, sigma) if history else Positions(tables, sigma)
     if not history and len(measurement) < 3:
         raise InputError(f"A fit needs states at three times or more, and there are {len(measurement)}.")
     observations = _observations([measurement], None, None)
     first = _guess(guess, observations, None)
     craft = next((table.craft for table in chosen.ephemerides if table.craft), first.craft)
     first = first._replace(object=key, name=name, craft=craft, element_sets=history or first.element_sets)
-    return FitData(observations, first, history, manoeuvres, notes)
+    return FitData(observations, first, history, manoeuvres, notes + cut)
 
 
 def _window(past: OrbitData, start: DateLike | None) -> tuple[Sequence[ElementSet], list[Manoeuvre], list[str]]:

@@ -1,5 +1,6 @@
 """What the CCSDS orbit messages (502.0-B) share, whether they come as KVN or as XML."""
 
+import contextlib
 import datetime as dt
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,7 +12,7 @@ from jaxtyping import Float
 from jaxorb._support.text_input import Source
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats import fields
-from jaxorb.frames import transform_matrix
+from jaxorb.formats.axes import Axes, check_covariances, symmetric
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
 
@@ -23,10 +24,6 @@ COVARIANCE = {
 }
 UNKNOWN = "UNKNOWN"
 VERSION_KEY = re.compile(r"CCSDS_([A-Z]{3})_VERS")
-
-_OF_DATE = ("MOD", "TOD", "TEME")
-_RADIAL_FIRST = ("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL")
-_VELOCITY_FIRST = ("TNW", "TNW_INERTIAL")
 
 # What is written: a keyword with its text, or an XML element with its children.
 Node: TypeAlias = tuple[str, "str | Sequence[Node]"]
@@ -131,39 +128,29 @@ def messages(source: Source, content: Iterable[Field]) -> Iterator[tuple[str, li
         yield kind, found
 
 
-class Axes:
-    """A segment's frame. An of-date frame that REF_FRAME_EPOCH freezes at another time is rotated into GCRF."""
-
-    def __init__(self, metadata: Block, epochs: Epoch) -> None:
-        self.label = self.frame = metadata.frame("REF_FRAME")
-        self.rotation = np.eye(6)
-        if self.label in _OF_DATE and "REF_FRAME_EPOCH" in metadata:
-            frozen = metadata.epoch("REF_FRAME_EPOCH", metadata.time_scale())
-            if np.any(epochs != frozen):
-                self.frame = "GCRF"
-                self.rotation = np.kron(np.eye(2), transform_matrix(frozen, self.label, "GCRF")[:3, :3])
-
-    def covariance(self, block: Block, epoch: Epoch, state: Float[np.ndarray, "6"]) -> Float[np.ndarray, "6 6"]:
-        """A block's covariance in SI units and in `frame`, which the state is in already."""
-        matrix = np.zeros((6, 6))
-        matrix[LOWER] = matrix.T[LOWER] = [block.number(*entry) * fields.KILOMETRE**2 for entry in COVARIANCE.items()]
-        if not np.abs(matrix).max() < 1e100 or np.any(np.diag(matrix) < 0):
-            raise block.error("CX_X", "the covariance has a variance that is negative or out of range.")
-        label = block.text("COV_REF_FRAME", self.label).upper()
-        if label in _RADIAL_FIRST + _VELOCITY_FIRST:
-            local = _local_axes(transform_matrix(epoch, self.frame, "GCRF") @ state, label)
-            rotation = transform_matrix(epoch, "GCRF", self.frame) @ np.kron(np.eye(2), local)
-        else:
-            frame = block.frame("COV_REF_FRAME") if "COV_REF_FRAME" in block else self.label
-            rotation = self.rotation if frame == self.label else transform_matrix(epoch, frame, self.frame)
-        return rotation @ matrix @ rotation.T
+def axes(metadata: Block, epochs: Epoch) -> Axes:
+    """An OEM's or an OPM's."""
+    frozen = metadata.epoch("REF_FRAME_EPOCH", metadata.time_scale()) if "REF_FRAME_EPOCH" in metadata else None
+    return Axes(metadata.frame("REF_FRAME"), epochs, frozen)
 
 
-def _local_axes(state: Float[np.ndarray, "6"], label: str) -> Float[np.ndarray, "3 3"]:
-    """The orbit's own axes as columns. They are taken at an instant, so their rotation adds no velocity."""
-    first, normal = state[:3] if label in _RADIAL_FIRST else state[3:], np.cross(state[:3], state[3:])
-    axes = np.column_stack([first, np.cross(normal, first), normal])
-    return axes / np.linalg.norm(axes, axis=0)
+def covariance(block: Block, axes: Axes, epoch: Epoch, state: Float[np.ndarray, "1 6"]) -> Float[np.ndarray, "1 6 6"]:
+    """A block's covariance, in SI units and in the frame of the one state."""
+    matrix = symmetric(np.array([[block.number(*entry) for entry in COVARIANCE.items()]]))
+    check_covariances(block.source, [block.fields["CX_X"].line], matrix)
+    label = block.fields.get("COV_REF_FRAME")
+    with fields.at_line(block.source, label.line if label else block.line):
+        return axes.covariance(matrix * fields.KILOMETRE**2, epoch, state, label.value if label else None)
+
+
+def manoeuvre_axes(
+    label: str, delta_v: Float[np.ndarray, "3"], epoch: Epoch, frozen: Epoch | None
+) -> tuple[str, tuple[float, float, float]]:
+    """A Δv in one of jaxorb's frames, if `label` is a reference frame. Other axes are kept as they are."""
+    with contextlib.suppress(InputError):
+        own = Axes(label, epoch, frozen)
+        label, delta_v = own.frame, own.rotation(epoch) @ delta_v
+    return label.upper(), tuple(delta_v.tolist())
 
 
 def header() -> Node:

@@ -60,7 +60,7 @@ def _table(source: Source, header: _Lines, body: _Lines, end: int) -> Ephemeris:
     lines, times, rows = _csv_rows(source, titles, body) if "," in titles else _text_rows(source, body)
     length, time = _UNITS[units]
     vectors = fields.numbers(source, lines, rows, _COMPONENTS).reshape(-1, 2, 3) * [[length], [length / time]]
-    fields.check_states(source, lines, vectors.reshape(-1, 6))
+    fields.check_states(source, lines, vectors.reshape(-1, 6), "GCRF")
     states = (vectors @ _FROM_ECLIPTIC.T if _is_ecliptic(settings) else vectors).reshape(-1, 6)
     target = settings.text("Target body name", "")
     name, id = parts.groups() if (parts := re.fullmatch(r"(.*) \((-?\d+)\)", target[:200])) else (target, "")

@@ -1,34 +1,43 @@
-"""Velocities from a table of Earth-fixed positions."""
+"""Velocities from a table of positions."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb.constants import EARTH_SPIN
+from jaxorb.constants import EARTH_SPIN, GM_EARTH
 
 FEWEST_POINTS = 7
 
 _POINTS = 11
 _LONGEST_GAP = 2.5  # usual steps, so one missing position is bridged
 _WIDEST_TURN = 0.6  # radians of the orbit in a step
+_ALIASED_TURN = 2.0  # the same by Kepler's third law, for a step of nearly whole revolutions
 
 
-def velocities(t: Float[np.ndarray, "n"], positions: Float[np.ndarray, "n 3"]) -> Float[np.ndarray, "n 3"]:
+def velocities(
+    t: Float[np.ndarray, "n"], positions: Float[np.ndarray, "n 3"], burns: Sequence[float] = (), fixed: bool = True
+) -> Float[np.ndarray, "n 3"]:
     """The slope of a Lagrange polynomial through the nearest points, at increasing times.
 
-    No polynomial reaches across a gap. An arc with too few points, or too coarse a step, gets NaN.
+    No polynomial reaches across a gap, or across one of the times in `burns`. An arc with too few points, or too
+    coarse a step, gets NaN. `fixed` says that the frame turns with the Earth.
     """
     result = np.full_like(positions, np.nan)
     if len(t) < FEWEST_POINTS:
         return result
     # The path is smoother in axes that do not rotate with the Earth.
-    inertial = _turned(positions, EARTH_SPIN * t)
-    directions = inertial / np.linalg.norm(inertial, axis=1, keepdims=True)
+    spin = EARTH_SPIN * fixed
+    inertial, radius = _turned(positions, spin * t), np.linalg.norm(positions, axis=1)
+    directions = inertial / radius[:, None]
     steps, cosines = np.diff(t), np.sum(directions[1:] * directions[:-1], axis=1)
     breaks = (steps > _LONGEST_GAP * np.median(steps)) | (cosines < np.cos(_WIDEST_TURN))
+    breaks |= steps * np.sqrt(GM_EARTH / radius[1:] ** 3) > _ALIASED_TURN
+    breaks |= np.diff(np.searchsorted(np.sort(burns), t, side="right")) > 0
     for rows in np.split(np.arange(len(t)), np.flatnonzero(breaks) + 1):
         if len(rows) >= FEWEST_POINTS:
             result[rows] = _slopes(t[rows], inertial[rows])
-    return _turned(result, -EARTH_SPIN * t) - np.cross([0.0, 0.0, EARTH_SPIN], positions)
+    return _turned(result, -spin * t) - np.cross([0.0, 0.0, spin], positions)
 
 
 def _turned(vectors: Float[np.ndarray, "n 3"], angles: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 3"]:

@@ -1,6 +1,5 @@
 """The CCSDS Orbit Ephemeris Message."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -9,8 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb._support.text_input import Source
-from jaxorb.errors import JaxorbWarning
 from jaxorb.formats import ccsds, fields, kvn, ndm_xml
+from jaxorb.formats.axes import Axes, report_unmatched, rows_at
 from jaxorb.formats.ccsds import COVARIANCE, STATE, Block, Field, Group, Node
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
@@ -18,7 +17,6 @@ from jaxorb.time import Epoch
 # A segment's metadata, state vectors and covariances.
 _SegmentNodes: TypeAlias = tuple[Group, list[Group], list[Group]]
 
-_SAME_TIME = 1e-6
 _COVARIANCE_KEYS = list(COVARIANCE)
 
 
@@ -89,7 +87,7 @@ def _states(source: Source, segment: _Segment, scale: str) -> tuple[list[int | N
     else:
         raise source.error(segment.metadata.line, "this segment has no states. The file may be cut off.")
     states = fields.KILOMETRE * values
-    fields.check_states(source, lines, states)
+    fields.check_states(source, lines, states, segment.metadata.frame("REF_FRAME"))
     return lines, fields.epochs(source, lines, times, scale), states
 
 
@@ -98,13 +96,14 @@ def _table(source: Source, segment: _Segment, is_last: bool) -> Ephemeris:
     scale = metadata.time_scale()
     lines, epochs, states = _states(source, segment, scale)
     t = epochs - epochs[0]
-    if is_last and segment.rows and "STOP_TIME" in metadata:
+    # STOP_TIME covers the covariances too, and those follow the states, which are then whole.
+    if is_last and segment.rows and not segment.covariances and "STOP_TIME" in metadata:
         last_step = abs(t[-1] - t[-2]) if len(t) > 1 else 0.0
         if metadata.epoch("STOP_TIME", scale) - epochs[0] - t.max() > max(last_step / 2, 1e-3):
             stop = metadata.text("STOP_TIME")
             raise source.error(lines[-1], f"the file is cut off: the states end here, before the STOP_TIME of {stop}.")
-    axes = ccsds.Axes(metadata, epochs)
-    states = states @ axes.rotation.T
+    axes = ccsds.axes(metadata, epochs)
+    states = axes.states(epochs, states)
     covariance = _covariance(source, segment, axes, epochs, states) if segment.covariances else None
     useable = np.ones(len(t), bool)
     for key, sign in (("USEABLE_START_TIME", 1), ("USEABLE_STOP_TIME", -1)):
@@ -117,20 +116,17 @@ def _table(source: Source, segment: _Segment, is_last: bool) -> Ephemeris:
 
 
 def _covariance(
-    source: Source, segment: _Segment, axes: ccsds.Axes, epochs: Epoch, states: Float[np.ndarray, "n 6"]
+    source: Source, segment: _Segment, axes: Axes, epochs: Epoch, states: Float[np.ndarray, "n 6"]
 ) -> Float[np.ndarray, "n 6 6"]:
-    blocks, t = segment.covariances, epochs - epochs[0]
+    blocks = segment.covariances
     texts = [block.text("EPOCH") for block in blocks]
-    times = fields.epochs(source, [block.line for block in blocks], texts, segment.metadata.time_scale()) - epochs[0]
-    order = np.argsort(t, kind="stable")
-    rows = order[np.minimum(np.searchsorted(t[order], times - _SAME_TIME), len(t) - 1)]
-    matched = np.abs(t[rows] - times) <= _SAME_TIME
-    covariance = np.full((len(t), 6, 6), np.nan)
-    for index in np.flatnonzero(matched):
-        covariance[rows[index]] = axes.covariance(blocks[index], epochs[rows[index]], states[rows[index]])
-    if not matched.all():
-        message = f"Left out {np.sum(~matched)} covariances in {source.name} that are at the time of no state."
-        warnings.warn(message, JaxorbWarning, stacklevel=2)
+    times = fields.epochs(source, [block.line for block in blocks], texts, segment.metadata.time_scale())
+    rows = rows_at(epochs, times)
+    covariance = np.full((len(epochs), 6, 6), np.nan)
+    for block, row in zip(blocks, rows, strict=True):
+        if row >= 0:
+            covariance[[row]] = ccsds.covariance(block, axes, epochs[[row]], states[[row]])
+    report_unmatched(source, int(np.sum(rows < 0)))
     return covariance
 
 

@@ -22,6 +22,8 @@ _ELEMENTS = {
     "MEAN_ANOMALY": ("mean_anomaly", "deg"),
 }
 _THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE")
+_NOT_KEPT = {key: key for key in ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")}
+_NOT_KEPT["CX_X"] = "covariance"
 _WHOLE = re.compile(r"\+?(\d{1,9})(\.0*)?", re.ASCII)
 
 
@@ -44,6 +46,8 @@ def _element_set(block: Block) -> ElementSet:
     epoch = block.epoch("EPOCH", scale)
     if "REF_FRAME_EPOCH" in block and block.epoch("REF_FRAME_EPOCH", scale) != epoch:
         raise block.error("REF_FRAME_EPOCH", "the frame is frozen at another time, but SGP4's elements are of date.")
+    if unused := [name for key, name in _NOT_KEPT.items() if key in block]:
+        block.source.warn(None, f"an element set has no place for the OMM's {', '.join(unused)}, which go unused.")
     n, e, inclination, raan, perigee, anomaly = (block.number(key, unit) for key, (_, unit) in _ELEMENTS.items())
     return ElementSet(
         id=_id(block),

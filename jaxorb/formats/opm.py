@@ -6,12 +6,14 @@ import numpy as np
 
 from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
-from jaxorb.forces import Spacecraft
-from jaxorb.formats import ccsds, fields, kvn, ndm_xml
+from jaxorb.formats import ccsds, craft, fields, kvn, ndm_xml
+from jaxorb.formats.axes import Axes
 from jaxorb.formats.ccsds import COVARIANCE, STATE, Block, Field, Node
 from jaxorb.records.ephemeris import Ephemeris, PlannedManoeuvre
+from jaxorb.records.stated_craft import StatedCraft
 from jaxorb.time import Epoch
 
+_CRAFT = ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")
 _DELTA_V = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 
 
@@ -24,12 +26,13 @@ def record(source: Source, content: list[Field]) -> Ephemeris:
         (burns[-1] if entry.key.startswith("MAN_") else block).add(entry)
     scale = block.time_scale()
     epochs = Epoch([block.epoch("EPOCH", scale)])
-    axes = ccsds.Axes(block, epochs)
+    axes = ccsds.axes(block, epochs)
     states = fields.KILOMETRE * np.array([[block.number(*entry) for entry in STATE.items()]])
     if content[-1].key in ("Z_DOT", "CZ_DOT_Z_DOT", "MAN_DV_3"):
         fields.check_ending(source, [entry.value for entry in content[-3:]])
-    fields.check_states(source, [block.fields["X"].line], states)
-    states = states @ axes.rotation.T
+    fields.check_states(source, [block.fields["X"].line], states, axes.label)
+    states = axes.states(epochs, states)
+    stated = craft.stated(block, _CRAFT)
     has_covariance = any(key in block for key in ("COV_REF_FRAME", *COVARIANCE))
     return Ephemeris(
         epochs,
@@ -37,39 +40,24 @@ def record(source: Source, content: list[Field]) -> Ephemeris:
         axes.frame,
         block.name("OBJECT_NAME"),
         block.name("OBJECT_ID"),
-        covariance=axes.covariance(block, epochs[0], states[0])[None] if has_covariance else None,
-        craft=_craft(block),
-        manoeuvres=tuple(_manoeuvre(burn, scale, axes) for burn in burns),
+        covariance=ccsds.covariance(block, axes, epochs, states) if has_covariance else None,
+        craft=stated.sphere() if stated else None,
+        manoeuvres=tuple(_manoeuvre(burn, scale, axes, block) for burn in burns),
+        stated_craft=stated,
     )
 
 
-def _craft(block: Block) -> Spacecraft | None:
-    """A sphere has one area, so each coefficient is scaled to keep its product with its own area."""
-    usual = Spacecraft()
-    drag, solar = (block.number(key, "m**2", np.nan) for key in ("DRAG_AREA", "SOLAR_RAD_AREA"))
-    area = next((area for area in (drag, solar) if area > 0), None)
-    mass = block.number("MASS", "kg", 0.0)
-    if area is None or mass == 0:
-        return None
-    cd = block.number("DRAG_COEFF", default=float(usual.cd)) * (1.0 if np.isnan(drag) else drag / area)
-    cr = block.number("SOLAR_RAD_COEFF", default=float(usual.cr)) * (1.0 if np.isnan(solar) else solar / area)
-    if min(mass, cd, cr) < 0:
-        raise block.error("MASS", "a mass, an area or a coefficient is negative.")
-    return Spacecraft(mass, area, cd, cr)
-
-
-def _manoeuvre(block: Block, scale: str, axes: ccsds.Axes) -> PlannedManoeuvre:
-    frame = block.text("MAN_REF_FRAME").upper()
+def _manoeuvre(block: Block, scale: str, axes: Axes, metadata: Block) -> PlannedManoeuvre:
+    epoch, label = block.epoch("MAN_EPOCH_IGNITION", scale), block.text("MAN_REF_FRAME")
     delta_v = np.array([fields.KILOMETRE * block.number(key, "km/s") for key in _DELTA_V])
-    if frame == axes.label:
-        frame, delta_v = axes.frame, axes.rotation[:3, :3] @ delta_v
-    return PlannedManoeuvre(
-        block.epoch("MAN_EPOCH_IGNITION", scale),
-        block.number("MAN_DURATION", "s"),
-        block.number("MAN_DELTA_MASS", "kg"),
-        frame,
-        tuple(delta_v.tolist()),
-    )
+    is_frozen = axes.frame != axes.label and "REF_FRAME_EPOCH" in metadata
+    frozen = metadata.epoch("REF_FRAME_EPOCH", scale) if is_frozen else None
+    duration, delta_mass = block.number("MAN_DURATION", "s"), block.number("MAN_DELTA_MASS", "kg")
+    if duration < 0:
+        raise block.error("MAN_DURATION", "MAN_DURATION is negative.")
+    if delta_mass > 0:
+        block.source.warn(block.fields["MAN_DELTA_MASS"].line, "MAN_DELTA_MASS is above zero, and is read as a loss.")
+    return PlannedManoeuvre(epoch, duration, -abs(delta_mass), *ccsds.manoeuvre_axes(label, delta_v, epoch, frozen))
 
 
 def to_text(tables: Sequence[Ephemeris], xml: bool = False) -> str:
@@ -84,13 +72,14 @@ def to_text(tables: Sequence[Ephemeris], xml: bool = False) -> str:
 
 def _segment(table: Ephemeris) -> Node:
     data = ccsds.state_vectors(table)
-    if (craft := table.craft) is not None:
-        keys = ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")
-        values = (ccsds.decimal(float(value)) for value in (craft.mass, craft.area, craft.cr, craft.area, craft.cd))
-        data.append(("spacecraftParameters", list(zip(keys, values, strict=True))))
+    if table.craft is not None:
+        stated, whole = table.stated_craft, StatedCraft.of(table.craft)
+        values = stated if stated and StatedCraft.of(stated.sphere()) == whole else whole
+        given = [(key, ccsds.decimal(value)) for key, value in zip(_CRAFT, values, strict=True) if value is not None]
+        data.append(("spacecraftParameters", given))
     if covariance := ccsds.covariance_nodes(table, 0):
         data.append(("covarianceMatrix", covariance))
-    for burn in table.manoeuvres:
+    for burn in (burn for burn in table.manoeuvres if burn.has_size):
         nodes: list[ccsds.Leaf] = [
             ("MAN_EPOCH_IGNITION", str(burn.epoch)),
             ("MAN_DURATION", ccsds.decimal(burn.duration)),

@@ -35,6 +35,10 @@ OrbitDataLike: TypeAlias = (
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
 
 _ERRORS_SHOWN = 3
+_TYPE_RISKS = {
+    1: "If these are elements of the older SGP theory, SGP4 will misread their drag.",
+    2: "Some tools write it loosely. If the mean motion is Brouwer's, a low orbit is hundreds of km off in a day.",
+}
 # Narrow enough that a TLE's name line in brackets is neither.
 _JSON = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[\]{"]|$))')
 _XML = re.compile(r"\s*<([?!]|(\w+:)?(ndm|o[epm]m|html|head|body|h1)\b|\w+\s[^>]{0,200}=)", re.IGNORECASE)
@@ -87,6 +91,8 @@ def parse(source: Source, checksum: bool = True, skip_bad: bool = False) -> list
         warnings.warn(f"Skipped {count} in {source.name}:\n{shown}", JaxorbWarning, stacklevel=2)
     if not data:
         raise source.error(None, "it holds no element sets or states.")
+    for kind in sorted({elements.ephemeris_type for elements in data} - {0}):
+        source.warn(None, f"ephemeris type {kind} is read as the usual type 0. {_TYPE_RISKS[kind]}")
     return records
 
 

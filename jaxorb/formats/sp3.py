@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -30,10 +31,21 @@ _SYSTEMS = {
 }
 # In m/s. The standard unit is dm/s, but files in m/s and km/s are about.
 _VELOCITY_UNITS = (0.1, 1.0, 1000.0)
-_ABSENT = 999999.0
+ABSENT = 999999.0
+# How a written file keeps an id and a name that do not fit in three characters.
+_OBJECT = re.compile(r"/\* OBJECT ([A-Z]\d\d) =(.*?)\|(.*)")
 
 # The line, the epoch's index and the three components.
 _Row = tuple[int, int, float, float, float]
+
+
+class _Body(NamedTuple):
+    """`flagged` holds, for each satellite, the epochs that a manoeuvre came just before or at."""
+
+    readings: list[tuple[int, float]]
+    positions: dict[str, list[_Row]]
+    velocities: dict[str, list[_Row]]
+    flagged: dict[str, list[int]]
 
 
 def recognises(source: Source) -> bool:
@@ -50,12 +62,14 @@ def records(source: Source) -> Iterator[Ephemeris]:
 def _file(source: Source, lines: list[tuple[int, str]]) -> list[Ephemeris]:
     if label := _INERTIAL.search(lines[0][1]):
         raise source.error(lines[0][0], f"the frame is {label[0]}, but an SP3 file must be Earth-fixed.")
-    readings, positions, velocities = _body(source, lines)
+    body = _body(source, lines)
     scale, offset = _time_system(source, lines)
-    days, seconds = zip(*readings, strict=True)
+    days, seconds = zip(*body.readings, strict=True)
     epochs = Epoch.from_day(np.array(days), np.array(seconds) + offset, scale)
-    tables = [_table(source, id, epochs, rows, velocities[id]) for id, rows in positions.items()]
-    lost = sum(map(len, positions.values())) - sum(map(len, tables))
+    comments = filter(None, (_OBJECT.match(line) for _, line in lines if line[0] == "/"))
+    labels = {match[1]: (match[3].strip(), match[2].strip()) for match in comments}
+    tables = [_table(source, id, epochs, body, labels.get(id, (id, id))) for id in body.positions]
+    lost = sum(map(len, body.positions.values())) - sum(map(len, tables))
     need = f"a velocity takes {lagrange.FEWEST_POINTS} closely spaced positions in a row"
     if lost and not any(map(len, tables)):
         raise source.error(None, f"it has no velocities, and too few epochs to derive them: {need}.")
@@ -76,9 +90,9 @@ def _time_system(source: Source, lines: list[tuple[int, str]]) -> tuple[str, flo
     return _SYSTEMS[system]
 
 
-def _body(
-    source: Source, lines: list[tuple[int, str]]
-) -> tuple[list[tuple[int, float]], dict[str, list[_Row]], dict[str, list[_Row]]]:
+def _body(source: Source, lines: list[tuple[int, str]]) -> _Body:
+    promised, predicted = int(_FIRST_LINE.findall(lines[0][1])[0]), 0
+    flagged: dict[str, list[int]] = defaultdict(list)
     readings: list[tuple[int, float]] = []
     counts: list[int] = []
     rows: dict[str, dict[str, list[_Row]]] = {"P": defaultdict(list), "V": defaultdict(list)}
@@ -96,8 +110,13 @@ def _body(
                 earlier = rows[line[0]][id]
                 if earlier and earlier[-1][1] == len(readings) - 1:
                     raise InputError(f"{id} comes twice in one epoch. An epoch line may be missing.")
+                if line[0] == "P" and line[-1] in "MP":
+                    flags = line[len(line.rstrip("EPM \t")) :]
+                    flagged[id] += [len(readings) - 1] * ("M" in flags)
+                    # The same letter in column 76 is about the clock.
+                    predicted += line[79:] == "P"
                 # Zeros or nines stand for a missing value.
-                if (x or y or z) and max(abs(x), abs(y), abs(z)) < _ABSENT:
+                if (x or y or z) and max(abs(x), abs(y), abs(z)) < ABSENT:
                     earlier.append((number, len(readings) - 1, x, y, z))
             elif line == "EOF":
                 break
@@ -106,10 +125,11 @@ def _body(
     except InputError as error:
         raise source.error(number, str(error)) from None
     # Real files lack the EOF line, and others miscount their epochs, so it takes both to show a cut.
-    promised = int(_FIRST_LINE.findall(lines[0][1])[0])
     if not readings or (line != "EOF" and (len(readings) < promised or counts[-1] < min(counts[:-1], default=1))):
         raise source.error(number, f"the file is cut off: it stops in epoch {len(readings)} of {promised}.")
-    return readings, {id: found for id, found in rows["P"].items() if found}, rows["V"]
+    if predicted:
+        source.warn(None, f"{predicted:,} positions are flagged as predicted, and are read like the others.")
+    return _Body(readings, {id: found for id, found in rows["P"].items() if found}, rows["V"], flagged)
 
 
 def _reading(line: str) -> tuple[int, float]:
@@ -139,12 +159,13 @@ def _vector(line: str) -> tuple[str, float, float, float]:
     return f"{satellite[1] or 'G'}{satellite[2]:0>2}", x, y, z
 
 
-def _table(source: Source, id: str, epochs: Epoch, position_rows: list[_Row], velocity_rows: list[_Row]) -> Ephemeris:
-    table = np.array(position_rows)
+def _table(source: Source, id: str, epochs: Epoch, body: _Body, label: tuple[str, str]) -> Ephemeris:
+    table, velocity_rows = np.array(body.positions[id]), body.velocities[id]
     lines, index, position = table[:, 0].astype(int).tolist(), table[:, 1].astype(int), fields.KILOMETRE * table[:, 2:]
-    fields.check_states(source, lines, np.hstack([position, np.zeros_like(position)]))
+    fields.check_states(source, lines, np.hstack([position, np.zeros_like(position)]), "ITRF")
     times = epochs[index]
-    velocity = lagrange.velocities(times - times[0], position)
+    burns = [float(epochs[row] - times[0]) for row in body.flagged[id]]
+    velocity = lagrange.velocities(times - times[0], position, burns)
     if velocity_rows:
         table, given = np.array(velocity_rows), np.full((len(epochs), 3), np.nan)
         given[table[:, 1].astype(int)] = table[:, 2:]
@@ -152,7 +173,8 @@ def _table(source: Source, id: str, epochs: Epoch, position_rows: list[_Row], ve
         with fields.at_line(source, velocity_rows[0][0]):
             velocity = np.where(np.isnan(given), velocity, given * _velocity_unit(id, given, velocity))
     known = np.isfinite(velocity[:, 0])
-    return Ephemeris(times[known], np.hstack([position, velocity])[known], "ITRF", id, id)
+    manoeuvres = tuple(fields.flagged(epochs[max(row - 1, 0)], epochs[row]) for row in body.flagged[id])
+    return Ephemeris(times[known], np.hstack([position, velocity])[known], "ITRF", *label, manoeuvres=manoeuvres)
 
 
 def _velocity_unit(id: str, given: Float[np.ndarray, "n 3"], derived: Float[np.ndarray, "n 3"]) -> float:

@@ -10,6 +10,7 @@ from jaxtyping import ArrayLike, Float
 from jaxorb._support.text_input import Source, Table
 from jaxorb.errors import InputError
 from jaxorb.formats import delimited, fields, state_header
+from jaxorb.formats.axes import Axes
 from jaxorb.formats.state_header import COMPONENTS, SETTINGS, words
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch
@@ -97,10 +98,14 @@ def records(
         texts = [[row[component.column] for component in components] for row in cells]
         values = fields.numbers(source, where, texts, [header[component.column] for component in components])
         states = values * [component.unit for component in components]
-        fields.check_states(source, where, states)
+        fields.check_states(source, where, states, frame)
         epochs = _epochs(source, where, cells, time, scale)
         covariance = _covariance(source, where, cells, names)
-        yield Ephemeris(epochs, states, frame, setting["name"], setting["id"], covariance)
+        axes = Axes(frame, epochs)
+        states = axes.states(epochs, states)
+        if covariance is not None and axes.frame != frame:
+            covariance = axes.covariance(covariance, epochs, states)
+        yield Ephemeris(epochs, states, axes.frame, setting["name"], setting["id"], covariance)
 
 
 def _frame(in_header: list[str | None], setting: str) -> str:

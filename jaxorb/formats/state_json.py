@@ -79,5 +79,5 @@ def _table(source: Source, entry: _Entry, scale: str) -> Ephemeris:
     epochs = fields.epochs(source, lines, entry["epochs"], scale)
     name, id = (str(entry.get(key) or "") for key in ("name", "id"))
     table = Ephemeris(epochs, entry["states"], fields.frame(entry["frame"]), name, id, covariance)
-    fields.check_states(source, lines, table.states)
+    fields.check_states(source, lines, table.states, table.frame)
     return table

@@ -1,5 +1,6 @@
 """The rotation from GCRF to each frame and its rate, computed on the host from ERFA's series."""
 
+import re
 from typing import TypeAlias
 
 import erfa
@@ -7,14 +8,19 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY, EARTH_SPIN
-from jaxorb.errors import choose
+from jaxorb.errors import InputError
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
 from jaxorb.time.interpolation import through_grid
 
 FRAMES = ("GCRF", "EME2000", "MOD", "TOD", "TEME", "ITRF")
 """The reference frames. ICRF and GCRS are taken for GCRF, J2000 for EME2000, and ITRS and ECEF for ITRF."""
-_ALIASES = {"ICRF": "GCRF", "GCRS": "GCRF", "J2000": "EME2000", "ITRS": "ITRF", "ECEF": "ITRF"}
+_SPELLINGS = {
+    **{frame: frame for frame in FRAMES},
+    **dict.fromkeys(("GCRS", "ICRS", "ICRF", "ICRF1", "ICRF2", "ICRF3", "GCRF1", "GCRF2", "GCRF3"), "GCRF"),
+    **dict.fromkeys(("J2000", "EMEJ2000"), "EME2000"),
+    **dict.fromkeys(("ITRS", "ECEF"), "ITRF"),
+}
 
 Matrices: TypeAlias = Float[np.ndarray, "... 3 3"]
 
@@ -27,13 +33,20 @@ _SERIES_STEP = 0.5
 
 def frame_name(name: str) -> str:
     """The usual name of a frame, from any spelling that we know."""
-    return _ALIASES.get(str(name).strip().upper()) or choose("frame", name, FRAMES)
+    folded = re.sub(r"[-_\s]", "", str(name).upper())
+    if folded in _SPELLINGS:
+        return _SPELLINGS[folded]
+    # Frames one letter apart can be one rotating and one inertial, so only letters out of order get a hint.
+    hint = next((f" Did you mean {frame}?" for frame in FRAMES if sorted(frame) == sorted(folded)), "")
+    raise InputError(
+        f"{name!r} is not a known frame.{hint} Choose from {', '.join(FRAMES)}. Only ITRF turns with the Earth."
+    )
 
 
 def rotation(epoch: Epoch, frame: str, model: str) -> Matrices:
     """The matrix that takes GCRF coordinates to the frame's."""
     if frame == "ITRF":
-        return _polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), _before_spin(epoch, model))
+        return polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), _before_spin(epoch, model))
     if frame in ("GCRF", "EME2000"):
         return np.broadcast_to(np.eye(3) if frame == "GCRF" else _FRAME_BIAS, (*epoch.shape, 3, 3))
     return _of_date_1976(epoch, frame) if model == "IAU1976" else _of_date_2006(epoch, frame)
@@ -49,10 +62,10 @@ def rotation_rate(epoch: Epoch, frame: str, model: str) -> Matrices:
     nominal = EARTH_SPIN + (7.086e-12 if model == "IAU1976" else 0.0)
     spin = nominal * (1 - epoch.earth_orientation().lod / DAY)
     spin_rate = np.asarray(spin)[..., None, None] * (_SPIN_GENERATOR @ _before_spin(epoch, model))
-    return _polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), spin_rate + drift)
+    return polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), spin_rate + drift)
 
 
-def _polar_motion(epoch: Epoch) -> Matrices:
+def polar_motion(epoch: Epoch) -> Matrices:
     orientation = epoch.earth_orientation()
     return erfa.pom00(orientation.xp, orientation.yp, erfa.sp00(*epoch.jd_parts("TT")))
 

@@ -19,7 +19,8 @@ from jaxorb.time import Epoch, EpochLike
 _DRAG_ERROR, _DECAYED = 1, 6
 _SGP4_DAY_ZERO = 33281  # 1949-12-31
 _REVOLUTIONS_PER_DAY = 2 * math.pi / 1440
-_EPHEMERIS_TYPE_OF_SGP4_XP = 4
+# By ephemeris type. Types 0 to 2 are read as SGP4.
+_OTHER_THEORIES = {3: "PPT3", 4: "SGP4-XP", 6: "osculating"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class ElementSet:
         mean_motion_dot: Half the mean motion's first derivative, in rev/day².
         mean_motion_ddot: A sixth of its second derivative, in rev/day³.
         classification: "U" for unclassified.
-        ephemeris_type: 0 in published sets. Type 4 (SGP4-XP) is refused.
+        ephemeris_type: 0 in published sets. Types above 2 are of other theories, and are refused.
         element_set_number: The publisher's running count of sets.
         revolution: The revolution number at the epoch.
         origin: The file and line that it came from, for messages.
@@ -82,8 +83,9 @@ class ElementSet:
         for name, possible in limits.items():
             if not possible:
                 raise InputError(f"the {name} is out of range.")
-        if self.ephemeris_type == _EPHEMERIS_TYPE_OF_SGP4_XP:
-            raise InputError("these are SGP4-XP elements (ephemeris type 4), which plain SGP4 would misread.")
+        if (kind := self.ephemeris_type) not in (0, 1, 2):
+            theory = _OTHER_THEORIES.get(kind, "another theory's")
+            raise InputError(f"these are {theory} elements (ephemeris type {kind}), which plain SGP4 would misread.")
 
     @property
     def period(self) -> float:

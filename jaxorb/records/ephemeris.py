@@ -12,18 +12,19 @@ from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
+from jaxorb.records.stated_craft import StatedCraft
 from jaxorb.time import Epoch, EpochLike
 
 
 class PlannedManoeuvre(NamedTuple):
-    """A burn as an OPM gives it.
+    """A burn as a file gives it.
 
     Attributes:
         epoch: The time of ignition.
         duration: In seconds, and zero for an impulse.
         delta_mass: The change of mass in kg, which is negative.
         frame: The axes of `delta_v`: a reference frame, or orbital axes such as "RTN".
-        delta_v: The change of velocity, in m/s.
+        delta_v: The change of velocity, in m/s. It is NaN where the file only flags that there was a burn.
     """
 
     epoch: Epoch
@@ -31,6 +32,11 @@ class PlannedManoeuvre(NamedTuple):
     delta_mass: float
     frame: str
     delta_v: tuple[float, float, float]
+
+    @property
+    def has_size(self) -> bool:
+        """Whether the Δv is known."""
+        return bool(np.isfinite(self.delta_v).all())
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -44,8 +50,9 @@ class Ephemeris:
         name: The object's name.
         id: Its catalogue number or designator.
         covariance: Matrices shaped (N, 6, 6), in that frame and SI units, and NaN at a date that has none.
-        craft: The spacecraft, as an OPM gives it.
-        manoeuvres: The burns that an OPM lists.
+        craft: The spacecraft of an OPM or an OCM, with the usual values for any that it leaves out.
+        manoeuvres: The burns that the file lists or flags.
+        stated_craft: The file's own values for `craft`, which are what an OPM is written with while the two agree.
 
     Raises:
         InputError: If the shapes do not match, or a state is not finite.
@@ -59,6 +66,7 @@ class Ephemeris:
     covariance: Float[np.ndarray, "n 6 6"] | None
     craft: Spacecraft | None
     manoeuvres: tuple[PlannedManoeuvre, ...]
+    stated_craft: StatedCraft | None
 
     def __init__(
         self,
@@ -70,6 +78,7 @@ class Ephemeris:
         covariance: Float[ArrayLike, "n 6 6"] | Sequence[Numbers] | None = None,
         craft: Spacecraft | None = None,
         manoeuvres: tuple[PlannedManoeuvre, ...] = (),
+        stated_craft: StatedCraft | None = None,
     ) -> None:
         epochs, states = Epoch(epochs), np.asarray(states, float)
         if len(epochs.shape) != 1 or states.shape != (*epochs.shape, 6):
@@ -80,7 +89,9 @@ class Ephemeris:
         if covariance is not None and covariance.shape != (len(states), 6, 6):
             raise InputError(f"{len(states)} states take a ({len(states)}, 6, 6) covariance, not {covariance.shape}.")
         self.__dict__.update(epochs=epochs, states=states, frame=frame_name(frame), name=name, id=str(id))
-        self.__dict__.update(covariance=covariance, craft=craft, manoeuvres=tuple(manoeuvres))
+        self.__dict__.update(
+            covariance=covariance, craft=craft, manoeuvres=tuple(manoeuvres), stated_craft=stated_craft
+        )
 
     def __len__(self) -> int:
         return len(self.states)
