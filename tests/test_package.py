@@ -20,7 +20,7 @@ sys.addaudithook(audit)
 import jaxorb
 print([name for name, value in before.items() if jax.config.values[name] != value])
 slow = {"dash", "diffrax", "distributed", "httpx", "optax", "plotly", "pyarrow", "scipy", "typer"}
-print(sorted(slow & set(sys.modules)))
+print(sorted((slow | {"astropy", "pandas", "skyfield"}) & set(sys.modules)))
 """
 
 OFFLINE = """

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxorb._support.types import Numbers, Scalar
+from jaxorb._support.units import BARE, LENGTH, as_state_or_position
 from jaxorb.errors import InputError
 
 __all__ = ["Vector"]
@@ -50,7 +51,7 @@ class Vector:
         """
         if isinstance(value, Vector):
             return value
-        array = jnp.asarray(value, dtype=float)
+        array = jnp.asarray(BARE(value, "value"), dtype=float)
         if not array.ndim or array.shape[-1] < 3:
             raise InputError(f"A vector needs three components, not an array of shape {array.shape}.")
         return Vector(array[..., 0], array[..., 1], array[..., 2])
@@ -121,6 +122,13 @@ class Vector:
             The same as `unit`, but zero with finite derivatives for a zero vector.
         """
         return self / jnp.sqrt(self @ self + 1e-40)
+
+
+def as_vector(value: "Vector | Numbers", name: str) -> Vector:
+    """A position in metres."""
+    if isinstance(value, Vector):
+        return Vector(*(LENGTH(component, name) for component in (value.x, value.y, value.z)))
+    return Vector.of(as_state_or_position(value, name))
 
 
 def split_state(state: Numbers) -> tuple[Vector, Vector]:

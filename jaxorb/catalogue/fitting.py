@@ -14,12 +14,14 @@ import jax
 import numpy as np
 
 from jaxorb._backend import hardware
+from jaxorb._support.units import LENGTH, converts
 from jaxorb.catalogue import execution
 from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
+from jaxorb.estimation.arguments import as_priors
 from jaxorb.estimation.fitted_weather import table_of
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.model import is_process_noise
@@ -29,6 +31,7 @@ from jaxorb.formats.output import write_text
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import OrbitData
 from jaxorb.time import DateLike, Epoch, iers
+from jaxorb.time.arguments import as_date
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,6 +44,7 @@ _Forces: TypeAlias = Sequence[Force] | Callable[[list[Force]], Sequence[Force]] 
 _PLAIN_ID = re.compile(r"[0-9]{1,18}|[A-Z][0-9]{2}")
 
 
+@converts(start=as_date, end=as_date, estimate=as_priors, sigma=LENGTH)
 def fit_catalogue(
     data: OrbitSource,
     folder: str | os.PathLike[str],

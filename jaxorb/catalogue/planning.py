@@ -54,7 +54,7 @@ def suited_tolerances(objects: Objects, t: Float[np.ndarray, "times"]) -> Float[
 
 def shard_size_for(given: int | None, times: int) -> int:
     if given is not None:
-        if given < 1:
+        if not 1 <= given < np.inf:
             raise InputError(f"A part holds at least one object, not {given}.")
         return int(given)
     blocks = min(_STATES_IN_A_SHARD // (batch.lanes() * times), _MOST_BLOCKS_IN_A_SHARD)

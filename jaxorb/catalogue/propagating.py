@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from jaxorb._support.numbers import as_float
-from jaxorb._support.types import Numbers
+from jaxorb._support.units import NUMBER, converts
 from jaxorb.catalogue import execution, planning, shards
 from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.catalogue.objects import Objects, Refusal, catalogue_of
@@ -29,7 +29,8 @@ from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Propagator
 from jaxorb.propagation.propagator import tables_of
-from jaxorb.time import DurationLike, Epoch, EpochLike, duration
+from jaxorb.time import DurationLike, Epoch, EpochLike, Times, duration
+from jaxorb.time.arguments import as_date, as_duration, as_seconds
 
 # A block holds all its outputs at once.
 _MOST_TIMES = 100_000
@@ -48,11 +49,12 @@ def default_forces() -> list[Force]:
     return [Gravity(8, 8), ThirdBody("sun"), ThirdBody("moon"), SolarPressure(), Drag()]
 
 
+@converts(start=as_date, max_age=as_duration, part_size=NUMBER, rtol=NUMBER)
 def propagate_catalogue(
     data: OrbitDataLike,
     folder: str | os.PathLike[str],
     start: EpochLike,
-    t: Numbers,
+    t: Times,
     *,
     forces: Sequence[Force] | None = None,
     craft: Spacecraft | None = None,
@@ -74,7 +76,7 @@ def propagate_catalogue(
         data: TLE or OMM files, or the result of `read`. Of an object's several sets, the nearest to `start` is used.
         folder: A new or empty folder, or that of a run with the same settings.
         start: The date that `t` is counted from.
-        t: Output times, in seconds from `start`.
+        t: Output times: seconds from `start`, durations or dates.
         forces: The default is 8x8 gravity, the Sun, the Moon, solar radiation pressure and NRLMSISE-00 drag.
         craft: The mass, area and C_R that all objects share. Drag follows each object's B*.
         frame: The frame of the states written.
@@ -95,7 +97,8 @@ def propagate_catalogue(
         InputError: If the data or the model cannot be used, or the folder is in use or holds another run.
     """
     parquet.require_pyarrow()
-    start, t, frame, craft = Epoch(start), _checked_times(t), frame_name(frame), craft or Spacecraft()
+    start = Epoch(start)
+    t, frame, craft = _checked_times(t, start), frame_name(frame), craft or Spacecraft()
     forces = default_forces() if forces is None else list(forces)
     _check_model(forces, craft)
     start_state = choose("start state", start_state, START_STATES)
@@ -169,8 +172,8 @@ def _warn_of_old_sets(objects: Objects) -> None:
         warnings.warn(f"{message} --max-age leaves them out.", JaxorbWarning, stacklevel=3)
 
 
-def _checked_times(t: Numbers) -> np.ndarray:
-    times = np.atleast_1d(as_float(t))
+def _checked_times(t: Times, start: Epoch) -> np.ndarray:
+    times = np.atleast_1d(as_float(as_seconds(t, "t", start), name="t"))
     if times.ndim > 1 or not 0 < len(times) <= _MOST_TIMES or not np.isfinite(times).all():
         raise InputError(f"A catalogue takes from 1 to {_MOST_TIMES:,} output times, each a finite number of seconds.")
     return times

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import ANGLE, GRAVITATIONAL_PARAMETER, LENGTH, NUMBER, as_state, converts, fields_of
 from jaxorb._support.vector import Vector, join_state, safe_arctan2, safe_sqrt, split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.kepler import true_to_mean
@@ -39,8 +40,9 @@ class Classical(NamedTuple):
     @property
     def mean_anomaly(self) -> Float[Array, "..."]:
         """The mean anomaly, in radians."""
-        return true_to_mean(self.true_anomaly, self.eccentricity)
+        return true_to_mean(ANGLE(self.true_anomaly, "true_anomaly"), self.eccentricity)
 
+    @converts(gm=GRAVITATIONAL_PARAMETER)
     def period(self, gm: float = GM_EARTH) -> Float[Array, "..."]:
         """The Keplerian period.
 
@@ -50,13 +52,14 @@ class Classical(NamedTuple):
         Returns:
             Seconds, or NaN for a hyperbola.
         """
-        return 2 * jnp.pi * jnp.sqrt(self.semi_major_axis**3 / gm)
+        return 2 * jnp.pi * jnp.sqrt(LENGTH(self.semi_major_axis, "semi_major_axis") ** 3 / gm)
 
 
 def eccentricity_vector(position: Vector, velocity: Vector, gm: float) -> Vector:
     return velocity.cross(position.cross(velocity)) / gm - position.unit()
 
 
+@converts(state=as_state, gm=GRAVITATIONAL_PARAMETER)
 def to_classical(state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH) -> Classical:
     """Convert states to classical elements.
 
@@ -82,6 +85,7 @@ def to_classical(state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH) -> Clas
     return Classical(axis, eccentricity, jnp.arctan2(sin_inclination, normal.z), *angles)
 
 
+@converts(elements=fields_of(LENGTH, NUMBER, ANGLE, ANGLE, ANGLE, ANGLE), gm=GRAVITATIONAL_PARAMETER)
 def from_classical(elements: Classical | Iterable[ArrayLike], gm: float = GM_EARTH) -> Float[Array, "... 6"]:
     """Convert classical elements to states.
 

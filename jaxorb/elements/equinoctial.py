@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import ANGLE, GRAVITATIONAL_PARAMETER, LENGTH, NUMBER, as_state, converts, fields_of
 from jaxorb._support.vector import split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.classical import eccentricity_vector, state_in_plane
@@ -37,6 +38,7 @@ class Equinoctial(NamedTuple):
     retrograde_factor: Scalar = 1.0
 
 
+@converts(state=as_state, gm=GRAVITATIONAL_PARAMETER, retrograde_factor=NUMBER)
 def to_equinoctial(
     state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH, *, retrograde_factor: ArrayLike | None = None
 ) -> Equinoctial:
@@ -63,6 +65,7 @@ def to_equinoctial(
     return Equinoctial(momentum @ momentum / gm, e_vector @ first, e_vector @ second, h, k, longitude, factor)
 
 
+@converts(elements=fields_of(LENGTH, NUMBER, NUMBER, NUMBER, NUMBER, ANGLE, NUMBER), gm=GRAVITATIONAL_PARAMETER)
 def from_equinoctial(elements: Equinoctial | Iterable[Scalar], gm: float = GM_EARTH) -> Float[Array, "... 6"]:
     """Convert modified equinoctial elements to states.
 

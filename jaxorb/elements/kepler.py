@@ -4,9 +4,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.units import ANGLE, NUMBER, converts
+
 _ITERATIONS = 40
 
 
+@converts(mean=ANGLE, eccentricity=NUMBER)
 def solve_kepler(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """Solve Kepler's equation.
 
@@ -54,6 +57,7 @@ def _equation(anomaly: Array, e: Array) -> tuple[Array, Array, Array]:
     return value, jnp.where(hyperbolic, e * jnp.cosh(bounded) - 1, 1 - e * jnp.cos(anomaly)), sine
 
 
+@converts(mean=ANGLE, ex=NUMBER, ey=NUMBER)
 def solve_equinoctial_kepler(
     mean: Float[ArrayLike, "..."], ex: Float[ArrayLike, "..."], ey: Float[ArrayLike, "..."]
 ) -> Float[Array, "..."]:
@@ -89,6 +93,7 @@ def apse_components(longitude: ArrayLike, ex: ArrayLike, ey: ArrayLike) -> tuple
     return sine * ex - cosine * ey, cosine * ex + sine * ey
 
 
+@converts(mean=ANGLE, eccentricity=NUMBER)
 def mean_to_true(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """Convert the mean anomaly to the true anomaly.
 
@@ -106,6 +111,7 @@ def mean_to_true(mean: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "
     return jnp.where(e > 1, hyperbolic, _eccentric_to_true(anomaly, closed))
 
 
+@converts(true=ANGLE, eccentricity=NUMBER)
 def true_to_mean(true: Float[ArrayLike, "..."], eccentricity: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """Convert the true anomaly to the mean anomaly.
 

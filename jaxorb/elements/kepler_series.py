@@ -3,9 +3,11 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.units import ANGLE, NUMBER, converts
 from jaxorb.elements.kepler import apse_components
 
 
+@converts(mean=ANGLE, ex=NUMBER, ey=NUMBER)
 def hull_eccentric(
     mean: Float[ArrayLike, "..."], ex: Float[ArrayLike, "..."], ey: Float[ArrayLike, "..."] = 0.0
 ) -> Float[Array, "..."]:
@@ -23,6 +25,7 @@ def hull_eccentric(
     return jnp.asarray(mean) + sine * (1 + cosine)
 
 
+@converts(mean=ANGLE, ex=NUMBER, ey=NUMBER)
 def hull_true(
     mean: Float[ArrayLike, "..."], ex: Float[ArrayLike, "..."], ey: Float[ArrayLike, "..."] = 0.0
 ) -> Float[Array, "..."]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import ANGLE, GRAVITATIONAL_PARAMETER, LENGTH, NUMBER, converts, fields_of
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.equinoctial import from_equinoctial, to_equinoctial
 from jaxorb.elements.kepler import apse_components, solve_equinoctial_kepler
@@ -34,15 +35,17 @@ class Nonsingular(NamedTuple):
     @property
     def eccentric_longitude(self) -> Float[Array, "..."]:
         """ϖ plus the eccentric anomaly, in radians."""
-        return solve_equinoctial_kepler(self.mean_longitude, self.ex, self.ey)
+        return solve_equinoctial_kepler(ANGLE(self.mean_longitude, "mean_longitude"), self.ex, self.ey)
 
     @property
     def true_longitude(self) -> Float[Array, "..."]:
         """ϖ plus the true anomaly, in radians."""
-        return _eccentric_to_true(self.eccentric_longitude, self.ex, self.ey)
+        return _eccentric_to_true(self.eccentric_longitude, NUMBER(self.ex, "ex"), NUMBER(self.ey, "ey"))
 
 
 NonsingularLike: TypeAlias = Nonsingular | Iterable[ArrayLike]
+
+_in_si_units = fields_of(LENGTH, NUMBER, NUMBER, NUMBER, NUMBER, ANGLE)
 
 
 def to_nonsingular(state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH) -> Nonsingular:
@@ -61,6 +64,7 @@ def to_nonsingular(state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH) -> No
     return Nonsingular(p / (1 - ex**2 - ey**2), ex, ey, ix, iy, mean % (2 * jnp.pi))
 
 
+@converts(gm=GRAVITATIONAL_PARAMETER)
 def from_nonsingular(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Array, "... 6"]:
     """Convert nonsingular elements to states.
 
@@ -76,7 +80,9 @@ def from_nonsingular(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[A
 
 
 def as_nonsingular(values: NonsingularLike) -> Nonsingular:
-    return Nonsingular(*jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values)))
+    return Nonsingular(
+        *jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in _in_si_units(values, "elements")))
+    )
 
 
 def _eccentric_to_true(longitude: Scalar, ex: Scalar, ey: Scalar) -> Array:

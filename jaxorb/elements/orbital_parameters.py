@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike, Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import GRAVITATIONAL_PARAMETER, as_state, converts
 from jaxorb._support.vector import split_state
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.classical import to_classical
@@ -61,6 +62,7 @@ class OrbitalParameters(NamedTuple):
     time_from_perigee: Scalar
 
 
+@converts(state=as_state, gm=GRAVITATIONAL_PARAMETER)
 def orbital_parameters(state: Float[ArrayLike, "... 6"], gm: float = GM_EARTH) -> OrbitalParameters:
     """Describe the osculating conic of each state.
 

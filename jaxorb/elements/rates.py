@@ -7,11 +7,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import ACCELERATION, GRAVITATIONAL_PARAMETER, converts
 from jaxorb.constants import GM_EARTH
 from jaxorb.elements.kepler import apse_components
 from jaxorb.elements.nonsingular import NonsingularLike, as_nonsingular, from_nonsingular
 
 
+@converts(gm=GRAVITATIONAL_PARAMETER)
 def gauss_matrix(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Array, "... 6 3"]:
     """Gauss's variational equations for the nonsingular elements, as a matrix.
 
@@ -39,6 +41,7 @@ def gauss_matrix(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Array
     return _matrix(rows, eta * jnp.sqrt(a / gm))
 
 
+@converts(acceleration=ACCELERATION, gm=GRAVITATIONAL_PARAMETER)
 def gauss_rates(
     elements: NonsingularLike, acceleration: Float[ArrayLike, "... 3"], gm: float = GM_EARTH
 ) -> Float[Array, "... 6"]:
@@ -56,6 +59,7 @@ def gauss_rates(
     return _with_mean_motion(change[..., 0], elements, gm)
 
 
+@converts(gm=GRAVITATIONAL_PARAMETER)
 def lagrange_matrix(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Array, "... 6 6"]:
     """Lagrange's planetary equations for the nonsingular elements, as a matrix.
 
@@ -82,6 +86,7 @@ def lagrange_matrix(elements: NonsingularLike, gm: float = GM_EARTH) -> Float[Ar
     return half - half.mT
 
 
+@converts(gm=GRAVITATIONAL_PARAMETER)
 def lagrange_rates(
     elements: NonsingularLike, potential: Callable[[Float[Array, "3"]], Scalar], gm: float = GM_EARTH
 ) -> Float[Array, "6"]:

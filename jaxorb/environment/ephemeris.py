@@ -15,6 +15,7 @@ from jaxorb import data
 from jaxorb.constants import ASTRONOMICAL_UNIT
 from jaxorb.errors import FileFormatError, InputError, choose, report_out_of_range
 from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.arguments import as_epoch
 
 EPHEMERIDES = ("de440", "analytic")
 
@@ -58,7 +59,7 @@ def body_position(
     Raises:
         FileFormatError: If the kernel cannot be read, or lacks the body at a date.
     """
-    body, epoch, ephemeris = choose("body", body, GM), Epoch(epoch), ephemeris_name(ephemeris)
+    body, epoch, ephemeris = choose("body", body, GM), as_epoch(epoch, "epoch"), ephemeris_name(ephemeris)
     day, fraction = (np.ravel(days) for days in epoch.jd_parts("TDB"))
     position = np.full((len(day), 3), np.nan)
     if ephemeris != "analytic":

@@ -13,10 +13,12 @@ from jaxtyping import Float
 
 from jaxorb import data
 from jaxorb._support.text_input import Source
+from jaxorb._support.units import converts
 from jaxorb.constants import GM_EARTH
 from jaxorb.environment.harmonics import MAX_DEGREE
 from jaxorb.errors import JaxorbWarning, choose, report_out_of_range
 from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.arguments import as_date
 from jaxorb.time.calendar import parse_time
 
 MODELS = ("EGM2008", "EGM96", "JGM-3")
@@ -65,6 +67,7 @@ def _bundled(name: str) -> GravityField:
         return GravityField(name, float(table["gm"]), float(table["radius"]), table["c"], table["s"], name == "JGM-3")
 
 
+@converts(epoch=as_date)
 def read_icgem(path: str | os.PathLike[str], epoch: EpochLike | None = None) -> GravityField:
     """Read a gravity field from an ICGEM file.
 

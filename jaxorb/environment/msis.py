@@ -21,6 +21,7 @@ from jaxorb._backend.compiler import computed_once, fold
 from jaxorb._backend.vector_math import log
 from jaxorb._support.broadcasting import with_leading_axis
 from jaxorb._support.types import Rows, Scalar
+from jaxorb._support.units import ANGLE, DAYS, LENGTH, NUMBER, SECONDS, SOLAR_FLUX, converts
 from jaxorb.environment import msis_variations as variations
 from jaxorb.environment.msis_variations import Conditions, angle
 
@@ -43,6 +44,16 @@ def _tables() -> dict[str, np.ndarray]:
         return dict(file)
 
 
+@converts(
+    height=LENGTH,
+    latitude=ANGLE,
+    longitude=ANGLE,
+    day_of_year=DAYS,
+    seconds=SECONDS,
+    f107=SOLAR_FLUX,
+    f107a=SOLAR_FLUX,
+    ap=NUMBER,
+)
 def nrlmsise00(
     height: ArrayLike,
     latitude: ArrayLike,

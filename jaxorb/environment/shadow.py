@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxorb._backend.vector_math import arctan2
-from jaxorb._support.vector import Vector, safe_sqrt
+from jaxorb._support.units import converts
+from jaxorb._support.vector import Vector, as_vector, safe_sqrt
 from jaxorb.constants import EARTH_RADIUS, SUN_RADIUS
 
 SHADOWS = ("conical", "cylindrical", "on-off", "none")
@@ -31,6 +32,7 @@ def shadow_depth(position: Vector, sun: Vector, model: str = "conical") -> Array
     return (separation - safe_sqrt(1 - earth_sine**2)) / earth_sine**2 * (EARTH_RADIUS / _EDGE)
 
 
+@converts(position=as_vector, sun=as_vector)
 def sunlit_fraction(position: Vector, sun: Vector, model: str = "conical") -> Array:
     """The shadow function: the fraction of the Sun's disc that the Earth leaves in view.
 

@@ -11,9 +11,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb import data
+from jaxorb._support.numbers import as_count
 from jaxorb._support.text_input import Source
+from jaxorb._support.units import DAYS
 from jaxorb.errors import InputError, JaxorbWarning, report_out_of_range
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.time import EpochLike
+from jaxorb.time.arguments import as_date
 from jaxorb.time.calendar import date_text, day_number, parse_time
 
 FILE_NAME = "SW-All.csv"
@@ -24,6 +27,8 @@ _FLARE_FLUX = 400.0
 _CSV_COLUMNS = ("DATE", "F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG", "F10.7_DATA_TYPE")
 
 _Row = tuple[int, float, float, float, bool]
+
+_LONGEST_FORECAST = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +108,7 @@ class SpaceWeather:
         Raises:
             DataRangeError: In strict mode, if a day has no observations.
         """
+        day = np.asarray(DAYS(day, "day"), np.int64)
         if self.warns and np.any((day < self.first_day) | (day > self.last_observed)):
             report_out_of_range(
                 f"Space weather is {self.coverage}",
@@ -119,7 +125,7 @@ class SpaceWeather:
 
         Args:
             epoch: The date at which the observations stop.
-            days: The length of the forecast, in days.
+            days: The length of the forecast, in days, up to 100,000.
 
         Returns:
             A table that uses no later observation, and does not warn of its forecast.
@@ -127,9 +133,10 @@ class SpaceWeather:
         Raises:
             InputError: If no whole day of the table precedes `epoch`.
         """
-        known = int(Epoch(epoch).day_and_second()[0]) - self.first_day
+        epoch, days = as_date(epoch, "epoch"), as_count(DAYS(days, "days"), "days", 0, _LONGEST_FORECAST)
+        known = int(epoch.day_and_second()[0]) - self.first_day
         if known < 1:
-            raise InputError(f"Space weather is {self.coverage}, so nothing was known at {Epoch(epoch)}.")
+            raise InputError(f"Space weather is {self.coverage}, so nothing was known at {epoch}.")
         past = self.indices[:known]
         normal, ahead = past[-81:].mean(axis=0), np.arange(1, days + 1)[:, None]
         table = np.vstack([past, normal + (past[-1] - normal) * np.exp(-ahead / np.array([7.0, 7.0, 1.5]))])

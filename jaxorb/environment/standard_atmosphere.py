@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.units import LENGTH, converts
+
 CEILING = 1000e3
 
 _RADIUS, _GRAVITY, _GAS_CONSTANT, _AVOGADRO, _AIR, _NITROGEN = 6356.766, 9.80665, 8314.32, 6.022169e26, 28.9644, 28.0134
@@ -31,6 +33,7 @@ _GASES = (
 )
 
 
+@converts(height=LENGTH)
 def ussa76(height: ArrayLike) -> Float[Array, "..."]:
     """The density of the US Standard Atmosphere 1976.
 

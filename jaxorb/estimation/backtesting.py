@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.units import converts
 from jaxorb.constants import DAY
 from jaxorb.elements.shape import perigee_height
 from jaxorb.environment import space_weather
@@ -20,6 +21,7 @@ from jaxorb.forces import Drag, Force
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import DurationLike, Epoch, duration
+from jaxorb.time.arguments import as_duration
 
 # A window is scored in this last fraction of the horizon, and against at most this many states of a precise orbit.
 _SCORED, _MOST_STATES = 0.25, 500
@@ -94,6 +96,7 @@ class Backtest:
         return sum(window.inside for window in self.windows) / sum(window.judges for window in self.windows)
 
 
+@converts(window=as_duration, horizon=as_duration, stride=as_duration)
 def backtest(
     data: OrbitSource,
     window: DurationLike | None = None,

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxorb._support.units import LENGTH, converts
 from jaxorb.errors import choose
 from jaxorb.estimation import defaults, fitted_weather, notes
 from jaxorb.estimation.apriori_craft import AprioriCraft
+from jaxorb.estimation.arguments import as_guess, as_priors
 from jaxorb.estimation.element_sets.estimator import SpanEstimator
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.estimator import Estimate, Estimator
@@ -25,10 +27,12 @@ from jaxorb.measurements import Measurement
 from jaxorb.measurements.fit_span import likely_spans
 from jaxorb.propagation import ParameterSet, Propagator
 from jaxorb.time import DateLike, Epoch
+from jaxorb.time.arguments import as_date
 
 _TLE_RTOL, _PRECISE_RTOL = 1e-10, 1e-12
 
 
+@converts(start=as_date, end=as_date, guess=as_guess, estimate=as_priors, sigma=LENGTH)
 def fit(
     data: OrbitSource | Measurement | Sequence[Measurement],
     object: str | int | None = None,

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb._support.text_input import Source
+from jaxorb._support.units import converts
 from jaxorb.errors import InputError
 from jaxorb.estimation import storage
 from jaxorb.estimation.mean_elements import fit_element_set
@@ -22,6 +23,7 @@ from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator, Trajectory
 from jaxorb.records import ElementSet, Ephemeris
 from jaxorb.time import DurationLike, Epoch, EpochLike, duration
+from jaxorb.time.arguments import as_duration, as_epoch
 
 _STATES_FOR_AN_ELEMENT_SET = 997
 
@@ -116,6 +118,7 @@ class Fit:
         """C_R·A/m in m²/kg, which is what the data determine, whatever area and mass were assumed."""
         return float(self.craft.cr * self.craft.area / self.craft.mass)
 
+    @converts(times=as_epoch)
     def predict(self, times: EpochLike, frame: str = "GCRF") -> Prediction:
         """Propagate the orbit and its covariance.
 
@@ -140,6 +143,7 @@ class Fit:
         )
         return Prediction(**vars(trajectory), covariance=jacobian @ self.orbit_covariance @ jacobian.mT)
 
+    @converts(times=as_epoch)
     def ephemeris(self, times: EpochLike, frame: str = "GCRF") -> Ephemeris:
         """Predict, as a table that `write` takes.
 
@@ -155,6 +159,7 @@ class Fit:
         states, covariance = np.asarray(prediction.states)[reached], prediction.covariance[reached]
         return Ephemeris(prediction.epochs[reached], states, frame, self.name, self.object, covariance)
 
+    @converts(span=as_duration)
     def element_set(self, span: DurationLike = "3d", designator: str = "") -> tuple[ElementSet, float]:
         """Fit SGP4 elements to the prediction.
 

@@ -6,12 +6,14 @@ from jaxtyping import Float
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.units import ACCELERATION
 from jaxorb._support.vector import Vector
 from jaxorb.errors import InputError
 from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.discontinuity import Discontinuity
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.rtn import rtn_axes
+from jaxorb.time.arguments import as_seconds
 
 
 class AlongTrack(BuiltIn):
@@ -29,7 +31,8 @@ class AlongTrack(BuiltIn):
     _breaks: Float[HostOrDevice, "breaks"]
 
     def __init__(self, accelerations: Numbers = 0.0, breaks: Numbers = ()) -> None:
-        self._breaks, values = np.atleast_1d(as_float(breaks)), as_float(accelerations)
+        self._breaks = np.atleast_1d(as_float(breaks, as_seconds, "breaks"))
+        values = as_float(accelerations, ACCELERATION, "accelerations")
         count = len(self._breaks) + 1
         if not (np.diff(self._breaks) > 0).all() or not np.isfinite(self._breaks).all():
             raise InputError("The breaks of an along-track acceleration must be rising times.")

@@ -14,8 +14,9 @@ from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import computed_once, is_traced
 from jaxorb._backend.vector_math import arctan2
-from jaxorb._support.numbers import as_float
+from jaxorb._support.numbers import as_float, float_field
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import NUMBER, SOLAR_FLUX
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.environment import harris_priester, msis, space_weather, standard_atmosphere
 from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Angle, Conditions, plus
@@ -81,7 +82,7 @@ class Atmosphere(eqx.Module):
 class HarrisPriester(Atmosphere):
     """Mean solar activity. `exponent` shapes the daytime bulge: 2 suits low inclinations and 6 polar orbits."""
 
-    exponent: Scalar = eqx.field(default=4.0, converter=as_float)
+    exponent: Scalar = eqx.field(default=4.0, converter=float_field(NUMBER, "exponent"))
 
     @property
     def description(self) -> str:
@@ -165,9 +166,11 @@ class Nrlmsise00(Atmosphere):
         f107_offset: Scalar = 0.0,
         ap_offset: Scalar = 0.0,
     ) -> None:
-        given = (f107, f107 if f107a is None else f107a, ap)
-        self.f107, self.f107a, self.ap = (None if value is None else as_float(value) for value in given)
-        self.f107_offset, self.ap_offset = as_float(f107_offset), as_float(ap_offset)
+        self.f107 = None if f107 is None else as_float(f107, SOLAR_FLUX, "f107")
+        self.f107a = self.f107 if f107a is None else as_float(f107a, SOLAR_FLUX, "f107a")
+        self.ap = None if ap is None else as_float(ap, NUMBER, "ap")
+        self.f107_offset = as_float(f107_offset, SOLAR_FLUX, "f107_offset")
+        self.ap_offset = as_float(ap_offset, NUMBER, "ap_offset")
         for name, value, least, most in (
             ("F10.7", self.f107, 50, 500),
             ("F10.7", self.f107a, 50, 500),

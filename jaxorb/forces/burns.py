@@ -1,17 +1,16 @@
 """Impulses and finite burns."""
 
-import datetime as dt
-import re
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import is_traced
-from jaxorb._support.numbers import as_float, as_triple
+from jaxorb._support.numbers import as_float, float_field, triple_field
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.units import FORCE, NUMBER, SECONDS, VELOCITY
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import STANDARD_GRAVITY
 from jaxorb.errors import InputError, choose
@@ -20,36 +19,36 @@ from jaxorb.forces.discontinuity import Discontinuity, velocity_across
 from jaxorb.forces.mass import MassDepletion
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.rtn import rtn_axes
-from jaxorb.time import DateLike, DurationLike, Epoch, duration
+from jaxorb.time import DateLike, DurationLike
+from jaxorb.time.arguments import as_duration, as_epoch
+from jaxorb.time.epoch import is_date
 
 # VNB has its axes along the velocity, the orbit's normal, and their cross product.
 BURN_FRAMES = ("RTN", "VNB", "GCRF")
-_LOOKS_LIKE_A_DATE = re.compile(r"\d{4}[-/]\d|\d:\d")
 
 
 def _frame(name: str) -> str:
     return "GCRF" if str(name).lower() == "inertial" else choose("frame for a burn", name, BURN_FRAMES)
 
 
-def _seconds(value: DurationLike | Scalar) -> Scalar:
-    return as_float(value if is_traced(value) else duration(value))  # type: ignore[arg-type]
+def _seconds(value: DurationLike | Scalar, name: str = "duration") -> Scalar:
+    return as_float(value if is_traced(value) else as_duration(value, name))
 
 
-def _time(value: DurationLike | DateLike | Scalar) -> Scalar:
+def _time(value: DurationLike | DateLike | Scalar, name: str) -> Scalar:
     """A date stays one until a propagator, which knows the epoch, turns it into seconds."""
-    if isinstance(value, str) and _LOOKS_LIKE_A_DATE.search(value):
-        value = Epoch(value)
-    if not isinstance(value, Epoch | dt.date | np.datetime64):
-        return _seconds(value)
-    if (epoch := Epoch(value)).shape:
-        raise InputError(f"A burn has one time, not an array of shape {epoch.shape}.")
+    if not is_date(value):
+        return _seconds(value, name)  # type: ignore[arg-type]
+    if (epoch := as_epoch(value, name)).shape:
+        raise InputError(f"A burn has one {name}, not an array of shape {epoch.shape}.")
     return epoch  # type: ignore[return-value]
 
 
 def _isp(value: Scalar | None) -> Scalar | None:
-    if value is not None and not is_traced(value) and not as_float(value) > 0:
-        raise InputError(f"The specific impulse must be above zero, not {value} s.")
-    return None if value is None else as_float(value)
+    isp = None if value is None else as_float(value, SECONDS, "isp")
+    if isp is not None and not is_traced(isp) and not isp > 0:
+        raise InputError(f"The specific impulse must be above zero, not {isp:g} s.")
+    return isp
 
 
 def _in_gcrf(components: Vector, frame: str, position: Vector, velocity: Vector) -> Vector:
@@ -76,8 +75,8 @@ class Impulse(BuiltIn):
 
     repeatable: ClassVar[bool] = True
 
-    time: Scalar = eqx.field(converter=_time)
-    delta_v: Float[HostOrDevice, "3"] = eqx.field(converter=as_triple)
+    time: Scalar = eqx.field(converter=partial(_time, name="time"))
+    delta_v: Float[HostOrDevice, "3"] = eqx.field(converter=triple_field(VELOCITY, "delta_v"))
     frame: str = eqx.field(static=True, default="RTN", converter=_frame)
     isp: Scalar | None = eqx.field(default=None, converter=_isp)
 
@@ -139,11 +138,11 @@ class FiniteBurn(BuiltIn):
 
     repeatable: ClassVar[bool] = True
 
-    start: Scalar = eqx.field(converter=_time)
+    start: Scalar = eqx.field(converter=partial(_time, name="start"))
     duration: Scalar = eqx.field(converter=_seconds)
-    thrust: Scalar = eqx.field(converter=as_float)
+    thrust: Scalar = eqx.field(converter=float_field(FORCE, "thrust"))
     isp: Scalar | None = eqx.field(default=None, converter=_isp)
-    direction: Float[HostOrDevice, "3"] = eqx.field(default=(0, 1, 0), converter=as_triple)
+    direction: Float[HostOrDevice, "3"] = eqx.field(default=(0, 1, 0), converter=triple_field(NUMBER, "direction"))
     frame: str = eqx.field(static=True, default="RTN", converter=_frame)
 
     if TYPE_CHECKING:

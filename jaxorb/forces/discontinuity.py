@@ -8,11 +8,15 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.foreign import is_plain, shown
 from jaxorb._support.types import HostOrDevice, Scalar
+from jaxorb._support.units import BARE
 from jaxorb._support.vector import Vector
 from jaxorb.errors import InputError
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.time import Epoch
+from jaxorb.time.arguments import as_seconds
+from jaxorb.time.epoch import is_date
 
 SwitchingFunction: TypeAlias = Callable[[Vector, Vector, Surroundings], Scalar]
 SwitchingTimes: TypeAlias = Sequence[Scalar | Epoch] | Float[HostOrDevice, "times"] | Epoch
@@ -43,6 +47,10 @@ class Discontinuity:
     terminal: bool = False
 
     def __post_init__(self) -> None:
+        if not callable(self.switch):
+            object.__setattr__(self, "switch", _switching_times(self.switch))
+        if not is_plain(self.levels):
+            object.__setattr__(self, "levels", tuple(np.ravel(BARE(self.levels, "levels")).tolist()))
         if self.reset is not None and (self.continuous or self.terminal):
             raise InputError("A discontinuity with a reset can be neither continuous nor terminal.")
         if self.terminal and not (callable(self.switch) and tuple(self.levels) == (0.0,)):
@@ -56,6 +64,17 @@ class Discontinuity:
         if isinstance(self.switch, Sequence):
             return self.switch
         return self.switch if getattr(self.switch, "shape", ()) else (self.switch,)  # type: ignore[return-value]
+
+
+def _switching_times(switch: object) -> object:
+    """Durations become seconds. A date must be a field that a propagator can find and replace, so an `Epoch`."""
+    if isinstance(switch, Epoch) or is_plain(switch):
+        return switch
+    if isinstance(switch, list | tuple):
+        return tuple(map(_switching_times, switch))
+    if is_date(switch):
+        raise InputError(f"A date in `switch` must be an Epoch that the force holds as a field, not {shown(switch)}.")
+    return as_seconds(switch, "switch")
 
 
 class Kink(NamedTuple):

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from jaxorb._backend.compiler import fold
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.units import NUMBER
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.quantities import Quantity
@@ -20,6 +21,8 @@ from jaxorb.forces.base import BuiltIn, Force
 from jaxorb.forces.discontinuity import Discontinuity, Kink, SwitchingTimes
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.time import Epoch
+from jaxorb.time.arguments import as_epoch, as_seconds
+from jaxorb.time.epoch import holds_dates
 
 
 class Drag(BuiltIn):
@@ -29,7 +32,7 @@ class Drag(BuiltIn):
         model: "nrlmsise00", "harris-priester", "ussa76" or an `Atmosphere`.
         scale: A factor on C_D. With `breaks` it has a value for each drag interval: one before the first break,
             one between each pair, and one after the last.
-        breaks: Rising times, in seconds from the epoch or as an `Epoch` array.
+        breaks: Rising times, all dates, or all seconds or durations from the epoch.
         **options: The atmosphere's, such as `f107` in sfu, `ap`, `space_weather` or `exponent`.
     """
 
@@ -48,10 +51,15 @@ class Drag(BuiltIn):
         self.atmosphere = (
             model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)
         )
-        times = np.atleast_1d(breaks - breaks[0] if isinstance(breaks, Epoch) else as_float(breaks))
+        if holds_dates(breaks):
+            breaks = as_epoch(breaks, "breaks")
+            breaks = breaks if breaks.shape else Epoch([breaks])
+        times = np.atleast_1d(
+            breaks - breaks[0] if isinstance(breaks, Epoch) else as_float(breaks, as_seconds, "breaks")
+        )
         if not (np.diff(times) > 0).all() or not np.isfinite(times).all():
             raise InputError("The breaks of a piecewise drag must be rising times.")
-        if np.shape(scales := as_float(scale)) not in ((), (len(times) + 1,) if len(times) else ()):
+        if np.shape(scales := as_float(scale, NUMBER, "scale")) not in ((), (len(times) + 1,) if len(times) else ()):
             raise InputError(f"{len(times)} breaks go with {len(times) + 1} values of scale, not {np.size(scales)}.")
         self.scale = scales * np.ones(len(times) + 1) if len(times) else scales
         self._breaks = breaks if isinstance(breaks, Epoch) else times if len(times) else None

@@ -10,8 +10,9 @@ from jaxtyping import Array, Float
 
 from jaxorb._backend.compiler import computed_once, fold
 from jaxorb._support.broadcasting import with_leading_axis
-from jaxorb._support.numbers import as_float
+from jaxorb._support.numbers import float_field
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import NUMBER
 from jaxorb._support.vector import Vector
 from jaxorb.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS
 from jaxorb.environment.quantities import SUN, Models, Quantity
@@ -42,8 +43,8 @@ class EarthRadiation(BuiltIn):
         infrared: A factor on the emitted light.
     """
 
-    albedo: Scalar = eqx.field(default=1.0, converter=as_float)
-    infrared: Scalar = eqx.field(default=1.0, converter=as_float)
+    albedo: Scalar = eqx.field(default=1.0, converter=float_field(NUMBER, "albedo"))
+    infrared: Scalar = eqx.field(default=1.0, converter=float_field(NUMBER, "infrared"))
 
     @property
     def description(self) -> str:

@@ -4,6 +4,7 @@ import equinox as eqx
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import ACCELERATION
 from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS
@@ -34,7 +35,7 @@ class Ecom(BuiltIn):
     def __init__(self, model: str = "ecom5", *, shadow: str = "conical", **terms: Scalar) -> None:
         self.model, self.shadow = choose("ECOM model", model, MODELS), choose("shadow model", shadow, SHADOWS)
         given = {choose(f"term of {self.model}", name, MODELS[self.model]): value for name, value in terms.items()}
-        self.terms = {name: as_float(given.get(name, 0.0)) for name in MODELS[self.model]}
+        self.terms = {name: as_float(given.get(name, 0.0), ACCELERATION, name) for name in MODELS[self.model]}
 
     @property
     def description(self) -> str:

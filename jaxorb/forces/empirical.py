@@ -3,8 +3,9 @@
 import equinox as eqx
 from jaxtyping import Float
 
-from jaxorb._support.numbers import as_triple
+from jaxorb._support.numbers import triple_field
 from jaxorb._support.types import HostOrDevice
+from jaxorb._support.units import ACCELERATION
 from jaxorb._support.vector import Vector
 from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.surroundings import Surroundings
@@ -20,9 +21,9 @@ class Empirical(BuiltIn):
         sine: That of its sine.
     """
 
-    constant: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=as_triple)
-    cosine: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=as_triple)
-    sine: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=as_triple)
+    constant: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=triple_field(ACCELERATION, "constant"))
+    cosine: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=triple_field(ACCELERATION, "cosine"))
+    sine: Float[HostOrDevice, "3"] = eqx.field(default=(0, 0, 0), converter=triple_field(ACCELERATION, "sine"))
 
     @property
     def description(self) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import re
-from numbers import Integral
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from jaxtyping import Float
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Scalar
+from jaxorb._support.units import GRAVITATIONAL_PARAMETER, LENGTH, NUMBER
 from jaxorb._support.vector import Vector
 from jaxorb.environment import harmonics
 from jaxorb.environment.gravity_field import GravityField, gravity_field
@@ -52,13 +52,14 @@ class Gravity(BuiltIn):
         radius: Scalar | None = None,
     ) -> None:
         field = gravity_field(model)
-        order = degree if order is None else order
-        if not (isinstance(degree, Integral) and isinstance(order, Integral) and 0 <= order <= degree):
+        degree, order = NUMBER(degree, "degree"), NUMBER(degree if order is None else order, "order")
+        if np.ndim(degree) or np.ndim(order) or degree % 1 or order % 1 or not 0 <= order <= degree:
             raise InputError(f"Gravity needs whole numbers with 0 ≤ order ≤ degree, not {degree}x{order}.")
+        degree, order = int(degree), int(order)
         if degree > (limit := min(field.degree, harmonics.MAX_DEGREE)):
             raise InputError(f"{field.name} is available to degree {limit}, not {degree}.")
-        self.gm = as_float(field.gm if gm is None else gm)
-        self.radius = as_float(field.radius if radius is None else radius)
+        self.gm = as_float(field.gm if gm is None else gm, GRAVITATIONAL_PARAMETER, "gm")
+        self.radius = as_float(field.radius if radius is None else radius, LENGTH, "radius")
         self.c, self.s = (np.array(table[: degree + 1, : order + 1], float) for table in (field.c, field.s))
         self.c.flags.writeable = self.s.flags.writeable = False
         self.model, self.zero_tide = field.name, field.zero_tide
@@ -74,7 +75,7 @@ class Gravity(BuiltIn):
         """
         tables = {"C": np.array(self.c), "S": np.array(self.s)}
         for name, value in values.items():
-            kind, n, m = self._locate(name)
+            (kind, n, m), value = self._locate(name), NUMBER(value, name)
             tables[kind][n, m] = -value / np.sqrt(2 * n + 1) if name[0] in "Jj" else value
         return eqx.tree_at(lambda force: (force.c, force.s), self, (tables["C"], tables["S"]))
 

@@ -2,8 +2,9 @@
 
 import equinox as eqx
 
-from jaxorb._support.numbers import as_float
+from jaxorb._support.numbers import float_field
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import GRAVITATIONAL_PARAMETER
 from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH, SPEED_OF_LIGHT
 from jaxorb.environment.ephemeris import GM
@@ -25,7 +26,7 @@ class Relativity(BuiltIn):
 
     lense_thirring: bool = eqx.field(static=True, default=False)
     de_sitter: bool = eqx.field(static=True, default=False)
-    gm: Scalar = eqx.field(default=GM_EARTH, converter=as_float)
+    gm: Scalar = eqx.field(default=GM_EARTH, converter=float_field(GRAVITATIONAL_PARAMETER, "gm"))
 
     @property
     def needs(self) -> tuple[Quantity, ...]:

@@ -5,6 +5,7 @@ from jaxtyping import Array
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import PRESSURE
 from jaxorb._support.vector import Vector
 from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS, shadow_depth, sunlit_fraction
@@ -29,7 +30,7 @@ class SolarPressure(BuiltIn):
     shadow: str = eqx.field(static=True)
 
     def __init__(self, shadow: str = "conical", *, pressure: Scalar = 4.56e-6) -> None:
-        self.pressure, self.shadow = as_float(pressure), choose("shadow model", shadow, SHADOWS)
+        self.pressure, self.shadow = as_float(pressure, PRESSURE, "pressure"), choose("shadow model", shadow, SHADOWS)
 
     @property
     def needs(self) -> tuple[Quantity, ...]:

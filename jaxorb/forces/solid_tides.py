@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxorb._backend.compiler import computed_once
-from jaxorb._support.numbers import as_float
+from jaxorb._support.numbers import float_field
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import NUMBER
 from jaxorb._support.vector import Vector
 from jaxorb.constants import GM_EARTH
 from jaxorb.environment import tides
@@ -35,7 +36,7 @@ class SolidTides(BuiltIn):
     pole_tide: bool = eqx.field(static=True, default=False)
     frequency_dependent: bool = eqx.field(static=True, default=True)
     zero_tide: bool = eqx.field(static=True, default=False)
-    scale: Scalar = eqx.field(default=1.0, converter=as_float)
+    scale: Scalar = eqx.field(default=1.0, converter=float_field(NUMBER, "scale"))
 
     @property
     def needs(self) -> tuple[Quantity, ...]:

@@ -4,8 +4,9 @@ import equinox as eqx
 import numpy as np
 
 from jaxorb._backend.compiler import is_traced
-from jaxorb._support.numbers import as_float
+from jaxorb._support.numbers import float_field
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import AREA, MASS, NUMBER
 from jaxorb.constants import BALLISTIC_PER_BSTAR
 from jaxorb.errors import InputError
 
@@ -20,10 +21,10 @@ class Spacecraft(eqx.Module):
         cr: The coefficient of reflectivity, C_R.
     """
 
-    mass: Scalar = eqx.field(default=1000.0, converter=as_float)
-    area: Scalar = eqx.field(default=10.0, converter=as_float)
-    cd: Scalar = eqx.field(default=2.2, converter=as_float)
-    cr: Scalar = eqx.field(default=1.3, converter=as_float)
+    mass: Scalar = eqx.field(default=1000.0, converter=float_field(MASS, "mass"))
+    area: Scalar = eqx.field(default=10.0, converter=float_field(AREA, "area"))
+    cd: Scalar = eqx.field(default=2.2, converter=float_field(NUMBER, "cd"))
+    cr: Scalar = eqx.field(default=1.3, converter=float_field(NUMBER, "cr"))
 
     def __check_init__(self) -> None:
         if not is_traced(self.mass) and np.any(self.mass <= 0):
@@ -45,4 +46,5 @@ class Spacecraft(eqx.Module):
         Returns:
             A spacecraft with the same mass, area and C_R.
         """
+        bstar = NUMBER(bstar, "bstar")
         return Spacecraft(self.mass, self.area, bstar * BALLISTIC_PER_BSTAR * self.mass / self.area, self.cr)

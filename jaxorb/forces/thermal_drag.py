@@ -6,8 +6,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxorb._support.numbers import as_float, as_triple
+from jaxorb._support.numbers import float_field, triple_field
 from jaxorb._support.types import HostOrDevice, Scalar
+from jaxorb._support.units import ACCELERATION, ANGLE, NUMBER
 from jaxorb._support.vector import Vector
 from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.surroundings import Surroundings
@@ -23,9 +24,9 @@ class ThermalDrag(BuiltIn):
         lag: The thermal lag, in radians of the orbit.
     """
 
-    spin_axis: Float[HostOrDevice, "3"] = eqx.field(converter=as_triple)
-    amplitude: Scalar = eqx.field(default=7e-12, converter=as_float)
-    lag: Scalar = eqx.field(default=math.radians(55), converter=as_float)
+    spin_axis: Float[HostOrDevice, "3"] = eqx.field(converter=triple_field(NUMBER, "spin_axis"))
+    amplitude: Scalar = eqx.field(default=7e-12, converter=float_field(ACCELERATION, "amplitude"))
+    lag: Scalar = eqx.field(default=math.radians(55), converter=float_field(ANGLE, "lag"))
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
         radial, transverse, _ = rtn_axes(position, velocity)

@@ -6,6 +6,7 @@ from jaxtyping import Array
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import GRAVITATIONAL_PARAMETER
 from jaxorb._support.vector import Vector
 from jaxorb.environment.ephemeris import GM
 from jaxorb.environment.quantities import Quantity, position_of
@@ -35,7 +36,7 @@ class ThirdBody(BuiltIn):
 
     def __init__(self, body: str, *, gm: Scalar | None = None) -> None:
         self.body = choose("body", body, GM)
-        self.gm = as_float(GM[self.body] if gm is None else gm)
+        self.gm = as_float(GM[self.body] if gm is None else gm, GRAVITATIONAL_PARAMETER, "gm")
 
     @property
     def name(self) -> str:

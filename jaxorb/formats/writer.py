@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from jaxorb._support.units import BARE, converts
 from jaxorb.errors import InputError, choose
 from jaxorb.formats import oem, omm, opm, parquet, state_csv, state_json, tle
 from jaxorb.formats.output import write_bytes
@@ -36,6 +37,7 @@ def format_of(path: str | os.PathLike[str]) -> str:
     return format
 
 
+@converts(stm=lambda value, name: np.asarray(BARE(value, name)))
 def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = None, stm: Stm | None = None) -> None:
     """Write states or element sets to a file, whole or not at all.
 

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.units import as_state, converts
 from jaxorb._support.vector import Vector, split_state
 
 
@@ -14,6 +15,7 @@ def equinoctial_axes(h: Array, k: Array, factor: Array | float) -> tuple[Vector,
     return first / size, second / size
 
 
+@converts(reference=as_state)
 def equinoctial_matrix(reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 3 3"]:
     """The rotation from inertial axes to an orbit's equinoctial ones. It is singular at i = 180°.
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxorb._support.vector import Vector, safe_arctan2, safe_sqrt
+from jaxorb._support.units import ANGLE, LENGTH, converts
+from jaxorb._support.vector import Vector, as_vector, safe_arctan2, safe_sqrt
 from jaxorb.constants import EARTH_ECCENTRICITY_SQUARED, EARTH_FLATTENING, EARTH_RADIUS
 
 _POLAR_RADIUS = EARTH_RADIUS * (1 - EARTH_FLATTENING)
@@ -36,7 +37,7 @@ def to_geodetic(position: Float[ArrayLike, "... 3"] | Vector) -> Geodetic:
     Returns:
         The coordinates of each position. On the polar axis the longitude is zero.
     """
-    point = Vector.of(position)
+    point = as_vector(position, "position")
     cosine, sine, height = latitude_and_height(point)
     return Geodetic(jnp.arctan2(sine, cosine), safe_arctan2(point.y, point.x), height)
 
@@ -57,6 +58,7 @@ def latitude_and_height(point: Vector) -> tuple[Array, Array, Array]:
     return cosine, sine, axial * cosine + point.z * sine - surface
 
 
+@converts(latitude=ANGLE, longitude=ANGLE, height=LENGTH)
 def from_geodetic(
     latitude: Float[ArrayLike, "..."], longitude: Float[ArrayLike, "..."], height: Float[ArrayLike, "..."]
 ) -> Float[Array, "... 3"]:

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.units import as_state, converts
 from jaxorb._support.vector import Vector, join_state, split_state
 
 
@@ -12,6 +13,7 @@ def rtn_axes(position: Vector, velocity: Vector) -> tuple[Vector, Vector, Vector
     return radial, normal.cross(radial), normal
 
 
+@converts(reference=as_state)
 def rtn_matrix(reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 3 3"]:
     """The rotation from inertial axes to an orbit's radial, transverse and normal (RTN) ones.
 
@@ -38,6 +40,7 @@ def rtn_state_rotation(states: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, 
     return rotation
 
 
+@converts(state=as_state, reference=as_state)
 def to_rtn(state: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 6"]:
     """Express a state relative to a reference orbit.
 
@@ -55,6 +58,7 @@ def to_rtn(state: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"
     return join_state(Vector(*(axis @ offset for axis in axes)), Vector(*(axis @ relative_velocity for axis in axes)))
 
 
+@converts(relative=as_state, reference=as_state)
 def from_rtn(relative: Float[ArrayLike, "... 6"], reference: Float[ArrayLike, "... 6"]) -> Float[Array, "... 6"]:
     """The inverse of `to_rtn`.
 

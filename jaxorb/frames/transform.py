@@ -8,9 +8,11 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.polynomials import horner
+from jaxorb._support.units import as_state, as_state_or_position
 from jaxorb.errors import InputError, choose
 from jaxorb.frames.rotations import FRAMES, frame_name, rotation, rotation_rate
-from jaxorb.time import Epoch, EpochLike, SpanLike
+from jaxorb.time import EpochLike, SpanLike, Times
+from jaxorb.time.arguments import as_date, as_epoch, as_seconds, epoch_of
 from jaxorb.time.sidereal import EARTH_MODELS
 from jaxorb.time.table_intervals import TableIntervals, interval_argument, interval_index, read_span
 
@@ -31,7 +33,7 @@ def transform_matrix(
     Returns:
         Matrices J shaped (..., 6, 6), one for each epoch. A state x becomes J x, and a covariance P becomes J P Jᵀ.
     """
-    epoch, source, target = Epoch(epoch), frame_name(source), frame_name(target)
+    epoch, source, target = as_epoch(epoch, "epoch"), frame_name(source), frame_name(target)
     model = choose("Earth model", model, EARTH_MODELS)
     if source == target:
         return np.broadcast_to(np.eye(6), (*epoch.shape, 6, 6))
@@ -62,6 +64,7 @@ def transform(
         InputError: If a frame is unknown, or the shapes do not match.
     """
     matrix = transform_matrix(epoch, source, target, model=model)
+    state = as_state_or_position(state, "state")
     traced = is_traced(state)
     array = (jnp if traced else np).asarray(state, dtype=float)
     if array.shape[-1:] not in ((3,), (6,)):
@@ -88,11 +91,13 @@ class Frames(eqx.Module):
     _start: Float[Array, ""]
     _count: Array
     _span: Float[Array, "2"]
+    _origin: Float[np.ndarray, "2"]
 
     def __init__(self, epoch: EpochLike, span: SpanLike, *, model: str = "IAU2006") -> None:
         model = choose("Earth model", model, EARTH_MODELS)
-        first, last = read_span(span)
-        intervals = TableIntervals.covering(Epoch(epoch), first, last)
+        epoch = as_date(epoch, "epoch")
+        first, last = read_span(span, epoch)
+        intervals = TableIntervals.covering(epoch, first, last)
 
         def table(frame: str) -> Float[Array, "intervals powers 9"]:
             flat = intervals.tabulate(lambda at: rotation(at, frame, model).reshape(*at.shape, 9), _TABLE_DEGREE)
@@ -100,9 +105,9 @@ class Frames(eqx.Module):
 
         self._tables = {frame: table(frame) for frame in FRAMES}
         self._start, self._count = jnp.asarray(intervals.start), jnp.asarray(intervals.count)
-        self._span = jnp.asarray([first, last])
+        self._span, self._origin = jnp.asarray([first, last]), np.array(epoch.day_and_second("TAI"), float)
 
-    def rotation(self, t: Float[ArrayLike, ""], source: str, target: str) -> Float[Array, "3 3"]:
+    def rotation(self, t: Times, source: str, target: str) -> Float[Array, "3 3"]:
         """The rotation between two frames at one time.
 
         Args:
@@ -113,16 +118,14 @@ class Frames(eqx.Module):
         Returns:
             The (3, 3) matrix that takes the source frame's coordinates to the target's.
         """
-        t = jnp.asarray(t, dtype=float)
+        t = self._seconds(t)
         index = interval_index(t, self._start, self._count)
         x = interval_argument(t, self._start, index)
         x = x + jnp.where((t < self._span[0]) | (t > self._span[1]), jnp.nan, 0.0)
         back, ahead = (horner(self._tables[frame_name(name)][index], x) for name in (source, target))
         return ahead.reshape(3, 3) @ back.reshape(3, 3).T
 
-    def transform(
-        self, state: Float[ArrayLike, "6"], t: Float[ArrayLike, ""], source: str, target: str
-    ) -> Float[Array, "6"]:
+    def transform(self, state: Float[ArrayLike, "6"], t: Times, source: str, target: str) -> Float[Array, "6"]:
         """Express one state in another frame. Use `jax.vmap` for many.
 
         Args:
@@ -134,6 +137,9 @@ class Frames(eqx.Module):
         Returns:
             The state in the target frame, shaped (6,).
         """
-        state, t = jnp.asarray(state, dtype=float), jnp.asarray(t, dtype=float)
+        state, t = jnp.asarray(as_state(state, "state"), dtype=float), self._seconds(t)
         matrix, rate = jax.jvp(lambda t: self.rotation(t, source, target), (t,), (jnp.ones_like(t),))
         return jnp.concatenate([matrix @ state[:3], matrix @ state[3:] + rate @ state[:3]])
+
+    def _seconds(self, t: Times) -> Float[Array, ""]:
+        return jnp.asarray(as_seconds(t, "t", lambda: epoch_of(self._origin)), dtype=float)

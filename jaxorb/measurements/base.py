@@ -10,10 +10,12 @@ from jaxtyping import Array, ArrayLike, Float, Int, Shaped
 
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import Numbers
+from jaxorb._support.units import BARE, SECONDS, Kind, holds_unit
 from jaxorb.errors import InputError
 from jaxorb.measurements.noise import Noise
 from jaxorb.measurements.prior import Prior
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.time import EpochLike
+from jaxorb.time.arguments import as_epoch
 
 Arrays: TypeAlias = Mapping[str, Array]
 
@@ -64,7 +66,7 @@ class Measurement(abc.ABC):
         name: str | None = None,
     ) -> None:
         self.name = name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
-        self.epochs, values = Epoch(epochs), self._finite("observed", observed)
+        self.epochs, values = as_epoch(epochs, "epochs"), self._finite("observed", observed)
         if values.ndim not in (1, 2) or self.epochs.shape != values.shape[:1] or not values.size:
             raise InputError(
                 f"{self.name} takes n epochs, and observed values shaped (n,) or (n, k), "
@@ -85,7 +87,7 @@ class Measurement(abc.ABC):
             raise InputError(f"The offsets of {self.name} are shaped (m,) or ({len(self)}, m), not {times.shape}.")
         self.offsets = np.broadcast_to(times, (len(self), times.shape[-1]))
 
-        self.inputs = {key: np.asarray(rows) for key, rows in (inputs or {}).items()}
+        self.inputs = {key: _bare(rows, f"The input {key!r}") for key, rows in (inputs or {}).items()}
         for key, rows in self.inputs.items():
             if rows.shape[:1] != (len(self),) or rows.dtype.kind not in "biuf":
                 raise InputError(
@@ -96,6 +98,7 @@ class Measurement(abc.ABC):
         for key, prior in self.parameters.items():
             if not isinstance(prior, Prior):
                 raise InputError(f"The parameter {key!r} of {self.name} takes a Prior, such as Prior(0, 10).")
+            BARE([number for number in prior if number is not None], f"The prior of {key!r}")
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -143,7 +146,15 @@ class Measurement(abc.ABC):
         return Noise.white(self.sigma[rows])
 
     def _finite(self, argument: str, value: Numbers) -> Float[np.ndarray, "..."]:
-        numbers = np.asarray(as_float(value))
+        kind = (
+            SECONDS if argument == "offsets" else Kind(f"numbers in {self.units}, or convertible to that", self.units)
+        )
+        numbers = np.asarray(as_float(value, kind, f"The `{argument}` of {self.name}"))
         if not np.isfinite(numbers).all():
             raise InputError(f"Every number in the `{argument}` of {self.name} must be finite.")
         return numbers
+
+
+def _bare(rows: ArrayLike, name: str) -> np.ndarray:
+    """Only `predict` knows an input's unit, so one that has a unit is refused. Integers stay integers."""
+    return np.asarray(BARE(rows, name) if holds_unit(rows) else rows)

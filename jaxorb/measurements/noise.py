@@ -6,6 +6,8 @@ from typing import ClassVar, Self, TypeVar
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxorb._support.units import BARE, converts
+
 Values = TypeVar("Values", np.ndarray, Array)
 
 # The a priori variances weigh as much as this many residuals.
@@ -32,6 +34,7 @@ class Noise:
     drag_inflation: ClassVar[float] = 1.0
 
     @staticmethod
+    @converts(sigma=BARE)
     def white(sigma: Float[np.ndarray, "n k"], estimate_scale: bool = False) -> "Noise":
         """Independent errors.
 

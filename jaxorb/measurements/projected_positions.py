@@ -5,6 +5,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._support.types import Numbers
+from jaxorb._support.units import BARE, as_state, converts
 from jaxorb.measurements.base import Arrays, Measurement
 from jaxorb.time import EpochLike
 
@@ -20,6 +21,7 @@ class ProjectedPositions(Measurement):
         sigma: The standard deviation of the k numbers.
     """
 
+    @converts(reference=as_state, projection=BARE)
     def __init__(
         self,
         epochs: EpochLike,
@@ -28,6 +30,7 @@ class ProjectedPositions(Measurement):
         projection: Float[np.ndarray, "n k m 3"],
         sigma: Numbers,
     ) -> None:
+        reference = np.asarray(reference)
         observed = np.einsum("nkmc,nmc->nk", projection, reference[..., :3])
         super().__init__(epochs, observed, sigma, offsets=offsets, inputs={"projection": projection})
         self.reference = reference

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 
+from jaxorb._support.units import converts
 from jaxorb.constants import DAY
 from jaxorb.estimation import Backtest, Fit, summary, track_record
 from jaxorb.estimation.comparison import compare
 from jaxorb.plot import fit_figures
 from jaxorb.plot.page import Block, Bullets, Table, page
 from jaxorb.records import ElementSet
+from jaxorb.time.arguments import as_duration
 
 
+@converts(span=as_duration)
 def fit_report(
     fit: Fit, history: Sequence[ElementSet] = (), span: float = 7 * DAY, backtest: Backtest | None = None
 ) -> str:

@@ -1,6 +1,6 @@
 """Checks on what a caller gives a propagator."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 import jax.numpy as jnp
@@ -11,10 +11,14 @@ from jaxorb._backend.compiler import is_traced
 from jaxorb._backend.packed import float64
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.units import NUMBER, as_state
 from jaxorb.errors import InputError
 from jaxorb.forces import Force
+from jaxorb.forces.parameter_kinds import kind_of
 from jaxorb.integrate.control import StepBudget
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
+from jaxorb.time import Epoch, Times
+from jaxorb.time.arguments import as_seconds
 
 _Span: TypeAlias = tuple[float, float] | Float[HostOrDevice, "2"]
 
@@ -35,31 +39,36 @@ def checked_forces(forces: Force | Iterable[Force]) -> tuple[Force, ...]:
 
 
 def checked_rtol(rtol: Scalar) -> Scalar:
-    if not is_traced(rtol) and not 1e-16 <= as_float(rtol) <= 1e-3:
+    rtol = as_float(rtol, NUMBER, "rtol")
+    if not is_traced(rtol) and not 1e-16 <= rtol <= 1e-3:
         raise InputError(f"rtol must be from 1e-16 to 1e-3, not {rtol}.")
-    return as_float(rtol)
+    return rtol
 
 
 def checked_budget(max_steps: int | None) -> StepBudget:
     if max_steps is None:
         return StepBudget()
-    if np.ndim(steps := as_float(max_steps)) or not (is_traced(steps) or steps >= 1):
+    if np.ndim(steps := as_float(max_steps, NUMBER, "max_steps")) or not (is_traced(steps) or steps >= 1):
         raise InputError(f"max_steps must be one number, at least 1, not {max_steps}.")
     return StepBudget(steps, 0.0, steps)
 
 
-def checked_states(y0: Numbers, ranks: tuple[int, ...]) -> Float[HostOrDevice, "... 6"]:
-    states = (jnp if is_traced(y0) else np).asarray(as_float(y0))
+def checked_states(y0: Numbers, ranks: tuple[int, ...], name: str = "y0") -> Float[HostOrDevice, "... 6"]:
+    given = as_float(y0, as_state, name)
+    states = (jnp if is_traced(given) else np).asarray(given)
     if np.ndim(states) not in ranks or np.shape(states)[-1] != 6 or 0 in np.shape(states):
         wanted = " or ".join(("(6,)", "(N, 6)")[rank - 1] for rank in ranks)
         hint = " Use `batch` for many states." if np.ndim(states) == 2 and 2 not in ranks else ""
-        raise InputError(f"The state must have the shape {wanted}, not {np.shape(states)}.{hint}")
+        raise InputError(f"The state {name} must have the shape {wanted}, not {np.shape(states)}.{hint}")
     return states
 
 
-def checked_times(t: Numbers, span: _Span) -> tuple[Float[HostOrDevice, "*times"], Bool[HostOrDevice, "times"]]:
+def checked_times(
+    t: Times, span: _Span, epoch: Callable[[], Epoch]
+) -> tuple[Float[HostOrDevice, "*times"], Bool[HostOrDevice, "times"]]:
     """The times as an array, and which of them lie inside the span."""
-    times = (jnp if is_traced((t, span)) else np).asarray(as_float(t))
+    seconds = as_float(as_seconds(t, "t", epoch), name="t")
+    times = (jnp if is_traced((seconds, span)) else np).asarray(seconds)
     if times.ndim > 1:
         raise InputError(f"t is a list of seconds from the epoch, not an array of shape {times.shape}.")
     return times, inside_span(times.ravel(), span)
@@ -77,10 +86,12 @@ def inside_span(t: Scalar, span: _Span) -> Bool[HostOrDevice, "..."]:
     return inside  # type: ignore[return-value]
 
 
-def checked_start_times(t0: Numbers, count: int, span: _Span) -> Float[np.ndarray, "*members"]:
+def checked_start_times(
+    t0: Times, count: int, span: _Span, epoch: Callable[[], Epoch]
+) -> Float[np.ndarray, "*members"]:
     if is_traced(t0):
         raise InputError("t0 must be known: it cannot be differentiated, mapped or passed through jit.")
-    times = np.asarray(as_float(t0))
+    times = np.asarray(as_float(as_seconds(t0, "t0", epoch), name="t0"))
     if times.shape not in ((), (count,)):
         raise InputError(f"t0 has the shape {times.shape}, for {count} states.")
     inside_span(times, span)
@@ -119,5 +130,8 @@ def by_member(
     for name in values:
         if shape := parameters.index(name).shape:
             raise InputError(f"{name} has the shape {shape}. Name one element, like {name}{[0] * len(shape)}.")
-    spread = {name: for_each(name, as_float(value)) for name, value in values.items()}
+    spread = {
+        name: for_each(name, as_float(value, kind_of(parameters.canonical(name)), name))
+        for name, value in values.items()
+    }
     return own | parameters.stored(spread) if spread else own  # type: ignore[operator, return-value]

@@ -10,14 +10,14 @@ from jaxtyping import Array, Float
 
 from jaxorb._backend.chunks import in_chunks
 from jaxorb._backend.compiler import inside_jit, is_traced
-from jaxorb._support.types import HostOrDevice, Numbers
+from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.stepper import Interpolant
 from jaxorb.propagation.arguments import checked_times
 from jaxorb.propagation.dynamics import integrate_now
 from jaxorb.propagation.kernel import JacobianColumns, KernelInput, KernelOptions, Leg, from_leg
 from jaxorb.propagation.trajectory import Trajectory, with_partials
-from jaxorb.time import Epoch
+from jaxorb.time import Epoch, Times
 
 
 class Steps(NamedTuple):
@@ -118,11 +118,11 @@ class DenseTrajectory:
         """When a failed run stopped, in seconds from the epoch, and NaN otherwise."""
         return float(self._at_epoch.end_time)
 
-    def __call__(self, t: Numbers) -> Trajectory:
+    def __call__(self, t: Times) -> Trajectory:
         """Read the trajectory. This is a JAX function of the times.
 
         Args:
-            t: One time or a list, in any order within the span, in seconds from the epoch.
+            t: One time or a list, in any order within the span: seconds from the epoch, durations or dates.
 
         Returns:
             The GCRF states in m and m/s, as `Partials` if the run had `wrt`. Those never reached are NaN, and
@@ -131,7 +131,7 @@ class DenseTrajectory:
         Raises:
             InputError: If a time is outside the span.
         """
-        t, inside = checked_times(t, self.span)
+        t, inside = checked_times(t, self.span, lambda: self.epoch)
         xp, flat = jnp if is_traced(t) or inside_jit() else np, t.ravel()
         within = xp.clip(flat, *self.span)
         reached = inside & (within >= self.reached[0]) & (within <= self.reached[1])

@@ -19,11 +19,11 @@ from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.events import ALTITUDE_EXTREMES, Event, Occurrence, height
 from jaxorb.propagation.parameter_set import ParameterSet
 from jaxorb.propagation.tables import Tables
-from jaxorb.time import DurationLike, duration
 
 DEFAULT_STEP = 30.0
 # Each round cuts a bracket into this many, until it is this short in seconds. A chord does the rest.
 _SUBDIVISIONS, _SHORT = 16, 0.1
+_MOST_SAMPLES = 20_000_000
 _ENDINGS = {Status.REENTRY: "re-entry", Status.IMPACT: "impact"}
 
 
@@ -34,15 +34,17 @@ class EventSearch(NamedTuple):
     parameters: ParameterSet
     tables: Tables
 
-    def occurrences(self, events: Sequence[Event], step: DurationLike) -> list[Occurrence]:
-        if not duration(step) > 0:
+    def occurrences(self, events: Sequence[Event], step: float) -> list[Occurrence]:
+        if not step > 0:
             raise InputError(f"The step must be above zero, not {step}.")
         trajectory, (first, last), found = self.trajectory, self.trajectory.reached, []
         if trajectory.status in _ENDINGS:
             found.append((trajectory.end_time, _ENDINGS[trajectory.status]))
         else:
             trajectory(trajectory.span).require_ok()
-        grid = np.linspace(first, last, int((last - first) / duration(step)) + 2)
+        if last - first > _MOST_SAMPLES * step:
+            raise InputError(f"A step of {step:g} s gives over {_MOST_SAMPLES:,} samples, which is the limit.")
+        grid = np.linspace(first, last, int((last - first) / step) + 2)
         found = sorted(found + self._crossings(events, grid))
         states, epoch = self._states(t := np.array([time for time, _ in found])), trajectory.epoch
         rows = zip(found, states, self._values(height, t).tolist(), strict=True)

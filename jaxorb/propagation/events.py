@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import LENGTH, converts
 from jaxorb._support.vector import Vector
 from jaxorb.constants import EARTH_SPIN
 from jaxorb.environment.shadow import shadow_depth
@@ -67,6 +68,7 @@ NODES = Event(lambda position, _, at: position @ at.pole, "ascending node", "des
 ALTITUDE_EXTREMES = Event(_climb, "lowest", "highest")
 
 
+@converts(metres=lambda value, name: float(LENGTH(value, name)))
 @cache
 def altitude(metres: float) -> Event:
     """Look for a geodetic height.

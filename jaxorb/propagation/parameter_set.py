@@ -16,9 +16,11 @@ from jaxorb._backend.compiler import is_traced
 from jaxorb._backend.packed import Packed, float64
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.units import BARE
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.forces.base import force_names
+from jaxorb.forces.parameter_kinds import kind_of
 
 _INDEXED = re.compile(r"\s*([^\[\]]+?)\s*(?:\[\s*(\d+(?:\s*,\s*\d+)*)\s*\])?\s*")
 _BSTAR = "bstar"
@@ -169,7 +171,7 @@ class ParameterSet:
         Returns:
             The changed set.
         """
-        labels = self.labels(names)
+        labels, vector = self.labels(names), BARE(vector, "vector")
         if np.shape(vector) != (len(labels),):
             raise InputError(f"These parameters are {len(labels)} numbers, not an array of shape {np.shape(vector)}.")
         return self.with_values(dict(zip(labels, vector, strict=True)))
@@ -244,7 +246,8 @@ class ParameterSet:
             The numbers, by index.
         """
         self.labels(values)
-        numbers = {self.canonical(name): as_float(value) for name, value in values.items()}
+        named = {self.canonical(name): value for name, value in values.items()}
+        numbers = {name: as_float(value, kind_of(name), name) for name, value in named.items()}
         stored = {self.index(name): value for name, value in numbers.items() if name != _BSTAR}
         if _BSTAR in numbers:
             craft = self.with_stored({index: value for index, value in stored.items() if not index.component}).craft

@@ -16,6 +16,7 @@ from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._backend.packed import Packed, float64
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
+from jaxorb._support.units import converts
 from jaxorb._support.vector import Vector, split_state
 from jaxorb.environment.ephemeris import ephemeris_name
 from jaxorb.environment.quantities import MOON, SUN, Models
@@ -38,7 +39,8 @@ from jaxorb.propagation.model_cache import Model, ModelCache, refuse_tabulated
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
 from jaxorb.propagation.tables import Tables, Tabulation, is_fixed
 from jaxorb.propagation.trajectory import Partials, Trajectory, with_partials
-from jaxorb.time import DurationLike, Epoch, EpochLike, SpanLike
+from jaxorb.time import DurationLike, Epoch, EpochLike, SpanLike, Times, duration
+from jaxorb.time.arguments import as_date, as_duration, as_seconds, epoch_of
 from jaxorb.time.sidereal import EARTH_MODELS
 from jaxorb.time.table_intervals import read_span
 
@@ -52,7 +54,7 @@ class Propagator(eqx.Module):
     Args:
         forces: Instances of `Force`. Any dates at which they switch become seconds from the epoch.
         epoch: The date of the initial states, from which all times count.
-        span: (first, last) in seconds from the epoch, or one duration such as "7d".
+        span: (first, last) or one end, each in seconds from the epoch, a duration such as "7d" or a date.
         rtol: The bound on each step's relative error.
         method: "fehlberg" for Fehlberg's 7(8) pair in diffrax, or "auto" for the best there is.
         max_steps: The most steps to try in each direction, after which the status is `STEP_BUDGET`. By default a
@@ -86,7 +88,8 @@ class Propagator(eqx.Module):
         earth_model: str = "IAU2006",
         ephemeris: str | os.PathLike[str] = "de440",
     ) -> None:
-        epoch, span = Epoch(epoch), read_span(span)
+        epoch = as_date(epoch, "epoch")
+        span = read_span(span, epoch)
         self._models = Models(choose("Earth model", earth_model, EARTH_MODELS), ephemeris_name(ephemeris))
         empty = Tabulation.empty(epoch, span, self._models)
         self.forces, self.rtol = _forces_from(epoch, forces), arguments.checked_rtol(rtol)
@@ -98,8 +101,7 @@ class Propagator(eqx.Module):
     @property
     def epoch(self) -> Epoch:
         """The date from which times count."""
-        day, second = np.asarray(self._origin)
-        return Epoch.from_day(day, second, "TAI")
+        return epoch_of(self._origin)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -152,7 +154,7 @@ class Propagator(eqx.Module):
             "_budget": self._budget if max_steps is None else arguments.checked_budget(max_steps),
         }
         if not traced:
-            ends = self.span if span is None else read_span(span)
+            ends = self.span if span is None else read_span(span, self.epoch)
             tabulation = _tabulation(self, ends).for_forces(chosen)
             changes |= {"_span": np.array(ends), "_tables": tabulation.tables, "_cache": ModelCache(chosen, tabulation)}
         elif span is not None or forces is not None or (parameters and not all(map(is_fixed, chosen))):
@@ -162,12 +164,12 @@ class Propagator(eqx.Module):
             object.__setattr__(changed, name, value)
         return changed
 
-    def __call__(self, y0: Numbers, t: Numbers, craft: Spacecraft | None = None) -> Trajectory:
+    def __call__(self, y0: Numbers, t: Times, craft: Spacecraft | None = None) -> Trajectory:
         """Propagate one satellite.
 
         Args:
             y0: The GCRF position and velocity at the epoch, in m and m/s.
-            t: Output times within the span, in any order, in seconds from the epoch.
+            t: Output times within the span, in any order: seconds from the epoch, durations or dates.
             craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
 
         Returns:
@@ -181,17 +183,17 @@ class Propagator(eqx.Module):
     def batch(
         self,
         y0: Numbers,
-        t: Numbers,
+        t: Times,
         craft: Spacecraft | None = None,
         *,
-        t0: Numbers = 0.0,
+        t0: Times = 0.0,
         parameters: Mapping[str, Numbers] | None = None,
     ) -> Trajectory:
         """Propagate many satellites, on all cores and devices.
 
         Args:
             y0: GCRF states shaped (members, 6), in m and m/s.
-            t: Output times for all, in seconds from the epoch.
+            t: Output times for all: seconds from the epoch, durations or dates.
             craft: Any of its fields may hold one value for each member.
             t0: When each state holds, in seconds from the epoch.
             parameters: Each member's own value of any scalar in `Propagator.parameters`, such as "drag.f107_offset".
@@ -200,17 +202,17 @@ class Propagator(eqx.Module):
             The states, shaped (members, times, 6), and a status for each member.
         """
         states = arguments.checked_states(y0, (2,))
-        starts = arguments.checked_start_times(t0, len(states), self._span)
+        starts = arguments.checked_start_times(t0, len(states), self._span, lambda: self.epoch)
         return _propagate(self, _kernel_input(self, states, craft)._replace(t0=starts), t, None, parameters)[0]
 
     def partials(
-        self, y0: Numbers, t: Numbers, craft: Spacecraft | None = None, wrt: str | Sequence[str] = ()
+        self, y0: Numbers, t: Times, craft: Spacecraft | None = None, wrt: str | Sequence[str] = ()
     ) -> Partials:
         """Propagate with the variational equations.
 
         Args:
             y0: One GCRF state or a batch of them, in m and m/s.
-            t: Output times, in seconds from the epoch.
+            t: Output times: seconds from the epoch, durations or dates.
             craft: Mass, area, C_D and C_R.
             wrt: Names from `Propagator.parameters`.
 
@@ -251,7 +253,7 @@ class Propagator(eqx.Module):
         return DenseTrajectory.of(stored, self.span, start, columns)
 
     def accelerations(
-        self, state: Numbers, t: Scalar = 0.0, craft: Spacecraft | None = None
+        self, state: Numbers, t: Times = 0.0, craft: Spacecraft | None = None
     ) -> dict[str, Float[Array, "3"]]:
         """Evaluate each force.
 
@@ -263,12 +265,13 @@ class Propagator(eqx.Module):
         Returns:
             Each force's GCRF acceleration in m/s², by its name.
         """
-        t, inputs = as_float(t), _kernel_input(self, arguments.checked_states(state, (1,)), craft)
+        inputs = _kernel_input(self, arguments.checked_states(state, (1,), "state"), craft)
+        t = as_float(as_seconds(t, "t", lambda: self.epoch), name="t")
         t = t + (jnp if is_traced((t, self._span)) else np).where(arguments.inside_span(t, self._span), 0.0, np.nan)
         terms = _accelerations(inputs.parameters, inputs.tables, inputs.state, t)
         return {name: term.to_array() for name, term in zip(force_names(self.forces), terms, strict=True)}
 
-    def mass(self, t: Numbers, craft: Spacecraft | None = None) -> Float[Array, "..."]:
+    def mass(self, t: Times, craft: Spacecraft | None = None) -> Float[Array, "..."]:
         """Follow the spacecraft's mass through its burns.
 
         Args:
@@ -278,7 +281,7 @@ class Propagator(eqx.Module):
         Returns:
             The mass in kg after the burns before each time, or NaN once it is spent.
         """
-        times = jnp.asarray(t, float)
+        times = jnp.asarray(as_seconds(t, "t", lambda: self.epoch), float)
         burns = [burn for force in self.forces if (burn := force.mass_depletion) is not None]
         return 0 * times + mass_at(burns, (craft or _DEFAULT_CRAFT).mass, times, lambda time: times > time)
 
@@ -296,6 +299,7 @@ class Propagator(eqx.Module):
         used = propellant_used(list(burns.values()), partial(self.mass, craft=craft))
         return dict(zip(burns, used, strict=True))
 
+    @converts(step=as_duration)
     def events(
         self,
         y0: Numbers,
@@ -310,11 +314,14 @@ class Propagator(eqx.Module):
             events: One or more, such as `jo.events.ECLIPSE`.
             craft: Mass, area, C_D and C_R.
             step: Signs are compared this many seconds apart, so two crossings closer than that can be missed.
+                The span may hold 20 million of these steps.
 
         Returns:
             The occurrences in order of time. A re-entry or an impact is always listed.
         """
-        return _event_search(self, y0, craft).occurrences([events] if isinstance(events, Event) else list(events), step)
+        return _event_search(self, y0, craft).occurrences(
+            [events] if isinstance(events, Event) else list(events), duration(step)
+        )
 
     def altitude_range(self, y0: Numbers, craft: Spacecraft | None = None) -> tuple[Occurrence, Occurrence]:
         """Find the extremes of geodetic height over the whole span.
@@ -333,12 +340,12 @@ class Propagator(eqx.Module):
 def _propagate(
     propagator: Propagator,
     inputs: KernelInput,
-    t: Numbers,
+    t: Times,
     wrt: tuple[ParameterIndex, ...] | None = None,
     by_member: Mapping[str, Numbers] | None = None,
 ) -> tuple[Trajectory, Float[HostOrDevice, "... 6 columns"] | None]:
     """The trajectory and its Jacobian: traced, or as a batch, or as one compiled call for each direction."""
-    y0, (t, inside) = inputs.state, arguments.checked_times(t, propagator._span)
+    y0, (t, inside) = inputs.state, arguments.checked_times(t, propagator._span, lambda: propagator.epoch)
     own = arguments.by_member(inputs.parameters, by_member or {}, len(y0)) if y0.ndim == 2 else {}
     if y0.ndim == 1:
         arguments.check_one_craft(inputs.parameters)

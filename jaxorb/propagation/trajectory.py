@@ -1,19 +1,26 @@
 """What a propagation returns."""
 
 from dataclasses import dataclass, field, fields
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxorb._backend.compiler import is_traced
+from jaxorb._support.data_frames import states_frame
+from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Scalar
+from jaxorb._support.units import as_state
 from jaxorb.errors import PropagationError
 from jaxorb.frames.rotations import frame_name
 from jaxorb.frames.transform import transform
 from jaxorb.integrate.status import Status
 from jaxorb.time import Epoch
+from jaxorb.time.arguments import as_date, as_seconds
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @jax.tree_util.register_dataclass
@@ -64,6 +71,9 @@ class Trajectory:
         Returns:
             The trajectory.
         """
+        epoch = as_date(epoch, "epoch")
+        t, end_time = as_seconds(t, "t", epoch), as_seconds(end_time, "end_time", epoch)
+        t, states = (as_float(x) if isinstance(x, list) else x for x in (t, as_state(states, "states")))  # type: ignore[assignment]
         origin = np.array(epoch.day_and_second("TAI"), float)
         ending = np.array(end_time, float)[()], np.zeros((), np.int32)[()], np.array(status, np.int32)[()]
         return Trajectory(t, states, *ending, origin, frame_name(frame), earth_model)
@@ -111,6 +121,21 @@ class Trajectory:
         return Trajectory(
             self.t, states, self.end_time, self.steps, self._code, self._origin, frame_name(frame), self._earth_model
         )
+
+    def to_pandas(self) -> "DataFrame":
+        """Make a pandas table, with the columns of jaxorb's CSV files.
+
+        Returns:
+            A row for each state, by its UTC date, and first by its member in a batch. The columns are "t" in seconds
+            from the epoch, "x_gcrf_m" to "vz_gcrf_m_s" for the frame, and a prediction's covariance from "cov_x_x" on.
+        """
+        states, covariance = np.asarray(self.states), getattr(self, "covariance", None)
+        t, dates = (np.broadcast_to(x, states.shape[:-1]).ravel() for x in (self.t, self.epochs.datetime64()))
+        table = states_frame(dates, states, self.frame, covariance, {"t": t})
+        if np.ndim(self._code):
+            table["member"] = np.repeat(np.arange(np.size(self._code)), len(t) // np.size(self._code))
+            table = table.set_index("member", append=True).swaplevel()
+        return table
 
     def require_ok(self) -> Self:
         """Insist that every time was reached.

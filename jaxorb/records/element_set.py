@@ -8,12 +8,15 @@ import numpy as np
 from jaxtyping import Float
 from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
+from jaxorb._support.units import DEGREES, NUMBER, Kind, converts
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
 from jaxorb.frames import transform_matrix
 from jaxorb.integrate import Status
 from jaxorb.propagation import Trajectory
-from jaxorb.time import Epoch, EpochLike
+from jaxorb.records.conversions import to_satrec
+from jaxorb.time import Epoch, EpochLike, Times
+from jaxorb.time.arguments import as_date, as_epoch, as_seconds
 
 # SGP4's error codes for a mean eccentricity out of range, and for a radius below the ground.
 _DRAG_ERROR, _DECAYED = 1, 6
@@ -21,6 +24,13 @@ _SGP4_DAY_ZERO = 33281  # 1949-12-31
 _REVOLUTIONS_PER_DAY = 2 * math.pi / 1440
 # By ephemeris type. Types 0 to 2 are read as SGP4.
 _OTHER_THEORIES = {3: "PPT3", 4: "SGP4-XP", 6: "osculating"}
+_KINDS = {
+    "mean_motion": Kind("an angular rate, or a number of revolutions a day", "cycle/d"),
+    "mean_motion_dot": Kind("an angular acceleration, or a number in rev/day²", "cycle/d2"),
+    "mean_motion_ddot": Kind("the rate of an angular acceleration, or a number in rev/day³", "cycle/d3"),
+    **dict.fromkeys(("inclination", "raan", "argument_of_perigee", "mean_anomaly"), DEGREES),
+    **dict.fromkeys(("eccentricity", "bstar"), NUMBER),
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,7 @@ class ElementSet:
 
     Attributes:
         id: The catalogue number.
-        epoch: The time at which the elements hold.
+        epoch: The time at which the elements hold. Any one date may be given.
         mean_motion: In revolutions a day.
         eccentricity: From 0 to below 1.
         inclination: In degrees.
@@ -71,6 +81,12 @@ class ElementSet:
     origin: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        self.__dict__["epoch"] = as_date(self.epoch, "epoch")
+        for name, quantity in _KINDS.items():
+            if type(value := self.__dict__[name]) is not float:
+                if np.ndim(number := quantity(value, name)):
+                    raise quantity.refusal(value, name)
+                self.__dict__[name] = float(number)
         limits = {
             "mean motion": 0 < self.mean_motion < 20,
             "eccentricity": 0 <= self.eccentricity < 1,
@@ -125,6 +141,15 @@ class ElementSet:
             raise InputError(f"{self.origin or self.id}: SGP4 gives no state: {SGP4_ERRORS[code]}.")
         return 1000 * np.array([*position, *velocity])
 
+    def to_satrec(self) -> Satrec:
+        """Convert to the sgp4 package's record, which Skyfield's `EarthSatellite.from_satrec` also takes.
+
+        Returns:
+            A new record with every field but the name. An id above 339999 does not fit: it is 0, with a warning.
+        """
+        return to_satrec(self)
+
+    @converts(times=as_epoch)
     def sgp4(self, times: EpochLike, frame: str = "GCRF") -> Trajectory:
         """Propagate with SGP4.
 
@@ -141,7 +166,7 @@ class ElementSet:
         status = Status.OK if math.isnan(ended) else self._failure_at(ended)
         return Trajectory.of(self.epoch, t, states.reshape(*np.shape(t), 6), "TEME", status, ended).to_frame(frame)
 
-    def teme_states(self, t: Float[np.ndarray, "n"]) -> tuple[Float[np.ndarray, "n 6"], float]:
+    def teme_states(self, t: Times) -> tuple[Float[np.ndarray, "n 6"], float]:
         """Propagate with SGP4, in its own frame.
 
         Well past a decay SGP4's drag polynomial reverses, and it reports success for an orbit that grows without bound.
@@ -154,6 +179,7 @@ class ElementSet:
             The TEME states in m and m/s, shaped (n, 6) and NaN after a decay; and the first time at which the object
             was found decayed, in seconds from the epoch, or NaN.
         """
+        t = np.atleast_1d(np.asarray(as_seconds(t, "t", self.epoch), float))
         cannot_decay = not self.bstar and self.eccentricity < 0.01 and 7 < self.mean_motion < 16
         reach = () if cannot_decay else (t.min(initial=0.0), t.max(initial=0.0))
         probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]

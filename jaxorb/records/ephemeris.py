@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxorb._support.data_frames import states_frame
+from jaxorb._support.numbers import as_float, as_triple
 from jaxorb._support.types import Numbers, Rows
+from jaxorb._support.units import BARE, MASS, VELOCITY, as_state
+from jaxorb.constants import EARTH_RADIUS
 from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.records.stated_craft import StatedCraft
 from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.arguments import as_date, as_duration, as_epoch
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class PlannedManoeuvre(NamedTuple):
@@ -55,7 +63,7 @@ class Ephemeris:
         stated_craft: The file's own values for `craft`, which are what an OPM is written with while the two agree.
 
     Raises:
-        InputError: If the shapes do not match, or a state is not finite.
+        InputError: If the shapes do not match, a state is not finite, or the positions look like kilometres.
     """
 
     epochs: Epoch
@@ -80,17 +88,26 @@ class Ephemeris:
         manoeuvres: tuple[PlannedManoeuvre, ...] = (),
         stated_craft: StatedCraft | None = None,
     ) -> None:
-        epochs, states = Epoch(epochs), np.asarray(states, float)
+        epochs, states = as_epoch(epochs, "epochs"), np.array(as_float(states, as_state, "states"))
         if len(epochs.shape) != 1 or states.shape != (*epochs.shape, 6):
             raise InputError(f"An ephemeris takes N epochs and (N, 6) states, not {epochs.shape} and {states.shape}.")
         if not np.isfinite(states).all():
             raise InputError("An ephemeris cannot hold a state that is not finite.")
-        covariance = None if covariance is None else np.asarray(covariance, float)
+        # Any Earth orbit in kilometres is this deep, and no part of a re-entry is.
+        if len(states) and 0 < (farthest := np.linalg.norm(states[:, :3], axis=1).max()) < EARTH_RADIUS / 2:
+            raise InputError(
+                f"The states are inside the Earth, at most {farthest:.6g} m from its centre. "
+                "Are their units kilometres? jaxorb takes metres and m/s."
+            )
+        covariance = None if covariance is None else np.asarray(BARE(covariance, "covariance"), float)
         if covariance is not None and covariance.shape != (len(states), 6, 6):
             raise InputError(f"{len(states)} states take a ({len(states)}, 6, 6) covariance, not {covariance.shape}.")
         self.__dict__.update(epochs=epochs, states=states, frame=frame_name(frame), name=name, id=str(id))
         self.__dict__.update(
-            covariance=covariance, craft=craft, manoeuvres=tuple(manoeuvres), stated_craft=stated_craft
+            covariance=covariance,
+            craft=craft,
+            manoeuvres=tuple(map(_in_si_units, manoeuvres)),
+            stated_craft=stated_craft,
         )
 
     def __len__(self) -> int:
@@ -113,3 +130,22 @@ class Ephemeris:
         matrix = transform_matrix(self.epochs, self.frame, frame)
         covariance = None if self.covariance is None else matrix @ self.covariance @ matrix.mT
         return replace(self, states=(matrix @ self.states[..., None])[..., 0], frame=frame, covariance=covariance)
+
+    def to_pandas(self) -> "DataFrame":
+        """Make a pandas table, with the columns of jaxorb's CSV files.
+
+        Returns:
+            A row for each state, by its UTC date: "x_gcrf_m" to "vz_gcrf_m_s" for the frame, and any covariance from
+            "cov_x_x" on.
+        """
+        return states_frame(self.epochs.datetime64(), self.states, self.frame, self.covariance)
+
+
+def _in_si_units(burn: PlannedManoeuvre) -> PlannedManoeuvre:
+    x, y, z = as_triple(burn.delta_v, VELOCITY, "delta_v").tolist()
+    return burn._replace(
+        epoch=as_date(burn.epoch, "A manoeuvre's epoch"),
+        duration=as_duration(burn.duration, "A manoeuvre's duration"),
+        delta_mass=MASS(burn.delta_mass, "delta_mass"),
+        delta_v=(x, y, z),
+    )

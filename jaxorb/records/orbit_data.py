@@ -3,15 +3,23 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from jaxorb._support.data_frames import require_pandas
+from jaxorb._support.units import converts
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.records.catalogue_number import parse_id
+from jaxorb.records.conversions import element_sets_frame
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.arguments import as_date
+from jaxorb.time.epoch import HALF_A_MICROSECOND
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _NAMES_SHOWN = 8
 
@@ -89,6 +97,7 @@ class OrbitData:
             groups.setdefault(_key(record), []).append(record)
         return {key: OrbitData.of(records) for key, records in groups.items()}
 
+    @converts(start=as_date, end=as_date)
     def select(
         self, object: str | int | None = None, start: EpochLike | None = None, end: EpochLike | None = None
     ) -> "OrbitData":
@@ -125,6 +134,7 @@ class OrbitData:
             )
         return replace(chosen, skipped=self.skipped)
 
+    @converts(start=as_date, end=as_date)
     def between(self, start: EpochLike | None = None, end: EpochLike | None = None) -> "OrbitData":
         """Choose a window of time, for every object.
 
@@ -144,6 +154,24 @@ class OrbitData:
         if not chosen:
             raise InputError(f"Nothing lies between {start or 'the start'} and {end or 'the end'}.")
         return chosen
+
+    def to_pandas(self) -> "DataFrame":
+        """Make a pandas table of the element sets, or of the states.
+
+        Returns:
+            A row for each record, by its UTC date. Element sets have the fields and units of `ElementSet`. States have
+            an "id", a "name" and the columns of `Ephemeris.to_pandas`, all in the frame of the first table.
+
+        Raises:
+            InputError: If there are both element sets and states.
+        """
+        if not self.ephemerides:
+            return element_sets_frame(ElementSet, self.element_sets)
+        if self.element_sets:
+            raise InputError("A table holds element sets or states, not both. Try OrbitData.of(data.element_sets).")
+        frame = self.ephemerides[0].frame
+        tables = [table.to_frame(frame).to_pandas().assign(id=table.id, name=table.name) for table in self.ephemerides]
+        return require_pandas().concat(tables)
 
     def _find(self, wanted: str | int | None) -> str:
         objects = self.objects
@@ -181,9 +209,10 @@ def _key(record: ElementSet | Ephemeris) -> str:
 
 
 def _within(epochs: Epoch, start: EpochLike | None, end: EpochLike | None) -> np.ndarray:
+    """A printed epoch is rounded to the microsecond, and must still select its own record."""
     inside = np.ones(epochs.shape, bool)
     if start is not None:
-        inside &= epochs >= Epoch(start)
+        inside &= epochs - Epoch(start) >= -HALF_A_MICROSECOND
     if end is not None:
-        inside &= epochs <= Epoch(end)
+        inside &= epochs - Epoch(end) <= HALF_A_MICROSECOND
     return inside

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from urllib.parse import quote, quote_plus
 
 from jaxorb._support.text_input import Source
+from jaxorb._support.units import converts
 from jaxorb.constants import DAY
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.formats.reader import parse
@@ -20,6 +21,7 @@ from jaxorb.remote import store
 from jaxorb.remote.celestrak import catalogue_number
 from jaxorb.remote.connection import Reply, ServiceError, base_url, connect, excerpt, is_loopback
 from jaxorb.time import Epoch, EpochLike
+from jaxorb.time.arguments import as_date
 from jaxorb.time.calendar import UNIX_MJD, date_text
 
 _MINUTE, _HOUR = 60.0, 3600.0
@@ -31,6 +33,7 @@ _PAUSE_WHEN_THROTTLED = 15 * _MINUTE
 _SETTLING = 2 * DAY
 
 
+@converts(start=as_date, end=as_date)
 def history(object: str | int, start: EpochLike, end: EpochLike | None, cache: str | os.PathLike[str]) -> OrbitData:
     """Fetch one object's history of element sets from Space-Track.
 

@@ -7,11 +7,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.foreign import shown
+from jaxorb._support.units import SECONDS
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 
-DurationLike: TypeAlias = float | str | dt.timedelta
-"""A duration: seconds, a timedelta, or text such as "1h 30min"."""
+DurationLike: TypeAlias = float | str | dt.timedelta | np.timedelta64
+"""A duration: seconds, a timedelta of any package, an astropy quantity, or text such as "1h 30min"."""
 
 MJD_ZERO = 2400000.5
 UNIX_MJD = 40587
@@ -133,7 +135,8 @@ def duration(value: DurationLike) -> float:
     """Convert a duration to seconds.
 
     Args:
-        value: Text such as "7d", "1h 30min" or "-90 minutes", a timedelta, or seconds. A year is 365.25 days.
+        value: Text such as "7d", "1h 30min" or "-90 minutes", a timedelta of Python, NumPy, pandas or astropy, an
+            astropy quantity, or seconds. A year is 365.25 days.
 
     Returns:
         The duration in seconds.
@@ -141,8 +144,6 @@ def duration(value: DurationLike) -> float:
     Raises:
         InputError: If the text lacks a known unit, or the duration is not finite.
     """
-    if isinstance(value, dt.timedelta):
-        return value.total_seconds()
     if isinstance(value, str):
         tidy = " ".join(value.casefold().split())
         body = tidy[1:] if tidy.startswith(("+", "-")) else tidy
@@ -152,7 +153,10 @@ def duration(value: DurationLike) -> float:
         seconds = sum(float(amount) * _UNITS[unit] for amount, unit in terms)
         seconds *= -1 if tidy.startswith("-") else 1
     else:
-        seconds = float(value)
+        seconds = SECONDS(value, "The value")
+        if np.ndim(seconds):
+            raise InputError(f"One duration is needed, not {shown(value)}.")
+        seconds = float(seconds)
     if not abs(seconds) < float("inf"):
         raise InputError(f"{value!r} is not a finite duration.")
     return seconds

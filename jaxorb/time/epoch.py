@@ -10,21 +10,28 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
+from jaxorb._support.foreign import is_plain, shown, unwrapped
+from jaxorb._support.numbers import as_count
 from jaxorb._support.types import Rows
+from jaxorb._support.units import DAYS, SECONDS
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError, choose
 from jaxorb.time import DurationLike
 from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD, ClockReading, date_text, day_number, duration, parse_time
+from jaxorb.time.foreign import clock_readings, is_foreign_date
 from jaxorb.time.iers import EarthOrientation, earth_orientation
 from jaxorb.time.interpolation import through_grid
 from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
 
 DateLike: TypeAlias = Union["Epoch", str, dt.date, np.datetime64]
-"""One date: an `Epoch`, text such as "2023-03-15T06:30:00", a datetime or a datetime64."""
+"""One date: an `Epoch`, text such as "2023-03-15T06:30:00", a datetime, a datetime64, or a `Time`."""
 EpochLike: TypeAlias = DateLike | Sequence[DateLike] | np.ndarray
 """One date, or a sequence or an array of them."""
 _Days: TypeAlias = Int[np.ndarray, "..."]
 _Seconds: TypeAlias = Float[np.ndarray, "..."]
+
+# With room for the rounding of a time of day.
+HALF_A_MICROSECOND = 5.001e-7
 
 _AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}
 
@@ -32,11 +39,12 @@ _AHEAD_OF_TAI = {"TAI": 0.0, "TT": 32.184, "GPS": -19.0}
 class Epoch:
     """One instant or an array of them, stored as a TAI day and its seconds, good to 0.02 ns.
 
-    Adding a number adds SI seconds, and the difference of two epochs is in SI seconds.
+    Adding a number adds SI seconds, and the difference from another date is in SI seconds. A date that is not an
+    `Epoch` is compared to the microsecond, so an epoch equals its own text.
 
     Args:
-        value: Text ("2023-03-15T06:30:00", "2023-074T06:30Z", "15 Mar 2023 06:30 TT"), a datetime, a datetime64, or a
-            sequence of these.
+        value: Text ("2023-03-15T06:30:00", "2023-074T06:30Z", "15 Mar 2023 06:30 TT"), a datetime, a datetime64, an
+            astropy or Skyfield `Time`, or a sequence, an array or a pandas column of these.
         scale: The time scale of values that name no scale or zone themselves, one of `SCALES`.
 
     Raises:
@@ -53,8 +61,12 @@ class Epoch:
         scale = choose("time scale", scale, SCALES)
         if isinstance(value, Epoch):
             whole = value
-        elif isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
-            items = [Epoch(item, scale) for item in value]
+        elif not isinstance(value, str) and (readings := clock_readings(value)) is not None:
+            whole = self.from_day(readings.day, readings.second, readings.scale or scale)
+        elif (listed := _items(value)) is not None:
+            items = [Epoch(item, scale) for item in listed]
+            if len({item.shape for item in items}) > 1:
+                raise InputError(f"The dates in {shown(value)} do not make an array: their shapes differ.")
             whole = self._of_tai([item._day for item in items], [item._second for item in items])
         else:
             day, second, named = _read(value)
@@ -91,7 +103,7 @@ class Epoch:
             epoch._day, epoch._second = np.array(day + int(carried)), np.array(rest)  # type: ignore[operator]
             return epoch
         scale = choose("time scale", scale, SCALES)
-        days, seconds = np.asarray(day, np.int64), np.asarray(second, float)
+        days, seconds = np.asarray(DAYS(day, "day"), np.int64), np.asarray(SECONDS(second, "second"), float)
         if scale == "UTC":
             check_coverage(days)
             return cls._of_tai(days, seconds + tai_minus_utc(days, seconds / DAY))
@@ -112,7 +124,7 @@ class Epoch:
         Returns:
             The epoch, in the broadcast shape of `mjd` and `fraction`.
         """
-        first, second = np.asarray(mjd, float), np.asarray(fraction, float)
+        first, second = np.asarray(DAYS(mjd, "mjd"), float), np.asarray(DAYS(fraction, "fraction"), float)
         if not np.all(np.isfinite(first + second)):
             raise InputError("A Julian date is not a finite number.")
         whole = np.floor(first) + np.floor(second)
@@ -130,7 +142,7 @@ class Epoch:
         Returns:
             The epoch, in the broadcast shape of `jd` and `fraction`.
         """
-        return cls.from_mjd(np.asarray(jd, float) - MJD_ZERO, fraction, scale)
+        return cls.from_mjd(np.asarray(DAYS(jd, "jd"), float) - MJD_ZERO, fraction, scale)
 
     @classmethod
     def from_day_of_year(cls, year: int, day: float, scale: str = "UTC") -> "Epoch":
@@ -144,7 +156,8 @@ class Epoch:
         Returns:
             The epoch.
         """
-        return cls.from_mjd(day_number(dt.date(year, 1, 1)) - 1, day, scale)
+        new_year = dt.date(as_count(year, "year", dt.MINYEAR, dt.MAXYEAR), 1, 1)
+        return cls.from_mjd(day_number(new_year) - 1, DAYS(day, "day"), scale)
 
     def day_and_second(self, scale: str = "UTC") -> tuple[_Days, _Seconds]:
         """Split the epoch into a day and a time of day.
@@ -227,9 +240,7 @@ class Epoch:
             A string, or nested lists of strings in the epoch's shape.
         """
         scale = choose("time scale", scale, SCALES)
-        places = 6 if digits is None else digits
-        if not 0 <= places <= 9:
-            raise InputError(f"digits must be from 0 to 9, not {digits}.")
+        places = 6 if digits is None else as_count(digits, "digits", 0, 9)
         day, second = self.day_and_second(scale)
         length = DAY + (tai_minus_utc(day + 1) - tai_minus_utc(day, 1.0) if scale == "UTC" else 0.0)
         ticks = np.round(second * 10**places).astype(np.int64)
@@ -281,31 +292,46 @@ class Epoch:
     __radd__ = __add__
 
     @overload
-    def __sub__(self, other: "Epoch") -> _Seconds: ...
+    def __sub__(self, other: "Epoch | dt.date | np.datetime64") -> _Seconds: ...
     @overload
     def __sub__(self, other: DurationLike | np.ndarray) -> "Epoch": ...
-    def __sub__(self, other: "Epoch | DurationLike | np.ndarray") -> "Epoch | _Seconds":
+    def __sub__(self, other: "DateLike | DurationLike | np.ndarray") -> "Epoch | _Seconds":
         if isinstance(other, Epoch):
             return (self._day - other._day) * DAY + (self._second - other._second)
-        return self + -_seconds(other)
+        return self - Epoch(other) if holds_dates(other) else self + -_seconds(other)  # type: ignore[arg-type]
+
+    def __rsub__(self, other: dt.date | np.datetime64 | np.ndarray) -> _Seconds:
+        return Epoch(other) - self if holds_dates(other) else NotImplemented
+
+    def _after(self, other: EpochLike) -> _Seconds:
+        """The difference that comparisons go by. Text and datetimes stop at microseconds, so theirs does too."""
+        if isinstance(other, Epoch):
+            return self - other
+        gap = self - Epoch(other)
+        return np.where(np.abs(gap) <= HALF_A_MICROSECOND, 0.0, gap)[()]
 
     def __eq__(self, other: object) -> Any:
-        return self - other == 0 if isinstance(other, Epoch) else NotImplemented
+        if not (isinstance(other, str) or holds_dates(other)):
+            return NotImplemented
+        try:
+            return self._after(other) == 0  # type: ignore[arg-type]
+        except InputError:
+            return NotImplemented
 
     def __ne__(self, other: object) -> Any:
-        return self - other != 0 if isinstance(other, Epoch) else NotImplemented
+        return equal if (equal := self.__eq__(other)) is NotImplemented else ~equal
 
-    def __lt__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
-        return self - Epoch(other) < 0
+    def __lt__(self, other: EpochLike) -> Bool[np.ndarray, "..."]:
+        return self._after(other) < 0
 
-    def __le__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
-        return self - Epoch(other) <= 0
+    def __le__(self, other: EpochLike) -> Bool[np.ndarray, "..."]:
+        return self._after(other) <= 0
 
-    def __gt__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
-        return self - Epoch(other) > 0
+    def __gt__(self, other: EpochLike) -> Bool[np.ndarray, "..."]:
+        return self._after(other) > 0
 
-    def __ge__(self, other: "Epoch") -> Bool[np.ndarray, "..."]:
-        return self - Epoch(other) >= 0
+    def __ge__(self, other: EpochLike) -> Bool[np.ndarray, "..."]:
+        return self._after(other) >= 0
 
     def __hash__(self) -> int:
         return hash((self._day.tobytes(), self._second.tobytes()))
@@ -325,11 +351,28 @@ def _carry(day: _Days, second: _Seconds) -> tuple[_Days, _Seconds]:
     return days, rest
 
 
-def _seconds(value: ArrayLike | dt.timedelta) -> _Seconds:
-    if isinstance(value, str | dt.timedelta):
-        return np.asarray(duration(value))
-    array = np.asarray(value)
-    return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array.astype(float)
+def is_date(value: object) -> bool:
+    """Whether a value is a date or a typed array of dates, as against durations."""
+    return isinstance(value, Epoch) or is_foreign_date(value)
+
+
+def _items(value: object) -> list[Any] | None:
+    """Those of a container whose items each have a type of their own."""
+    value = unwrapped(value)
+    if isinstance(value, np.ndarray) and value.ndim and (value.dtype.kind in "OUT" or not value.size):
+        return list(value)
+    return list(value) if isinstance(value, list | tuple) else None
+
+
+def holds_dates(value: object) -> bool:
+    """As `is_date`, but also for a list or an untyped array with a date in it."""
+    return not is_plain(value) and (is_date(value) or any(map(holds_dates, _items(value) or ())))
+
+
+def _seconds(value: object) -> _Seconds:
+    if not is_plain(value) and (items := _items(value)) is not None:
+        return np.array([_seconds(item) for item in items], float)
+    return np.asarray(duration(value) if isinstance(value, str) else SECONDS(value, "What is added to a date"), float)
 
 
 def _tdb_minus_tt(mjd: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 1"]:
@@ -337,16 +380,14 @@ def _tdb_minus_tt(mjd: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 1"]:
 
 
 def _read(value: object) -> ClockReading:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and not value.ndim:
         value = value[()]
-    if isinstance(value, np.datetime64):
-        value = str(value)
     if isinstance(value, dt.date):
         value = value.isoformat()
     if isinstance(value, str):
         return parse_time(value)
     raise InputError(
-        f"{value!r} is not a time. Give text like '2023-03-15T06:30:00', a datetime, or Epoch.from_mjd(...)."
+        f"{shown(value)} is not a time. Give text like '2023-03-15T06:30:00', a datetime, or Epoch.from_mjd(...)."
     )
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.errors import choose
-from jaxorb.time.epoch import Epoch, EpochLike
+from jaxorb.time.arguments import as_epoch
+from jaxorb.time.epoch import EpochLike
 
 # "IAU2006" is the IAU 2006/2000A theory. "IAU1976" is IAU 1976 precession, 1980 nutation and 1982 GMST.
 EARTH_MODELS = ("IAU2006", "IAU1976")
@@ -21,7 +22,7 @@ def gmst(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
     Returns:
         Radians from 0 to 2π, in the epoch's shape.
     """
-    epoch = Epoch(epoch)
+    epoch = as_epoch(epoch, "epoch")
     if choose("Earth model", model, EARTH_MODELS) == "IAU1976":
         return erfa.gmst82(*epoch.jd_parts("UT1"))
     return erfa.gmst06(*epoch.jd_parts("UT1"), *epoch.jd_parts("TT"))
@@ -37,7 +38,7 @@ def gast(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
     Returns:
         Radians from 0 to 2π, in the epoch's shape.
     """
-    epoch = Epoch(epoch)
+    epoch = as_epoch(epoch, "epoch")
     if choose("Earth model", model, EARTH_MODELS) == "IAU1976":
         return erfa.anp(gmst(epoch, model) + erfa.eqeq94(*epoch.jd_parts("TT")))
     return erfa.gst06a(*epoch.jd_parts("UT1"), *epoch.jd_parts("TT"))

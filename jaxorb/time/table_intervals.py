@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb.errors import InputError
-from jaxorb.time.calendar import duration
+from jaxorb.time.arguments import as_duration, as_seconds
 from jaxorb.time.epoch import Epoch
 from jaxorb.time.types import SpanLike
 
@@ -28,9 +29,9 @@ def size_class(count: int, smallest: int, growth: int) -> int:
     return size
 
 
-def read_span(span: SpanLike) -> tuple[float, float]:
+def read_span(span: SpanLike, epoch: Epoch) -> tuple[float, float]:
     """The first and last second of a span given as two ends or one. The epoch is always inside it."""
-    ends = [duration(end) for end in (span if np.ndim(span) else [span])]  # type: ignore[arg-type, union-attr]
+    ends = [as_duration(end, "span") for end in np.ravel(as_float(as_seconds(span, "span", epoch), name="span"))]
     if len(ends) not in (1, 2):
         raise InputError(f"span is (start, end) in seconds from the epoch, not {len(ends)} values.")
     first, last = min(*ends, 0.0), max(*ends, 0.0)

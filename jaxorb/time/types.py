@@ -6,9 +6,9 @@ from typing import TypeAlias
 from jaxtyping import ArrayLike, Float
 
 from jaxorb.time.calendar import DurationLike
-from jaxorb.time.epoch import DateLike, Epoch
+from jaxorb.time.epoch import DateLike
 
-SpanLike: TypeAlias = DurationLike | Sequence[DurationLike] | Float[ArrayLike, "2"]
-"""The end of a span that begins at the epoch, or both ends, counted from the epoch."""
-Times: TypeAlias = Float[ArrayLike, "times"] | Sequence[DurationLike | DateLike] | Epoch
+SpanLike: TypeAlias = DurationLike | DateLike | Sequence[DurationLike | DateLike] | Float[ArrayLike, "2"]
+"""The end of a span that begins at the epoch, or both ends: dates, or durations counted from the epoch."""
+Times: TypeAlias = Float[ArrayLike, "*times"] | DurationLike | DateLike | Sequence[DurationLike | DateLike]
 """Output times: seconds from the epoch, durations or dates."""

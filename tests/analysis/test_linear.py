@@ -128,7 +128,7 @@ def test_bad_requests_are_refused(two_body):
         (lambda: orbit.linear([60], process_noise=(1, 2)), "Process noise"),
         (lambda: orbit.linear([1e12], process_noise=1), "outside the span"),
         (lambda: orbit.linear([]), "list of seconds"),
-        (lambda: orbit.monte_carlo([60], 1), "at least two"),
+        (lambda: orbit.monte_carlo([60], 1), "from 2 to"),
         (lambda: UncertainOrbit(two_body, ISS, EXACT, consider={"mass": 900}).monte_carlo([60]), "mass"),
     ]:
         with pytest.raises(jo.InputError, match=message):

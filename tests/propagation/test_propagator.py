@@ -143,7 +143,7 @@ def test_a_users_force_may_return_an_array():
         (lambda p: p(ISS, [np.nan]), "outside the span"),
         (lambda p: p(ISS[:3], [0]), r"shape \(6,\)"),
         (lambda p: p(np.stack([ISS, ISS]), [0]), "Use `batch`"),
-        (lambda p: p(ISS, [EPOCH]), "not a number"),
+        (lambda p: p(ISS, ["soon"]), "t: .soon. is not a duration"),
         (lambda p: p.batch([ISS] * 3, [0], jo.Spacecraft(cd=[1, 2])), "cd has the shape"),
         (lambda p: p.partials(ISS, [0], wrt=("cdd",)), "Did you mean cd"),
         (lambda p: p.partials(ISS, [0], wrt=("gravity.c[5,0]",)), "out of range"),

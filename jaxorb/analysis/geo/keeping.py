@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxorb._support.units import ANGLE, SECONDS, as_state, converts
 from jaxorb.analysis.geo.linear import (
     STEP,
     LinearModel,
@@ -19,12 +20,13 @@ from jaxorb.analysis.geo.linear import (
 )
 from jaxorb.analysis.geo.planning import EAST_WEST_SLOTS, NORTH_SOUTH_SLOTS, Burns, Horizon
 from jaxorb.analysis.geo.result import EAST_WEST, NORTH_SOUTH, BoxError, Burn, StationKeeping
-from jaxorb.analysis.geo.station import longitude_text, read_longitude
+from jaxorb.analysis.geo.station import as_longitude, longitude_text, read_longitude
 from jaxorb.constants import DAY, STANDARD_GRAVITY
 from jaxorb.errors import InputError
 from jaxorb.forces import Force, Impulse, Spacecraft
 from jaxorb.propagation import Propagator
 from jaxorb.time import DurationLike, Epoch, EpochLike, duration
+from jaxorb.time.arguments import as_date, as_duration
 
 _USUAL_BOX = math.radians(0.05)
 # Degrees of longitude and of latitude, within which the linear model can be trusted.
@@ -38,6 +40,9 @@ _SAMPLES_A_STEP = 3
 _DEVIATION_TOLERANCE, _MOST_TRIALS = 0.005, 3
 
 
+@converts(
+    longitude=as_longitude, start=as_date, span=as_duration, box=ANGLE, cycle=as_duration, isp=SECONDS, state=as_state
+)
 def keep_station(
     longitude: float | str,
     start: EpochLike,

@@ -10,19 +10,22 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from jaxorb._backend.packed import Packed
+from jaxorb._support.units import ANGLE, BARE, LENGTH, NUMBER, as_state, converts, rows_of
 from jaxorb.analysis.geo import equations
 from jaxorb.analysis.geo.station import Axes, Station, read_longitude
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force, Gravity, Impulse, SolarPressure, Spacecraft, ThirdBody
-from jaxorb.forces.base import force_names
+from jaxorb.forces.base import force_names, with_seconds_from
 from jaxorb.propagation import Propagator
 from jaxorb.propagation.arguments import inside_span
-from jaxorb.time import DurationLike, EpochLike, duration
+from jaxorb.time import DurationLike, EpochLike
+from jaxorb.time.arguments import as_duration, as_seconds
 
 # Seconds. The fastest terms of note have three cycles a day.
 STEP = 1800.0
 
 _Result = TypeVar("_Result")
+_as_offset = rows_of(BARE, LENGTH, NUMBER, NUMBER, NUMBER, NUMBER, ANGLE)
 
 
 class Matrices(NamedTuple):
@@ -100,6 +103,7 @@ class LinearModel:
         rates, slopes, thrust = map(np.asarray, (found.rates, found.slopes, found.thrust))
         return Matrices(slopes[..., chosen, :, :].sum(-3), rates[..., chosen, :].sum(-2), thrust)
 
+    @converts(offset=_as_offset)
     def rates(self, offset: ArrayLike, t: ArrayLike, term: str | None = None) -> Float[np.ndarray, "... 6"]:
         """Evaluate Gauss's equations, with nothing linearised.
 
@@ -114,6 +118,7 @@ class LinearModel:
         found, chosen = self._linearise(offset, t, term)
         return np.asarray(found.rates)[..., chosen, :].sum(-2)
 
+    @converts(offset=_as_offset)
     def propagate(self, offset: ArrayLike, t: ArrayLike, burns: Sequence[Impulse] = ()) -> Float[np.ndarray, "... 6"]:
         """Integrate the linear model.
 
@@ -129,7 +134,7 @@ class LinearModel:
             raise InputError("The linear model's burns are impulses in RTN, such as jo.Impulse('2h', (0, 0.1, 0)).")
         if np.shape(offset) != (6,):
             raise InputError(f"The offset at the epoch has six numbers, not the shape {np.shape(offset)}.")
-        t = np.asarray(t, float)
+        t, burns = self._seconds(t), [with_seconds_from(self.propagator.epoch, burn) for burn in burns]  # type: ignore[misc]
         wanted = np.append(t, [0.0, *(burn.time for burn in burns)])
         inside_span(wanted, self.propagator.span)
         found = response(self, np.union1d(np.arange(0.0, wanted.max(), STEP), wanted.clip(0)))
@@ -139,6 +144,7 @@ class LinearModel:
             start[at + 1 :] += np.linalg.solve(found.transition[at], found.thrust[at] @ burn.delta_v)
         return np.einsum("tij,tj->ti", found.transition, start)[np.searchsorted(found.t, t), :6]
 
+    @converts(offset=_as_offset)
     def to_state(self, offset: ArrayLike, t: ArrayLike = 0.0) -> Float[np.ndarray, "... 6"]:
         """Convert Δx to states.
 
@@ -151,6 +157,7 @@ class LinearModel:
         """
         return self._map(lambda rows, t, axes: np.asarray(equations.to_states(self._station, rows, axes)), offset, t)
 
+    @converts(state=as_state)
     def from_state(self, state: ArrayLike, t: ArrayLike = 0.0) -> Float[np.ndarray, "... 6"]:
         """Convert states to Δx.
 
@@ -163,6 +170,7 @@ class LinearModel:
         """
         return self._map(lambda rows, t, axes: equations.from_states(self._station, rows, axes)[0], state, t)
 
+    @converts(state=as_state)
     def place(self, state: ArrayLike, t: ArrayLike = 0.0) -> Float[np.ndarray, "... 2"]:
         """Find where states are in the station-keeping box.
 
@@ -174,6 +182,9 @@ class LinearModel:
             The ITRF longitude east of the station and the geocentric latitude, in radians, shaped (..., 2).
         """
         return self._map(lambda rows, t, axes: equations.from_states(self._station, rows, axes)[1], state, t)
+
+    def _seconds(self, t: ArrayLike) -> Float[np.ndarray, "..."]:
+        return np.asarray(as_seconds(t, "t", self.propagator.epoch), float)
 
     def _linearise(self, offset: ArrayLike, t: ArrayLike, term: str | None) -> tuple[equations.Linearised, slice]:
         """Every term, and which of them `term` means."""
@@ -199,7 +210,7 @@ class LinearModel:
         self, function: Callable[[np.ndarray, np.ndarray, Axes], _Result], values: ArrayLike, t: ArrayLike
     ) -> _Result:
         """Call a function of rows of six, their times and the axes then, and give its results the callers' shape."""
-        array, t = np.asarray(values, float), np.asarray(t, float)
+        array, t = np.asarray(values, float), self._seconds(t)
         try:
             shape = np.broadcast_shapes(array.shape[:-1], t.shape)
         except ValueError:
@@ -234,7 +245,7 @@ def default_forces() -> list[Force]:
 
 
 def positive_span(span: DurationLike) -> float:
-    if not (seconds := duration(span)) > 0:
+    if not (seconds := as_duration(span, "span")) > 0:
         raise InputError(f"The span must be above zero, not {span}.")
     return seconds
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from numbers import Real
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._support.types import HostOrDevice
+from jaxorb._support.units import ANGLE
 from jaxorb.elements import from_nonsingular, to_nonsingular
 from jaxorb.errors import InputError
 from jaxorb.frames.rotations import rotation, rotation_rate
@@ -33,9 +33,14 @@ def read_longitude(longitude: float | str) -> float:
             raise InputError(f"{longitude!r} is not a longitude. Give degrees up to 360, like 19.2E, 105W or -11.5.")
         west = match[1] == "-" or (match[3] or "").startswith("w")
         longitude = math.radians(-float(match[2]) if west else float(match[2]))
-    elif not (isinstance(longitude, Real) and abs(longitude) <= 2 * math.pi):
+    elif np.ndim(longitude := ANGLE(longitude, "longitude")) or not abs(longitude) <= 2 * math.pi:
         raise InputError(f"A longitude is radians up to 2π, or degrees as text like '19.2E', not {longitude!r}.")
     return math.pi - (math.pi - float(longitude)) % (2 * math.pi)
+
+
+def as_longitude(value: float | str, name: str) -> float | str:
+    """Text is in degrees, and is left to `read_longitude`."""
+    return value if isinstance(value, str) else ANGLE(value, name)
 
 
 def longitude_text(longitude: float) -> str:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._support.units import ANGLE, converts
 from jaxorb._support.vector import Vector
 from jaxorb.analysis.geo.station import STATION_AXIS
 from jaxorb.environment import harmonics
@@ -27,6 +28,7 @@ class Equilibrium(NamedTuple):
     stable: bool
 
 
+@converts(longitude=ANGLE)
 def longitude_acceleration(longitude: Float[ArrayLike, "..."], gravity: Gravity | None = None) -> Float[Array, "..."]:
     """The second derivative of a geostationary satellite's mean longitude, due to the Earth's gravity.
 

@@ -7,10 +7,12 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb._support.types import Scalar
+from jaxorb._support.units import NUMBER
 from jaxorb.analysis.sensitivities.scaled_forces import ScaledGravity
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Force
 from jaxorb.forces.base import BuiltIn, force_names
+from jaxorb.forces.parameter_kinds import kind_of
 from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.propagation import ParameterSet
 
@@ -82,8 +84,16 @@ def steps_for(parameters: ParameterSet, vary: Mapping[str, Step]) -> dict[str, S
         if step is not None and (np.any(value) or not isinstance(step, str)):
             steps[name] = step
     for name, step in vary.items():
-        steps[_canonical(name, parameters)] = step
+        name = _canonical(name, parameters)
+        steps[name] = step if isinstance(step, str) else _step(step, name)
     return steps
+
+
+def _step(step: object, name: str) -> Step:
+    """astropy's 10 % is the number 0.1, but here a percentage is always of the parameter's value."""
+    if str(getattr(step, "unit", "")) == "%":
+        return f"{100 * NUMBER(step, name)}%"
+    return kind_of(name)(step, name)
 
 
 def _canonical(name: str, parameters: ParameterSet) -> str:

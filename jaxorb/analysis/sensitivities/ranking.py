@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
+from jaxorb._support.numbers import as_float
 from jaxorb.analysis.sensitivities.effects import Effect, Sensitivity, farthest
 from jaxorb.analysis.sensitivities.perturbations import Change, omissions, steps_for, variations
 from jaxorb.analysis.sensitivities.scaled_forces import scaled
@@ -14,7 +15,8 @@ from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator
 from jaxorb.propagation.arguments import checked_states
-from jaxorb.time import Times
+from jaxorb.time import Epoch, Times
+from jaxorb.time.arguments import as_seconds
 
 # Two runs take different steps, so they differ by about the error of either. This is the margin on that.
 _NOISE_MARGIN = 3.0
@@ -38,7 +40,7 @@ def sensitivity(
     Args:
         propagator: The forces, the epoch and the span.
         state: The GCRF position and velocity at the epoch, in m and m/s.
-        t: Seconds, in order away from the epoch. They should sample each revolution several times.
+        t: Seconds, durations or dates, in order away from the epoch, and several in each revolution.
         craft: Mass, area, C_D and C_R. The default is 1,000 kg and 10 m².
         vary: Steps that add to or replace the usual ones, each a number in SI units or a percentage, such as {"cd":
             0.5, "moon.gm": "1%"}. Names are those of `ParameterSet`, and "position.r" to "velocity.n" for the state.
@@ -51,7 +53,7 @@ def sensitivity(
         InputError: If a name is unknown, a step is zero, or the times are out of order.
         PropagationError: If the nominal orbit does not reach the last time.
     """
-    start, times = np.asarray(checked_states(state, (1,))), _checked_times(t)
+    start, times = np.asarray(checked_states(state, (1,), "state")), _checked_times(t, propagator.epoch)
     craft, vary = craft or Spacecraft(), vary or {}
     wrapped = tuple(map(scaled, propagator.forces))
     parameters, wrapped_parameters = ParameterSet.of(propagator.forces, craft), ParameterSet.of(wrapped, craft)
@@ -88,8 +90,8 @@ def sensitivity(
     return Sensitivity(propagator.epoch, times, *by_kind)
 
 
-def _checked_times(t: Times) -> Float[np.ndarray, "times"]:
-    times = np.asarray(t, float)
+def _checked_times(t: Times, epoch: Epoch) -> Float[np.ndarray, "times"]:
+    times = np.asarray(as_float(as_seconds(t, "t", epoch), name="t"))
     if times.ndim != 1 or not times.any() or not (np.diff(times * np.sign(times[-1]), prepend=0) >= 0).all():
         raise InputError("A sensitivity study needs times that lead away from the epoch, in order.")
     return times

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.units import NUMBER, converts
 from jaxorb.errors import InputError
 from jaxorb.frames.rtn import rtn_rotation, rtn_state_rotation
 from jaxorb.propagation import Trajectory
@@ -91,6 +92,7 @@ class SampledSpread(Spread):
         arcs = radius * np.arctan2(along, up), radius * np.arctan2(across, level)
         return np.stack([np.hypot(level, across) - radius, *arcs], axis=-1)
 
+    @converts(probability=NUMBER)
     def coverage(
         self, linear: LinearSpread, probability: float = 0.95, curved: bool = False
     ) -> Float[np.ndarray, "times"]:
@@ -124,6 +126,7 @@ class SampledSpread(Spread):
         """When each sample reached the ground, in seconds from the epoch: infinite if not by the last time."""
         return np.where(self.samples.ok, np.inf, self.samples.reentry_time)
 
+    @converts(shares=NUMBER)
     def reentry_quantiles(
         self, shares: float | Sequence[float] | np.ndarray = (0.025, 0.5, 0.975)
     ) -> Float[np.ndarray, "..."]:

@@ -3,28 +3,32 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 
 import jax
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from jaxorb._support.numbers import as_float
+from jaxorb._support.numbers import as_count, as_float
+from jaxorb._support.units import NOISE_DENSITY, converts
 from jaxorb.analysis.uncertainty import sampling
 from jaxorb.analysis.uncertainty.dispersion import LinearSpread, SampledSpread, sample_covariance
 from jaxorb.analysis.uncertainty.process_noise import Quadrature
 from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.estimation import Fit
 from jaxorb.forces import Spacecraft
+from jaxorb.forces.parameter_kinds import kind_of
 from jaxorb.frames.rtn import rtn_state_rotation
 from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator, Trajectory
 from jaxorb.propagation.arguments import checked_states, inside_span
 from jaxorb.propagation.parameter_set import ParameterIndex
 from jaxorb.time import SpanLike, Times
+from jaxorb.time.arguments import as_seconds
 
 # A correlation matrix copied from a file is off by about this much.
 _ROUNDING = 1e-5
+# A state takes 48 bytes, and a run holds a few copies of them all.
+_MOST_SAMPLES, _MOST_STATES = 1_000_000, 50_000_000
 
 
 class UncertainOrbit:
@@ -60,12 +64,14 @@ class UncertainOrbit:
         frame: str = "GCRF",
     ) -> None:
         self.propagator, self.craft = propagator, craft or Spacecraft()
-        self.state, consider = np.asarray(checked_states(state, (1,))), consider or {}
+        self.state, consider = np.asarray(checked_states(state, (1,), "state")), consider or {}
         self._parameters = ParameterSet.of(propagator.forces, self.craft)
         self._names = _checked_names([*parameters, *consider], self._parameters)
         self._mean = np.append(self.state, self._parameters.to_vector(self._names))
         self._given = given = 6 + len(parameters)
-        self._root = np.diag([0.0] * given + [_checked_sigma(name, sigma) for name, sigma in consider.items()])
+        self._root = np.diag(
+            [0.0] * given + list(map(_checked_sigma, self._names[len(parameters) :], consider.values()))
+        )
         self._root[:given, :given] = _square_root(covariance, given)
         if choose("frame for a covariance", frame, ("GCRF", "RTN")) == "RTN":
             self._root[:6] = rtn_state_rotation(self.state).T @ self._root[:6]
@@ -92,11 +98,12 @@ class UncertainOrbit:
             parameters=list(fit.orbit_parameters),
         )
 
+    @converts(process_noise=NOISE_DENSITY)
     def linear(self, t: Times, *, process_noise: Float[ArrayLike, "..."] | Sequence[float] = 0.0) -> LinearSpread:
         """Propagate the covariance through the variational equations.
 
         Args:
-            t: Output times within the span, in seconds from the epoch.
+            t: Output times within the span: seconds from the epoch, durations or dates.
             process_noise: The power spectral density of a white acceleration in m²/s³: one value, or one for each of R,
                 T and N.
 
@@ -135,32 +142,38 @@ class UncertainOrbit:
         """Draw the state and the parameters, and propagate every sample.
 
         Args:
-            t: Output times within the span, in seconds from the epoch.
-            samples: How many to draw, at least two. Each takes 48 bytes at each time.
+            t: Output times within the span: seconds from the epoch, durations or dates.
+            samples: How many to draw, from 2 to a million, and at most 50 million states over all the times.
             seed: Of the random numbers. None gives new samples each time.
 
         Returns:
             The samples and their covariance. A sample is NaN after it fails or re-enters.
 
         Raises:
+            InputError: If there are too many samples.
             PropagationError: If the nominal orbit fails other than by re-entry.
         """
         times = self._times(t)
-        if not isinstance(samples, Integral) or samples < 2:
-            raise InputError(f"Monte Carlo needs a whole number of samples, and at least two, not {samples!r}.")
+        samples = as_count(samples, "The number of samples", 2, _MOST_SAMPLES)
+        if samples * len(times) > _MOST_STATES:
+            raise InputError(
+                f"{samples:,} samples at {len(times):,} times are more than the limit of {_MOST_STATES:,} states. "
+                "Ask for fewer times, or make several runs with different seeds."
+            )
+        seed = None if seed is None else as_count(seed, "seed", 0, 2**128)
         states, values = sampling.draw(self._mean, self._root, self._names, samples, seed)
         # The nominal orbit rides in the batch, which saves compiling a program for it alone.
         with_nominal = {name: np.append(mean, values[name]) for name, mean in zip(values, self._mean[6:], strict=True)}
         batch = sampling.run(self.propagator, np.vstack([self.state, states]), times, self.craft, with_nominal)
         nominal, runs = _ok_or_reentered(_members(batch, 0)), _members(batch, slice(1, None))
         if (failed := ~np.isin(runs.status, (Status.OK, Status.REENTRY))).any():
-            reason = Status(runs.status[failed][0]).reason
+            reason = Status(int(np.asarray(runs.status)[failed][0])).reason
             message = f"{failed.sum()} of {samples} samples failed, and are NaN from then on. In the first, {reason}"
             warnings.warn(message, JaxorbWarning, stacklevel=2)
         return SampledSpread(nominal, sample_covariance(np.asarray(runs.states)), runs, states, values)
 
     def _times(self, t: Times) -> Float[np.ndarray, "times"]:
-        times = np.atleast_1d(as_float(t))
+        times = np.atleast_1d(as_float(as_seconds(t, "t", self.propagator.epoch), name="t"))
         if times.ndim != 1 or not times.size:
             raise InputError(f"t is a list of seconds from the epoch, not an array of shape {times.shape}.")
         inside_span(times, self.propagator.span)
@@ -193,7 +206,7 @@ def _checked_names(names: Sequence[str], parameters: ParameterSet) -> tuple[str,
 
 
 def _checked_sigma(name: str, sigma: float) -> float:
-    value = as_float(sigma)
+    value = as_float(sigma, kind_of(name), f"The standard deviation of {name}")
     if np.ndim(value) or not 0 <= value < np.inf:
         raise InputError(f"The standard deviation of {name} must be one finite number, not negative: not {sigma!r}.")
     return float(value)
@@ -201,7 +214,7 @@ def _checked_sigma(name: str, sigma: float) -> float:
 
 def _square_root(covariance: Float[ArrayLike, "n n"], size: int) -> Float[np.ndarray, "size size"]:
     """By way of the correlations, so that units do not matter. Unlike Cholesky's, it exists for a singular matrix."""
-    matrix = as_float(covariance)
+    matrix = as_float(covariance, name="covariance")
     if np.shape(matrix) != (size, size):
         raise InputError(
             f"The covariance must be {size}x{size}, for the state and {size - 6} `parameters`, not {np.shape(matrix)}."

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.units import converts
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
 from jaxorb.estimation.manoeuvres.change_points import (
@@ -23,6 +24,7 @@ from jaxorb.estimation.manoeuvres.change_points import (
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import DateLike, Epoch
+from jaxorb.time.arguments import as_date
 
 _Item: TypeAlias = ElementSet | Ephemeris | str | os.PathLike[str]
 OrbitSource: TypeAlias = OrbitData | _Item | Sequence[_Item]
@@ -63,6 +65,7 @@ class Manoeuvre:
         return math.hypot(*self.rtn)
 
 
+@converts(start=as_date, end=as_date)
 def detect_manoeuvres(
     data: OrbitSource, object: str | int | None = None, start: DateLike | None = None, end: DateLike | None = None
 ) -> list[Manoeuvre]:
