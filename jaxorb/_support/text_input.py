@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from jaxorb.errors import FileFormatError, JaxorbWarning
 
@@ -43,6 +43,7 @@ _OTHER_PACKING = {
 
 MOST_BYTES = 2**30
 MOST_LINES = 20_000_000
+DEEPEST = 32
 
 _Row = tuple[int, list[str]]
 
@@ -71,12 +72,23 @@ class Source:
             with (
                 contextlib.nullcontext(sys.stdin.buffer) if path == "-" else Path(path).expanduser().open("rb") as file
             ):
-                content = _read_limited(name, file)
-        except OSError as error:
-            raise FileFormatError(name, None, f"it cannot be opened: {error.strerror}.") from None
+                _require_size(name, 0 if path == "-" else os.fstat(file.fileno()).st_size)
+                content = read_limited(name, file.read)
+        except FileFormatError:
+            raise
+        except (OSError, RuntimeError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or str(error).rstrip(".")
+            raise FileFormatError(name[:300], None, f"it cannot be opened: {cause}.") from None
+        return Source.of(name, content)
+
+    @staticmethod
+    def of(name: str, content: str | bytes) -> "Source":
+        """From a file's whole content, which may be gzipped."""
+        _require_size(name, len(content))
+        content = _encoded(content)
         if content.startswith(b"\x1f\x8b"):
             try:
-                content = _read_limited(name, gzip.GzipFile(fileobj=io.BytesIO(content)))
+                content = read_limited(name, gzip.GzipFile(fileobj=io.BytesIO(content)).read)
             except (OSError, EOFError, zlib.error):
                 raise FileFormatError(name, None, "the gzip data is cut off or damaged.") from None
         for mark, kind in _OTHER_PACKING.items():
@@ -157,13 +169,22 @@ def _table(header: list[str], line: int, found: list[_Row | FileFormatError], ma
     return Table(header, [row for row in found if isinstance(row, tuple)], line, ragged)
 
 
-def _read_limited(name: str, file: IO[bytes] | gzip.GzipFile) -> bytes:
+def read_limited(name: str, read: Callable[[int], str | bytes]) -> bytes:
+    """Stops as soon as the limit is passed, however much more there is."""
     chunks, size = [], 0
-    while chunk := file.read(2**22):
-        chunks.append(chunk)
-        if (size := size + len(chunk)) > MOST_BYTES:
-            raise FileFormatError(name, None, f"it holds more than {MOST_BYTES:,} bytes. Split it.")
+    while chunk := read(2**22):
+        chunks.append(_encoded(chunk))
+        _require_size(name, size := size + len(chunks[-1]))
     return b"".join(chunks)
+
+
+def _require_size(name: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise FileFormatError(name, None, f"it holds more than {MOST_BYTES:,} bytes. Split it.")
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def _decoded(name: str, content: bytes) -> str:

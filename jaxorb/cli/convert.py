@@ -1,5 +1,6 @@
 """jaxorb convert"""
 
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,14 +11,23 @@ import typer
 from jaxtyping import Float
 
 from jaxorb.cli import console, options
+from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError, choose
+from jaxorb.estimation import defaults, summary
+from jaxorb.estimation.mean_elements import fit_element_set
+from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
 from jaxorb.frames.rotations import frame_name
+from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
 from jaxorb.time import Epoch
 
 _MOST_STATES = 5_000_000
 _TURNED_AT_ONCE = 100_000
+_ENOUGH_TO_FIT = 3
+_STATES_FITTED = 289
+_SPARE_NUMBER = 99999
+_DESIGNATOR = re.compile(r"\d{4}-\d{3}[A-Z]{1,3}")
 
 
 def convert(
@@ -42,7 +52,8 @@ def convert(
 ) -> None:
     """Write a file in another format or frame. Prints CSV unless given -o or --format.
 
-    Element sets become states, through SGP4, for an OEM or an OPM and with --for or --frame.
+    Element sets become states, through SGP4, for a format of states and with --for or --frame.
+    One state becomes a TLE or an OMM by a fit of SGP4 to a day of its orbit.
 
     Example: jaxorb convert iss.tle --for 1d --step 60s --frame EME2000 -o iss.oem
     """
@@ -51,6 +62,8 @@ def convert(
     if step and not span:
         raise InputError("--step spaces the states of --for. Give both.")
     t = options.output_times(span, step or "60s") if span else None
+    if format == "sp3" and frame not in (None, "ITRF"):
+        raise InputError(f"An SP3 file is always in ITRF, and cannot be in {frame}.")
     if format in writer.ONLY_ELEMENTS and (span or frame):
         raise InputError("--for and --frame make states, which a TLE or an OMM cannot hold. Write an OEM or a CSV.")
     options.check_outputs([output], files)
@@ -61,20 +74,54 @@ def convert(
         tables = [*_in_frame(_through_sgp4(data.element_sets, t), frame or "GCRF"), *data.ephemerides]
         tables = _last_states(tables) if format.startswith("opm") else tables
         data = OrbitData.of(table.to_frame(frame) if frame and frame != table.frame else table for table in tables)
+    elif format in writer.ONLY_ELEMENTS and data.ephemerides:
+        data = OrbitData.of([*data.element_sets, *_fitted_element_sets(OrbitData.of(data.ephemerides))])
     if output:
         write(output, data, format=format)
         count = f"{len(data):,} {'element set' if data.element_sets else 'state'}{'' if len(data) == 1 else 's'}"
         console.log(f"Wrote {count} to {output}.")
     else:
         sys.stdout.write(writer.to_text(data, format))
-    if not format.startswith("opm") and any(table.manoeuvres or table.craft for table in data.ephemerides):
-        console.warn("Only an OPM holds the spacecraft's values and its manoeuvres, so they are left out.")
 
 
 def _chosen(data: OrbitData, object: str | None, start: str | None, end: str | None) -> OrbitData:
     if object is not None:
         return data.select(object, start, end)
     return data.between(start, end) if start or end else data
+
+
+def _fitted_element_sets(data: OrbitData) -> list[ElementSet]:
+    """From each object's last state, where there are too few for jaxorb fit."""
+    objects = data.by_object()
+    if (most := max(map(len, objects.values()))) >= _ENOUGH_TO_FIT:
+        raise InputError(f"SGP4 elements must be fitted to these {most:,} states: jaxorb fit FILE -o out.tle")
+    tables = [
+        max((table[[row]] for table in one.ephemerides for row in range(len(table))), key=lambda table: table.epochs[0])
+        for one in objects.values()
+    ]
+    return [_fitted_element_set(table, _SPARE_NUMBER - index) for index, table in enumerate(tables)]
+
+
+def _fitted_element_set(table: Ephemeris, spare_number: int) -> ElementSet:
+    """SGP4 that only passes through the state would drift from its orbit by kilometres a day."""
+    state, epoch, craft = table.to_frame("GCRF").states[0], table.epochs[0], table.craft or Spacecraft()
+    if state[3:] @ state[3:] >= 2 * GM_EARTH / np.linalg.norm(state[:3]):
+        raise InputError("SGP4 cannot describe an orbit that is not bound to the Earth.")
+    t = np.linspace(0, DAY, _STATES_FITTED)
+    with console.spinner("Fitting SGP4 to a day of the orbit"):
+        states = np.asarray(Propagator(defaults.forces_for(state), epoch, DAY)(state, t, craft).states)
+        reached = np.isfinite(states).all(axis=1)
+        orbit = Ephemeris(epoch + t[reached], states[reached], "GCRF", table.name)
+        number = int(table.id) if table.id.isdecimal() else spare_number
+        designator = table.id if _DESIGNATOR.fullmatch(table.id) else ""
+        elements, miss = fit_element_set(orbit, number, designator)
+    console.log(
+        f"SGP4 follows the orbit to {summary.distance(miss)} RMS, as object {number}. "
+        f"Its drag is that of {craft.mass:g} kg, {craft.area:g} m² and C_D {craft.cd:.3g}."
+    )
+    if table.manoeuvres or table.covariance is not None:
+        console.warn("an element set holds no manoeuvres and no covariance, so they are left out.")
+    return elements
 
 
 def _through_sgp4(element_sets: Sequence[ElementSet], t: Float[np.ndarray, "times"] | None) -> list[Ephemeris]:

@@ -1,6 +1,5 @@
 """From what a caller gives `fit` to measurements, a window and a first guess."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -18,11 +17,11 @@ from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft
-from jaxorb.formats.reader import as_orbit_data
+from jaxorb.formats.reader import as_orbit_data, is_numbers
 from jaxorb.integrate import Status
 from jaxorb.measurements import ElementSetsAtEpoch, Measurement, Positions
 from jaxorb.propagation import Propagator
-from jaxorb.records import ElementSet, Ephemeris, OrbitData
+from jaxorb.records import ElementSet, OrbitData
 from jaxorb.records.planned_burns import coasting
 from jaxorb.time import DateLike, Epoch
 
@@ -186,8 +185,7 @@ def _guess(given: GuessLike | None, observations: Sequence[Observations], object
         return _from_the_data(observations)
     if isinstance(given, Fit):
         return Guess(given.state, float(given.epoch - epoch), given.object, given.name, given.craft)
-    first = given[0] if isinstance(given, list | tuple) and given else given
-    if not isinstance(first, OrbitData | ElementSet | Ephemeris | str | os.PathLike):
+    if is_numbers(given):
         state = np.asarray(as_float(given))
         if np.shape(state) != (6,) or not np.isfinite(state).all() or np.linalg.norm(state[:3]) < EARTH_RADIUS:
             raise InputError("A state given as the guess is six finite numbers in m and m/s, outside the Earth.")

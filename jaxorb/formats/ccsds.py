@@ -22,6 +22,7 @@ COVARIANCE = {
     f"C{list(STATE)[row]}_{list(STATE)[column]}": "km**2" + ("", "/s", "/s**2")[row // 3 + column // 3]
     for row, column in zip(*LOWER, strict=True)
 }
+KINDS = ("OEM", "OPM", "OMM", "OCM")
 UNKNOWN = "UNKNOWN"
 VERSION_KEY = re.compile(r"CCSDS_([A-Z]{3})_VERS")
 
@@ -51,14 +52,21 @@ class Block:
     def add(self, field: Field) -> None:
         if not field.key:
             raise self.source.error(field.line, f"this line is not KEYWORD = value: {field.value[:40]!r}.")
-        if field.value and self.fields.setdefault(field.key, field) is not field:
+        if field.value and self.fields.setdefault(field.key, field) is not field and not self._may_repeat(field):
             raise self.source.error(field.line, f"{field.key} is given twice.")
+
+    def _may_repeat(self, field: Field) -> bool:
+        """A widely copied example of an OCM gives this keyword twice."""
+        return field.key == "ORB_AVERAGING" and field.value == self.fields[field.key].value
 
     def __contains__(self, key: str) -> bool:
         return key in self.fields
 
+    def line_of(self, key: str) -> int | None:
+        return self.fields[key].line if key in self else self.line
+
     def error(self, key: str, cause: object) -> FileFormatError:
-        return self.source.error(self.fields[key].line if key in self else self.line, str(cause))
+        return self.source.error(self.line_of(key), str(cause))
 
     def text(self, key: str, default: str | None = None) -> str:
         if key in self.fields:
@@ -78,7 +86,7 @@ class Block:
         text = self.text(key)
         if text[-1] == "]":
             text, _, given = text[:-1].partition("[")
-            if _bare(given) not in (_bare(unit), "", "n/a"):
+            if bare_unit(given) not in (bare_unit(unit), "", "n/a"):
                 raise self.error(key, f"{key} is in {given[:20]!r}, where the standard has {unit or 'no unit'}.")
         try:
             return fields.number(text, key)
@@ -109,7 +117,7 @@ class Block:
             return fields.frame(text)
 
 
-def _bare(unit: str) -> str:
+def bare_unit(unit: str) -> str:
     return re.sub(r"[ *^]", "", unit).lower()
 
 
@@ -121,8 +129,8 @@ def messages(source: Source, content: Iterable[Field]) -> Iterator[tuple[str, li
             if kind:
                 yield kind, found
             kind, found = version[1], []
-            if kind not in ("OEM", "OPM", "OMM"):
-                raise source.error(field.line, f"this is a CCSDS {kind}. jaxorb reads the OEM, the OPM and the OMM.")
+            if kind not in KINDS:
+                raise source.error(field.line, f"this is a CCSDS {kind}. jaxorb reads the OEM, OPM, OMM and OCM.")
         found.append(field)
     if kind:
         yield kind, found

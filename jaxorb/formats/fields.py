@@ -176,6 +176,20 @@ def julian_epochs(source: Source, lines: Sequence[int | None], texts: Sequence[s
     return _from_day((days + more).astype(int), part * DAY, scale)
 
 
+def after(
+    source: Source, lines: Sequence[int | None], origin: Epoch, seconds: Float[np.ndarray, "n"], scale: str
+) -> Epoch:
+    """Times counted from an origin in the seconds of a scale. Those of UTC are SI seconds, leap seconds included."""
+    for row in (int(seconds.argmin()), int(seconds.argmax())):
+        with at_line(source, lines[row]):
+            require_day(float(origin.mjd("TAI")) + seconds[row] / DAY)
+    if scale not in ("TDB", "UT1", "TCG", "TCB"):
+        return origin + seconds
+    through = _THROUGH.get(scale, scale)
+    day, second = origin.day_and_second(through)
+    return Epoch.from_day(day, second + seconds * (1 - {"TCG": erfa.ELG, "TCB": erfa.ELB}.get(scale, 0.0)), through)
+
+
 def check_states(source: Source, lines: Sequence[int | None], states: Float[np.ndarray, "n 6"], frame: str) -> None:
     """Refuse what no Earth orbit can be, which nearly always means a wrong unit."""
     bounded = np.clip(states, -1e30, 1e30)

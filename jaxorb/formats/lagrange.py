@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
+from jaxorb._support.text_input import Source
 from jaxorb.constants import EARTH_SPIN, GM_EARTH
 
 FEWEST_POINTS = 7
@@ -38,6 +39,17 @@ def velocities(
         if len(rows) >= FEWEST_POINTS:
             result[rows] = _slopes(t[rows], inertial[rows])
     return _turned(result, -spin * t) - np.cross([0.0, 0.0, spin], positions)
+
+
+def report_missing(source: Source, states: Float[np.ndarray, "n 6"], line: int | None = None) -> Bool[np.ndarray, "n"]:
+    """Which states got a velocity. Some without one are a warning, and all are an error."""
+    known = np.isfinite(states[:, 3])
+    need = f"a velocity takes {FEWEST_POINTS} closely spaced positions in a row"
+    if not known.any():
+        raise source.error(line, f"it has no velocities, and too few epochs to derive them: {need}.")
+    if not known.all():
+        source.warn(line, f"left out {np.sum(~known)} isolated positions: {need}.")
+    return known
 
 
 def _turned(vectors: Float[np.ndarray, "n 3"], angles: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 3"]:

@@ -1,15 +1,13 @@
-"""The XML notation of CCSDS messages, as the same run of keywords that KVN gives."""
+"""The XML of CCSDS messages and of ESA's orbit files, as the same run of keywords that KVN gives."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from xml.parsers import expat
 
-from jaxorb._support.text_input import Source
-from jaxorb.formats.ccsds import VERSION_KEY, Field, Node
+from jaxorb._support.text_input import DEEPEST, Source
+from jaxorb.formats.ccsds import KINDS, VERSION_KEY, Field, Node
 
-_DEEPEST = 32
-_MESSAGES = ("OEM", "OPM", "OMM")
-_GROUPS = ("METADATA", "STATEVECTOR", "COVARIANCEMATRIX")
+_GROUPS = ("METADATA", "STATEVECTOR", "COVARIANCEMATRIX", "TRAJ", "PHYS", "COV", "MAN", "PERT", "OD", "USER", "OSV")
 _PAGE = "this is a web page, not an orbit file. It may be a saved error or login page."
 
 
@@ -28,15 +26,15 @@ def content(source: Source) -> list[Field]:
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         key = tag.rpartition(":")[2].upper()
-        if key == "HTML" or len(opened) == _DEEPEST:
-            raise source.error(line(), _PAGE if key == "HTML" else f"elements are nested more than {_DEEPEST} deep.")
-        if key in _MESSAGES:
+        if key == "HTML" or len(opened) == DEEPEST:
+            raise source.error(line(), _PAGE if key == "HTML" else f"elements are nested more than {DEEPEST} deep.")
+        if key in KINDS:
             found.append(Field(line(), f"CCSDS_{key}_VERS", ""))
         elif key in _GROUPS:
             found.append(Field(line(), key, ""))
         elif key != "NDM" and VERSION_KEY.fullmatch(attributes.get("id", "")):
             found.append(Field(line(), attributes["id"], ""))
-        opened.append((line(), key, attributes.get("units")))
+        opened.append((line(), key, attributes.get("units", attributes.get("unit"))))
         chunks.clear()
 
     def end(_: str) -> None:
@@ -48,7 +46,7 @@ def content(source: Source) -> list[Field]:
 
     def refuse(name: str, *_: object) -> None:
         # Entities can be declared only in a DTD, so with no DTD there are none to expand.
-        cause = "the XML has a DOCTYPE, which a CCSDS message never needs. Remove it."
+        cause = "the XML has a DOCTYPE, which an orbit file never needs. Remove it."
         raise source.error(line(), _PAGE if name.lower() == "html" else cause)
 
     if text[:14].lower() == "<!doctype html":

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 from jaxorb._support.text_input import Source, Table
@@ -24,6 +24,7 @@ _ELEMENTS = {
 _THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE")
 _NOT_KEPT = {key: key for key in ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")}
 _NOT_KEPT["CX_X"] = "covariance"
+_MISSING = ("nan", "<NA>", "NaT")
 _WHOLE = re.compile(r"\+?(\d{1,9})(\.0*)?", re.ASCII)
 
 
@@ -108,8 +109,10 @@ def from_table(source: Source, table: Table) -> Iterator[ElementSet | FileFormat
 def from_objects(source: Source, objects: Iterable[object]) -> Iterator[ElementSet | FileFormatError]:
     """From JSON objects or Parquet rows, which have no lines, so an error counts the records."""
     for count, item in enumerate(objects, start=1):
-        pairs = item.items() if isinstance(item, dict) else ()
-        content = [Field(None, _keyword(key), str(value).strip()) for key, value in pairs if value is not None]
+        pairs = item.items() if isinstance(item, Mapping) else ()
+        # A table in pandas has NaN for a missing value.
+        given = ((key, value) for key, value in pairs if value is not None and str(value) not in _MISSING)
+        content = [Field(None, _keyword(str(key)), str(value).strip()) for key, value in given]
         result = record(source, content) if content else source.error(None, "it is not an OMM.")
         yield result if isinstance(result, ElementSet) else source.error(None, f"in record {count}, {result.cause}")
 

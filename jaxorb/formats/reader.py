@@ -1,86 +1,182 @@
 """Reading any supported file, told apart by its content."""
 
+import contextlib
+import itertools
 import json
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias
 
-from jaxorb._support.text_input import Source
+import numpy as np
+
+from jaxorb._support import text_input
+from jaxorb._support.text_input import DEEPEST, Source
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats import (
     ccsds,
     horizons,
+    in_memory,
     kvn,
     ndm_xml,
+    ocm,
     oem,
     omm,
     opm,
     parquet,
+    sentinel,
     sp3,
+    starlink,
     state_csv,
     state_header,
     state_json,
+    stk,
     tle,
 )
+from jaxorb.formats.in_memory import EarthSatellite, OpenFile, Satrec
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-OrbitDataLike: TypeAlias = (
-    Files | OrbitData | ElementSet | Ephemeris | Sequence[ElementSet | Ephemeris | str | os.PathLike[str]]
-)
+_Content: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | OpenFile | Mapping[str, object]
+_Item: TypeAlias = _Content | Satrec | EarthSatellite | ElementSet | Ephemeris | OrbitData
+OrbitDataLike: TypeAlias = _Item | Iterable["OrbitDataLike"]
+"""Whatever `read` takes."""
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
 
 _ERRORS_SHOWN = 3
+_SEVERAL_LINES = re.compile(r"[\r\n][^\S\r\n]*\S")
+_JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
 _TYPE_RISKS = {
     1: "If these are elements of the older SGP theory, SGP4 will misread their drag.",
     2: "Some tools write it loosely. If the mean motion is Brouwer's, a low orbit is hundreds of km off in a day.",
 }
 # Narrow enough that a TLE's name line in brackets is neither.
 _JSON = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[\]{"]|$))')
-_XML = re.compile(r"\s*<([?!]|(\w+:)?(ndm|o[epm]m|html|head|body|h1)\b|\w+\s[^>]{0,200}=)", re.IGNORECASE)
+_XML = re.compile(
+    r"\s*<([?!]|(\w+:)?(ndm|o[cepm]m|earth_\w+_file|html|head|body|h1)\b|\w+\s[^>]{0,200}=)", re.IGNORECASE
+)
 
 
-def read(files: Files, *, checksum: bool = True) -> OrbitData:
-    """Read orbit files, whose format is recognised by their content.
+def read(files: OrbitDataLike, *, checksum: bool = True) -> OrbitData:
+    """Read orbits from files or from memory. A format is recognised by its content.
 
-    TLE, OMM, OEM, OPM, SP3 and Horizons files are read, and tables of states in CSV, JSON or Parquet.
+    TLE, OMM, OEM, OPM, OCM, SP3, STK, Starlink, Sentinel and Horizons files are read, and tables of states in CSV, JSON
+    or Parquet.
 
     Args:
-        files: One path or several, plain or gzipped. "-" is standard input.
+        files: One of these, or a list of them: a path, plain or gzipped, or "-" for standard input; a file's text, its
+            lines or its bytes; an open file; an OMM as a dict; a pandas table with the columns of a CSV file; a
+            `Satrec` of the sgp4 package; a Skyfield `EarthSatellite`; or what `read` gives.
         checksum: Whether a TLE line with a wrong checksum is a bad record.
 
     Returns:
-        The element sets and tables of states, in the files' order.
+        The element sets and tables of states, in the order given.
 
     Raises:
         FileFormatError: If a file cannot be read or has a bad record. In a catalogue of several objects a bad record is
             skipped with a warning instead, except in strict mode.
+        InputError: If `files` is empty, or is none of these.
     """
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
-    if not paths:
+    records = list(_gathered(files, checksum, 0))
+    if not records:
         raise InputError("There are no files to read.")
-    return OrbitData.of(record for path in paths for record in parse(Source.load(path), checksum))
+    return OrbitData.of(records)
 
 
 def as_orbit_data(data: OrbitDataLike) -> OrbitData:
-    """Accept what `read` gives, records made by hand, or the files themselves."""
+    """As `read`, but what is already read stays as it is, even if empty."""
+    return data if isinstance(data, OrbitData) else OrbitData.of(_gathered(data, True, 0))
+
+
+def is_numbers(data: object) -> bool:
+    """Whether an argument that may be an orbit or a bare state is the state."""
+    # Twice, for a list of pairs of lines.
+    for _ in range(2):
+        if (isinstance(data, list | tuple) and data) or (isinstance(data, np.ndarray) and data.ndim and data.size):
+            data = data[0]
+    content = str | bytes | bytearray | memoryview | os.PathLike | Mapping | Iterator | OpenFile
+    records = OrbitData | ElementSet | Ephemeris | Satrec | EarthSatellite
+    return not (isinstance(data, content | records) or hasattr(data, "columns"))
+
+
+def _gathered(data: object, checksum: bool, depth: int) -> Iterable[Record]:
+    if isinstance(data, ElementSet | Ephemeris):
+        return [data]
     if isinstance(data, OrbitData):
-        return data
-    items = list(data) if isinstance(data, list | tuple) else [data]
-    if len(records := [item for item in items if isinstance(item, ElementSet | Ephemeris)]) == len(items):
-        return OrbitData.of(records)
-    if len(paths := [item for item in items if isinstance(item, str | os.PathLike)]) == len(items):
-        return read(paths)
-    raise InputError(f"Give files, element sets, an Ephemeris or the result of jo.read, not {type(data).__name__}.")
+        return [*data.element_sets, *data.ephemerides, *data.skipped]
+    if isinstance(data, os.PathLike):
+        return parse(Source.load(data), checksum)
+    if isinstance(data, str):
+        source = Source.of("the text", data) if _SEVERAL_LINES.search(data) else _as_lines([data])
+        return parse(source or Source.load(data), checksum)
+    if isinstance(data, bytes | bytearray | memoryview):
+        return parse(Source.of("the bytes", bytes(data)), checksum)
+    if hasattr(data, "columns") and hasattr(data, "to_csv") and hasattr(data, "index"):
+        return parse(Source.of("the table", data.to_csv(index=data.index.name is not None)), checksum)
+    if isinstance(data, Mapping):
+        return _gathered([data], checksum, depth)
+    if isinstance(data, OpenFile):
+        return parse(in_memory.source_of(data), checksum)
+    if isinstance(data, Satrec | EarthSatellite):
+        record, name = (data, "") if isinstance(data, Satrec) else (data.model, data.name or "")
+        elements = in_memory.element_set(record, name)
+        return _checked(Source(elements.origin, b""), [elements])
+    if not isinstance(data, Iterable) or (isinstance(data, np.ndarray) and (not data.ndim or data.dtype.kind in "fiu")):
+        raise InputError(
+            "Give files, their text or bytes, OMM dicts, element sets, an Ephemeris or the result of jo.read, "
+            f"not {type(data).__name__}."
+        )
+    return _from_several(list(itertools.islice(data, text_input.MOST_LINES + 1)), checksum, depth)
+
+
+def _from_several(items: list[object], checksum: bool, depth: int) -> Iterable[Record]:
+    if depth == DEEPEST or len(items) > text_input.MOST_LINES:
+        raise InputError(f"Lists may be nested {DEEPEST} deep, and hold {text_input.MOST_LINES:,} items.")
+    mappings = [item for item in items if isinstance(item, Mapping)]
+    if items and len(mappings) == len(items):
+        source = Source("the dict" if len(items) == 1 else "the dicts", b"")
+        if len(items) == 1 and mappings[0].get("format") == state_json.FORMAT:
+            return parse(Source.of(source.name, json.dumps(dict(mappings[0]), default=str)))
+        if not any(omm.is_header(map(str, mapping)) for mapping in mappings):
+            raise source.error(None, "an OMM has keys such as EPOCH and MEAN_MOTION, and there is no MEAN_MOTION.")
+        return _checked(source, list(omm.from_objects(source, mappings)))
+    texts = [item for item in items if isinstance(item, str | bytes)]
+    if items and len(texts) == len(items) and (joined := _as_lines(texts)):
+        return parse(joined, checksum)
+    return [record for item in items for record in _gathered(item, checksum, depth + 1)]
+
+
+def _as_lines(items: Sequence[str | bytes]) -> Source | None:
+    """The items as the lines of one file, if they are in a known format and are not the names of files."""
+    if all(isinstance(item, str) and (item == "-" or os.path.exists(os.path.expanduser(item))) for item in items):  # noqa: PTH110, PTH111
+        return None
+    lines = [(item.encode(errors="replace") if isinstance(item, str) else item).rstrip(b"\r\n") for item in items]
+    if any(b"\n" in line or line.startswith((b"\x1f\x8b", b"PAR1")) for line in lines):
+        return None
+    # Each of several JSON or XML documents may be on one line.
+    if len(lines) > 1 and all(line.startswith((b"{", b"[{", b"<?xml")) and len(line) > 100 for line in lines):
+        return None
+    source = Source("the text" if len(items) == 1 else "the lines", b"\n".join([*lines, b""]))
+    with contextlib.suppress(FileFormatError):
+        if b"" in lines[1:] or _reader(source, True):
+            return Source.of(source.name, source.content)
+    return None
 
 
 def parse(source: Source, checksum: bool = True, skip_bad: bool = False) -> list[Record]:
     """Bad records are skipped in a catalogue, or with `skip_bad` wherever any record is good."""
-    records = list(_records(source, checksum))
+    if not parquet.recognises(source) and not source.text.strip():
+        raise source.error(None, "the file is empty.")
+    if (reader := _reader(source, checksum)) is None:
+        raise _not_an_orbit(source)
+    return _checked(source, list(reader(source)), skip_bad)
+
+
+def _checked(source: Source, records: list[Record], skip_bad: bool = False) -> list[Record]:
     data = OrbitData.of(records)
     if data.skipped:
         is_catalogue = len(data.objects) > max(1, len(data.skipped))
@@ -96,26 +192,26 @@ def parse(source: Source, checksum: bool = True, skip_bad: bool = False) -> list
     return records
 
 
-def _records(source: Source, checksum: bool) -> Iterable[Record]:
+def _reader(source: Source, checksum: bool) -> Callable[[Source], Iterable[Record]] | None:
     if parquet.recognises(source):
-        return parquet.records(source)
-    if not source.text.strip():
-        raise source.error(None, "the file is empty.")
+        return parquet.records
     if _JSON.match(source.text):
-        return _json_records(source)
+        return _json_records
     if _XML.match(source.text):
-        return _messages(source, ndm_xml.content(source))
+        return _xml_records
     if kvn.recognises(source):
-        return _kvn_messages(source)
-    if sp3.recognises(source):
-        return sp3.records(source)
-    if horizons.recognises(source):
-        return horizons.records(source)
+        return _kvn_messages
+    for format in (sp3, stk, starlink, horizons):
+        if format.recognises(source):
+            return format.records
     if table := source.table(lambda names: omm.is_header(names) or state_header.is_header(names), omm.is_header):
-        return omm.from_table(source, table) if omm.is_header(table.header) else state_csv.from_text(source, table)
-    if tle.recognises(source):
-        return tle.records(source, checksum)
-    raise _not_an_orbit(source)
+        return partial(omm.from_table if omm.is_header(table.header) else state_csv.from_text, table=table)
+    return partial(tle.records, checksum=checksum) if tle.recognises(source) else None
+
+
+def _xml_records(source: Source) -> Iterable[Record]:
+    content = ndm_xml.content(source)
+    return [sentinel.record(source, content)] if sentinel.recognises(content) else _messages(source, content)
 
 
 def _messages(source: Source, content: Iterable[ccsds.Field]) -> Iterator[Record]:
@@ -123,6 +219,8 @@ def _messages(source: Source, content: Iterable[ccsds.Field]) -> Iterator[Record
     for kind, found in ccsds.messages(source, content):
         if kind == "OEM":
             yield from oem.records(source, found)
+        elif kind == "OCM":
+            yield from ocm.records(source, found)
         elif kind == "OPM":
             yield opm.record(source, found)
         else:
@@ -143,12 +241,15 @@ def _kvn_messages(source: Source) -> list[Record]:
 
 
 def _json_records(source: Source) -> Iterable[Record]:
+    marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _JSON_STRING.sub("", source.text)).encode(), np.uint8)
+    if np.cumsum(np.where(np.isin(marks, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32).max() > DEEPEST:
+        raise source.error(None, f"the JSON is nested too deeply: more than {DEEPEST} levels.")
     try:
         document = json.loads(source.text)
     except json.JSONDecodeError as error:
         raise source.error(error.lineno, f"the JSON is cut off or damaged at column {error.colno}.") from None
-    except (RecursionError, ValueError):
-        raise source.error(None, "the JSON is nested too deeply, or holds a number too long to read.") from None
+    except ValueError:
+        raise source.error(None, "the JSON holds a number too long to read.") from None
     kind = document.get("format") if isinstance(document, dict) else None
     if kind == "jaxorb-fit":
         raise source.error(None, "this is a saved fit. Load it with jo.Fit.load, or give it to jaxorb propagate.")

@@ -92,6 +92,7 @@ def _time_system(source: Source, lines: list[tuple[int, str]]) -> tuple[str, flo
 
 def _body(source: Source, lines: list[tuple[int, str]]) -> _Body:
     promised, predicted = int(_FIRST_LINE.findall(lines[0][1])[0]), 0
+    fields.require_count(source, promised, lines[0][0])
     flagged: dict[str, list[int]] = defaultdict(list)
     readings: list[tuple[int, float]] = []
     counts: list[int] = []

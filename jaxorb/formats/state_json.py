@@ -73,6 +73,7 @@ def records(source: Source, document: _Document) -> list[Ephemeris]:
 
 
 def _table(source: Source, entry: _Entry, scale: str) -> Ephemeris:
+    fields.require_count(source, len(entry["epochs"]))
     lines = [None] * len(entry["epochs"])
     matrices, unknown = entry.get("covariance"), [[np.nan] * 6] * 6
     covariance = None if matrices is None else [unknown if matrix is None else matrix for matrix in matrices]

@@ -130,7 +130,7 @@ def _parse(first: _Line, second: _Line, name: str) -> ElementSet:
             id=number,
             name=name,
             classification=first.text[7].strip() or "U",
-            designator=_long_designator(first.text[9:17].strip()),
+            designator=long_designator(first.text[9:17].strip()),
             epoch=first.field("epoch", 19, 32, _epoch),
             mean_motion_dot=first.field("mean motion's rate", 34, 43, lambda text: _decimal(text.strip() or "0.")),
             mean_motion_ddot=first.field("mean motion's second rate", 45, 52, _exponential),
@@ -183,7 +183,7 @@ def _epoch(text: str) -> Epoch:
     return Epoch.from_day(new_year + int(day) - 1, _decimal("." + fraction) * DAY)
 
 
-def _long_designator(text: str) -> str:
+def long_designator(text: str) -> str:
     """ "98067A" is 1998-067A."""
     match = _DESIGNATOR.fullmatch(text)
     return f"{_full_year(match[1])}-{match[2].replace(' ', '0')}{match[3]}" if match else text

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
@@ -9,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from jaxorb._support.units import BARE, converts
-from jaxorb.errors import InputError, choose
-from jaxorb.formats import oem, omm, opm, parquet, state_csv, state_json, tle
+from jaxorb.errors import InputError, JaxorbWarning, choose
+from jaxorb.formats import oem, omm, opm, parquet, sp3_writer, state_csv, state_json, stk, tle
 from jaxorb.formats.output import write_bytes
 from jaxorb.formats.state_csv import Stm
 from jaxorb.records.element_set import ElementSet
@@ -19,8 +20,8 @@ from jaxorb.records.orbit_data import OrbitData
 
 Writable: TypeAlias = Ephemeris | ElementSet | OrbitData | Iterable[Ephemeris | ElementSet]
 
-FORMATS = ("csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml", "omm.xml", "xml")
-ONLY_STATES = ("oem", "opm", "oem.xml", "opm.xml")
+FORMATS = ("csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml", "omm.xml", "xml", "e", "sp3")
+ONLY_STATES = ("oem", "opm", "oem.xml", "opm.xml", "e", "sp3")
 ONLY_ELEMENTS = ("tle", "omm", "omm.xml")
 WITH_STM = ("csv", "json", "parquet")
 
@@ -47,7 +48,7 @@ def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = 
         path: The file. Its ending picks the format, and .gz after that compresses.
         data: Tables of states or element sets, but not both.
         format: Overrides the ending: "csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml",
-            "omm.xml" or "xml".
+            "omm.xml", "xml", "e" (STK) or "sp3".
         stm: State transition matrices in SI units, shaped (N, 6, 6), for one table of N states in CSV, JSON or Parquet.
 
     Raises:
@@ -76,6 +77,8 @@ def to_text(data: Writable, format: str, stm: Stm | None = None) -> str:
         return plain[format](element_sets) if format in plain else omm.to_text(element_sets, xml)
     if format in WITH_STM:
         return state_csv.to_text(tables, stm) if format == "csv" else state_json.to_text(tables, stm)
+    if format in ("e", "sp3"):
+        return stk.to_text(tables) if format == "e" else sp3_writer.to_text(tables)
     return opm.to_text(tables, xml) if format.startswith("opm") else oem.to_text(tables, xml)
 
 
@@ -91,7 +94,7 @@ def _checked(data: Writable, format: str, stm: Stm | None) -> tuple[list[Element
     tables = [record for record in records if isinstance(record, Ephemeris) and len(record)]
     if bool(element_sets) == bool(tables):
         raise InputError("A file holds element sets or states, not both." if tables else "There is nothing to write.")
-    kind = format.removesuffix(".xml").upper()
+    kind = "STK ephemeris" if format == "e" else format.removesuffix(".xml").upper()
     if tables and format in ONLY_ELEMENTS:
         raise InputError(f"The {kind} holds SGP4 elements, which must be fitted to states: jaxorb fit FILE -o out.tle")
     if element_sets and format in ONLY_STATES:
@@ -103,4 +106,22 @@ def _checked(data: Writable, format: str, stm: Stm | None) -> tuple[list[Element
             )
         if len(tables) != 1 or np.shape(stm) != (len(tables[0]), 6, 6):
             raise InputError(f"stm must be (N, 6, 6) and go with one table of N states. Its shape is {np.shape(stm)}.")
+    _report_losses(tables, format)
     return element_sets, tables
+
+
+def _report_losses(tables: list[Ephemeris], format: str) -> None:
+    is_opm, lost = format.startswith("opm"), []
+    burns = [burn for table in tables for burn in table.manoeuvres]
+    if not is_opm and any(table.craft is not None for table in tables):
+        lost.append("the spacecraft's values")
+    if is_opm and not all(burn.has_size for burn in burns):
+        lost.append("manoeuvres of unknown size")
+    elif format == "sp3" and any(burn.has_size for burn in burns):
+        lost.append("the Δv of manoeuvres")
+    elif burns and not is_opm and format != "sp3" and not (format == "e" and stk.shows_manoeuvres(tables)):
+        lost.append("the list of manoeuvres")
+    if format == "sp3" and any(table.covariance is not None for table in tables):
+        lost.append("the covariance")
+    if lost:
+        warnings.warn(f"Left out {' and '.join(lost)}, which this format does not hold.", JaxorbWarning, stacklevel=4)

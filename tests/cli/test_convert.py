@@ -78,3 +78,21 @@ def test_refusals(convert, words, message):
     code, _, messages = convert(*words)
     assert code == 2 and message in messages
     assert not list(Path().glob("out.*"))
+
+
+def test_one_state_becomes_a_tle(convert):
+    state = [6978e3, 0, 0, 0, 4700, 5920]
+    jo.write("one.csv", jo.Ephemeris(["2023-03-15T06:30"], [state]))
+    code, _, messages = convert("one.csv", "-o", "out.tle")
+    (elements,) = jo.read("out.tle")
+    assert code == 0 and "SGP4 follows the orbit" in messages
+    assert elements.id == 99999 and abs(elements.epoch - jo.Epoch("2023-03-15T06:30")) < 1e-3
+    assert distance(elements.state(), state) < 2000
+
+
+@pytest.mark.parametrize("ending", ["e", "sp3.gz"])
+def test_element_sets_become_an_stk_or_an_sp3_file(convert, ending):
+    assert convert("iss.tle", "--for", "1h", "-o", f"out.{ending}")[0] == 0
+    (table,), (elements,) = jo.read(f"out.{ending}").ephemerides, jo.read("iss.tle")
+    assert (table.name, table.id, len(table)) == ("ISS", "25544", 61)
+    assert distance(table.states, elements.sgp4(table.epochs, table.frame).states) < 1e-3

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 
 import jaxorb as jo
 from jaxorb._support import text_input
+from jaxorb.formats import fields
 from jaxorb.formats.writer import to_text
+
+pytestmark = pytest.mark.filterwarnings("ignore:Left out .* which this format does not hold")
 
 # A sample, and the format that it is first written in.
 FILES = [
@@ -18,6 +21,7 @@ FILES = [
     *(("iss.omm", format) for format in ("tle", "csv", "json", "xml")),
     *(("two-segments.oem", format) for format in ("csv", "json", "xml")),
     ("burn.opm", "opm.xml"),
+    *((name, None) for name in ("kite.e", "starlink.txt", "kite.EOF", "kite.ocm")),
 ]
 
 
@@ -96,13 +100,14 @@ def test_standard_input(monkeypatch, sample):
         ('[\n{"MEAN_MOTION": 1', "line 2: the JSON is cut off"),
         ("[]", "holds no element sets"),
         ("[" * 100_000, "nested too deeply"),
+        ('{"a": ["]", ' * 17 + "1" + "]}" * 17, "more than 32 levels"),
         ("<!DOCTYPE html>\n<html><p>Not found", "line 1: this is a web page"),
         ('<?xml version="1.0"?>\n<!DOCTYPE ndm [<!ENTITY a "b">]><ndm>&a;</ndm>', "line 2: the XML has a DOCTYPE"),
         ("<ndm>" + "<a>" * 100, "nested more than 32 deep"),
         ("<ndm>\n<oem>", "line 2: the XML is cut off"),
         (b"PK\x03\x04\x14\x00", "zip archive"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_not_an_orbit(read, content, message):
     with pytest.raises(jo.FileFormatError, match=message):
@@ -114,3 +119,18 @@ def test_limits_hold_after_decompression(read, monkeypatch, limit, message):
     monkeypatch.setattr(text_input, limit, 1000)
     with pytest.raises(jo.FileFormatError, match=message):
         read(gzip.compress(b"\n" * 2000))
+
+
+def test_a_file_over_the_limit_is_refused_unread(tmp_path, monkeypatch):
+    (tmp_path / "large.oem").write_bytes(b"\n" * 2000)
+    monkeypatch.setattr(text_input, "MOST_BYTES", 1000)
+    monkeypatch.setattr(text_input, "read_limited", None)
+    with pytest.raises(jo.FileFormatError, match="more than 1,000 bytes"):
+        jo.read(tmp_path / "large.oem")
+
+
+@pytest.mark.parametrize("name", ["circle.sp3", "two-segments.oem", "states-1.json", "kite.e", "kite.EOF", "kite.ocm"])
+def test_the_limit_on_states(samples, monkeypatch, name):
+    monkeypatch.setattr(fields, "MOST_STATES", 1)
+    with pytest.raises(jo.FileFormatError, match="more than 1 states"):
+        jo.read(samples / name)

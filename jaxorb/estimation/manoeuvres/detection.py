@@ -1,7 +1,6 @@
 """Finding manoeuvres in a history of element sets, as steps in the orbit's size and plane."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -21,13 +20,12 @@ from jaxorb.estimation.manoeuvres.change_points import (
     find_steps,
     without_spikes,
 )
-from jaxorb.formats.reader import as_orbit_data
-from jaxorb.records import ElementSet, Ephemeris, OrbitData
+from jaxorb.formats.reader import OrbitDataLike, as_orbit_data
+from jaxorb.records import ElementSet
 from jaxorb.time import DateLike, Epoch
 from jaxorb.time.arguments import as_date
 
-_Item: TypeAlias = ElementSet | Ephemeris | str | os.PathLike[str]
-OrbitSource: TypeAlias = OrbitData | _Item | Sequence[_Item]
+OrbitSource: TypeAlias = OrbitDataLike
 
 # Sets closer than this, in days, are reissues from the same tracking, and would confirm each other's errors.
 _REISSUE = 0.04
