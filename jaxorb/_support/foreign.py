@@ -30,6 +30,13 @@ def unwrapped(value: Any) -> object:
         return value.to_timedelta64()
     if is_a(value, "pandas", "Tick", "Day"):
         return np.timedelta64(int(value.nanos), "ns")
+    # pandas keeps an astropy quantity inside a column, and drops its unit on the way to NumPy.
+    if is_a(value, "pandas", "Series", "Index") and is_a(value.values, "astropy"):
+        return value.values
+    if is_a(value, "pandas", "DataFrame"):
+        columns = [unwrapped(column) for _, column in value.items()]
+        if any(is_a(column, "astropy") for column in columns):
+            return [list(row) for row in zip(*columns, strict=True)]  # type: ignore[call-overload]
     if is_a(value, "pandas", "NDFrame", "Index", "ExtensionArray"):
         return np.asarray(value)
     return value

@@ -60,7 +60,9 @@ class Kind:
             return self._from_skyfield(value)
         if hasattr(value, "unit") or hasattr(value, "units"):
             raise InputError("Of the packages for units, only astropy and Skyfield are understood.")
-        array = np.asanyarray(np.timedelta64(value) if isinstance(value, dt.timedelta) else value)
+        if isinstance(value, dt.timedelta) and self.unit in _SECONDS_IN:
+            return np.asarray(value.total_seconds() / _SECONDS_IN[self.unit])
+        array = np.asanyarray(value)
         if array.dtype.kind == "m" and self.unit in _SECONDS_IN:
             return _seconds(array) / _SECONDS_IN[self.unit]
         if array.dtype.kind in "mMc" or value is None:
@@ -69,8 +71,9 @@ class Kind:
 
     def _from_astropy(self, value: Any) -> np.ndarray:
         if is_a(value, "astropy", "BaseColumn"):
-            numbers = _filled(value.data)
-            return numbers if value.unit is None else self._from_astropy(numbers << value.unit)
+            if value.unit is None:
+                return self._numbers(value.data)
+            return self._from_astropy(NUMBER._numbers(value.data) << value.unit)
         if is_a(value, "astropy", "Quantity", "TimeDelta") and self.unit is not None:
             return _filled(value.to_value(self.unit))
         raise TypeError
@@ -196,7 +199,7 @@ def holds_unit(value: object) -> bool:
 
 
 def _has_unit(value: object) -> bool:
-    if is_a(value, "astropy"):
+    if is_a(value := unwrapped(value), "astropy"):
         return getattr(value, "unit", None) is not None
     return is_a(value, "skyfield", "Distance", "Velocity", "Angle", "ICRF")
 

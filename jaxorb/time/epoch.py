@@ -52,7 +52,9 @@ class Epoch:
     """
 
     __slots__ = ("_day", "_second")
+    # These make NumPy and pandas hand `durations + epoch` to __radd__.
     __array_ufunc__ = None
+    __pandas_priority__ = 5000
 
     _day: _Days
     _second: _Seconds

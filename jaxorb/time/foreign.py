@@ -13,7 +13,9 @@ from jaxorb.errors import InputError
 from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD
 from jaxorb.time.leap_seconds import tai_minus_utc
 
-_LOOKS_LIKE_A_DATE = re.compile(r"\d{4}[-/]\d|\d:\d|\d{4}\.\d+\.|\d{8}t|jan|feb|mar|apr|may|ju[nl]|aug|sep|oct|nov|dec")
+_LOOKS_LIKE_A_DATE = re.compile(
+    r"\d{4}[-/]\d|\d:\d|\d{4}\.\d+\.|^\d{8}(t|$)|jan|feb|mar|apr|may|ju[nl]|aug|sep|oct|nov|dec"
+)
 _FIRST_DAY, _LAST_DAY = np.datetime64("0001-01-01"), np.datetime64("9999-12-31")
 
 
@@ -50,6 +52,8 @@ def clock_readings(value: Any) -> ClockReadings | None:
 def _from_datetime64(dates: np.ndarray, scale: str | None) -> ClockReadings:
     if np.ma.is_masked(dates) or np.isnat(dates := np.asarray(dates)).any():
         raise InputError("A date is missing (NaT), and that is not a time.")
+    if np.datetime_data(dates.dtype)[0] in ("ps", "fs", "as"):
+        dates = dates.astype("datetime64[ns]")
     days, minutes = dates.astype("datetime64[D]"), dates.astype("datetime64[m]")
     if ((days < _FIRST_DAY) | (days > _LAST_DAY)).any():
         raise InputError(f"{shown(dates)} is not a time in the years 1 to 9999.")

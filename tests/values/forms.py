@@ -58,6 +58,7 @@ def quantity(value, unit, foreign):
     """A value in `unit`, to be given in the `foreign` one."""
     given = (np.asarray(value, float) * u.Unit(unit)).to(foreign)
     right = [given, *_containers(value), *([list(given), Column(given)] if np.ndim(value) else [])]
+    right += [pd.Series(given)] if np.ndim(value) == 1 else []
     skyfield = {
         "m": lambda: Distance(km=given.to_value("km").T),
         "m/s": lambda: Velocity(km_per_s=given.to_value(KM_S)),
@@ -90,7 +91,7 @@ def _spans(seconds):
     ticks = np.round(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
     forms = [ticks, ticks.astype("timedelta64[ns]"), ticks.tolist(), pd.to_timedelta(ticks)]
     forms += [np.divide(seconds, 3600) * u.h, TimeDelta(np.divide(seconds, 86400), format="jd")]
-    return forms + ([pd.Series(ticks), list(ticks), list(np.divide(seconds, 60) * u.min)] if np.ndim(seconds) else [])
+    return forms + ([pd.Series(ticks), Column(ticks), list(ticks), list(np.divide(seconds, 60) * u.min)] if np.ndim(seconds) else [])
 
 
 def seconds(value, other=None):

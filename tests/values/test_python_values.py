@@ -94,6 +94,8 @@ def test_an_epoch_less_a_date_is_seconds(before):
 def test_a_date_less_an_epoch_is_seconds():
     for later in (np.datetime64(HOUR_ON), dt.datetime.fromisoformat(HOUR_ON), pd.Timestamp(HOUR_ON)):
         assert later - jo.Epoch(EPOCH) == 3600
+    assert (pd.to_timedelta(["1h"]) + jo.Epoch(EPOCH)).iso() == [HOUR_ON]
+    assert jo.Epoch(EPOCH) - "20230315" == 6.5 * 3600
 
 
 def test_an_epoch_equals_its_own_text_and_selects_its_record(iss):
