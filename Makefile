@@ -4,8 +4,10 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
 
 RELEASE ?= 521c002
+LOWEST_TESTS := time frames elements environment formats remote cli app/test_server.py app/test_form.py test_package.py \
+	integrate estimation/test_fit.py catalogue/test_propagating.py
 
-.PHONY: demo test test-all lint api docs studies bench
+.PHONY: demo test test-all test-lowest lint api docs studies bench
 
 demo: $(VENV)/.package
 	$(BIN)/jaxorb demo
@@ -15,6 +17,14 @@ test: $(VENV)/.test
 
 test-all: $(VENV)/.test
 	$(PYTEST) -m ""
+
+# Each dependency at the lowest version that pyproject.toml allows, with the tests that reach it.
+test-lowest: LOWEST := $(VENV)-lowest
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test]"
+	$(LOWEST)/bin/python -m pytest -n auto --dist loadfile $(addprefix tests/,$(LOWEST_TESTS))
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
