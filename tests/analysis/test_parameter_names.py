@@ -56,7 +56,7 @@ def test_two_spellings_of_one_number_are_refused(propagator, spellings):
         UncertainOrbit(propagator, ISS, EXACT, CRAFT, consider=dict.fromkeys(spellings, 1e-6))
 
 
-@pytest.mark.parametrize("name", ["mass", "area"])
+@pytest.mark.parametrize("name", ["mass", pytest.param("area", marks=pytest.mark.slow)])
 def test_drag_follows_bstar_alone_where_it_is_named(propagator, shift, name):
     sigma = 0.01 * getattr(CRAFT, name)
     alone = UncertainOrbit(propagator, ISS, EXACT, CRAFT, consider={name: sigma})

@@ -10,6 +10,7 @@ def test_lageos(real_data):
     assert 1.08 < fit.parameters["cr"].value < 1.17
 
 
+@pytest.mark.slow
 def test_lageos_with_empirical_accelerations(real_data):
     assert precise.lageos(real_data, "nsgf.orb.lageos1.260502.v80", empirical=True).rms < 0.15
 

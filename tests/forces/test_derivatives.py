@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb.propagation.parameters import assign, values_of
 from tests.support import CRAFT, EPOCH, ISS, distance, orekit, relative
 
 # Each with one of its parameters, and a step for it.
@@ -30,15 +29,15 @@ FORCES = {
 SUNLIT = ISS * [-1, -1, 1, -1, -1, 1]
 
 
-@pytest.mark.parametrize("name", FORCES)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "ap")) for name in FORCES])
 def test_derivatives(name):
     force, parameter, step = FORCES[name]
-    value = float(values_of([force], CRAFT, [parameter])[parameter])
+    value = float(jo.ParameterSet.of([force], CRAFT)[parameter])
 
     @jax.jit
     def acceleration(unknowns):
-        forces, craft = assign([force], CRAFT, {parameter: unknowns[6]})
-        return sum(jo.Propagator(forces, EPOCH, 1).accelerations(unknowns[:6], 0.0, craft).values())
+        model = jo.ParameterSet.of([force], CRAFT).with_values({parameter: unknowns[6]})
+        return sum(jo.Propagator(model.forces, EPOCH, 1).accelerations(unknowns[:6], 0.0, model.craft).values())
 
     jacobian, point = jax.jit(jax.jacrev(acceleration)), np.append(SUNLIT, value)
     steps = np.array([30, 30, 30, 0.1, 0.1, 0.1, step]) * (1e5 if name == "pluto" else 1) ** np.array([1] * 3 + [0] * 4)

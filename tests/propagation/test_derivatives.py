@@ -81,6 +81,7 @@ def test_vmap_and_batch_under_jit():
         assert result.status.tolist() == [jo.Status.OK, jo.Status.OK, jo.Status.UNDERGROUND]
 
 
+@pytest.mark.slow
 def test_the_stm_can_itself_be_differentiated_in_reverse():
     propagator = jo.Propagator(POINT_MASS, EPOCH, 6000, 1e-14)
 

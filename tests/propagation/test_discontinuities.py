@@ -139,7 +139,7 @@ def drawn(family, seed):
     return jo.Propagator(forces, EPOCH, SPAN, 1e-13)
 
 
-@pytest.mark.parametrize("family", [burns, users])
+@pytest.mark.parametrize("family", [pytest.param(burns, marks=pytest.mark.slow), users])
 def test_a_block_crosses_them_as_one_satellite_does(family):
     states = kepler(ISS, np.linspace(0, 4000, 5))
     for seed in range(3):
@@ -154,6 +154,7 @@ def test_a_block_crosses_them_as_one_satellite_does(family):
                 np.testing.assert_allclose(found[member], expected, rtol=0, atol=1e-6 * np.abs(expected).max() + 1e-9)
 
 
+@pytest.mark.slow
 def test_gradients_and_hessians_across_touching_burns_and_a_users_jump():
     forces = [*POINT_MASS, jo.FiniteBurn(1000, 600, 10), jo.FiniteBurn(1600, 600, 10), Northern()]
     propagator, scales = jo.Propagator(forces, EPOCH, 4000, 1e-13), np.array([10.0, 1e4, 1.0])
