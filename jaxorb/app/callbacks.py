@@ -59,6 +59,7 @@ def _running(page: Dash, workspace: Workspace) -> None:
                 began = time.perf_counter()
                 found = workspace.run(Form(values | {"impulses": impulses}, workspace.uploads.get).scenario())
             notes = [found.failure, *(note[0].upper() + note[1:] for note in found.scenario.start.caveats), *notes]
+            notes += ["The file's own manoeuvres are not flown here."] * bool(found.scenario.start.manoeuvres)
             shown = {
                 "key": workspace.runs.put(found),
                 "status": f"Ran in {time.perf_counter() - began:.2f} s",

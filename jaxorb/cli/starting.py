@@ -39,8 +39,14 @@ def set_up(
     for caveat in start.caveats:
         console.warn(caveat)
     forces = changes.forces([Gravity(0, 0)] if two_body else start.forces)
-    propagator = Propagator(forces, start.orbit.epochs[0], span, **changes.propagator_options)
     craft = changes.craft_of(start)
+    planned = start.burns(span, float(craft.mass))
+    if planned and any(force.mass_depletion is not None for force in forces):
+        # Earlier releases flew only those, so a command that repeats the file's burns must not get them twice.
+        console.warn("the file's manoeuvres are not flown, since the options give burns.")
+    else:
+        forces += planned
+    propagator = Propagator(forces, start.orbit.epochs[0], span, **changes.propagator_options)
     console.log(f"The start is {start.source}.")
     _describe(propagator, craft)
     return Setup(start, propagator, craft)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxorb._backend.blas import one_blas_thread
 from jaxorb._support.units import LENGTH, converts
 from jaxorb.errors import choose
 from jaxorb.estimation import defaults, fitted_weather, notes
@@ -32,6 +33,7 @@ from jaxorb.time.arguments import as_date
 _TLE_RTOL, _PRECISE_RTOL = 1e-10, 1e-12
 
 
+@one_blas_thread()
 @converts(start=as_date, end=as_date, guess=as_guess, estimate=as_priors, sigma=LENGTH)
 def fit(
     data: OrbitSource | Measurement | Sequence[Measurement],

@@ -15,7 +15,8 @@ from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft, settings
 from jaxorb.formats import reader
-from jaxorb.records import ElementSet, Ephemeris, OrbitData
+from jaxorb.records import ElementSet, Ephemeris, OrbitData, planned_burns
+from jaxorb.records.ephemeris import PlannedManoeuvre
 from jaxorb.time import Epoch
 
 START_STATES = "fitted", "sgp4"
@@ -38,6 +39,13 @@ class Start(NamedTuple):
     source: str = "the file's state"
     start_state: str = "given"
     caveats: Sequence[str] = ()
+    manoeuvres: Sequence[PlannedManoeuvre] = ()
+
+    def burns(self, span: float, mass: float) -> list[Force]:
+        """The file's own manoeuvres that fall in a run of `span` seconds, for a spacecraft of `mass` kg."""
+        epoch, (first, last) = self.orbit.epochs[0], sorted((0.0, span))
+        inside = [burn for burn in self.manoeuvres if first - burn.duration <= burn.epoch - epoch <= last]
+        return planned_burns.burns(inside, epoch, mass)
 
     def craft_with(self, given: Mapping[str, float]) -> Spacecraft:
         return changed_craft(self.craft, given, self.has_bstar, self.has_cr)
@@ -89,7 +97,9 @@ def start_of(
             break
         row -= len(table)
     orbit = table[[row]].to_frame("GCRF")
-    return Start(orbit, defaults.forces_for(orbit.states[0]), table.craft or Spacecraft(), has_bstar=False)
+    return Start(
+        orbit, defaults.forces_for(orbit.states[0]), table.craft or Spacecraft(), False, manoeuvres=table.manoeuvres
+    )
 
 
 def _start_of_fit(fit: Fit, source: str) -> Start:

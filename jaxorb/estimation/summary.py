@@ -2,12 +2,14 @@
 
 import math
 
+import jax
 import numpy as np
 
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements import to_classical
 from jaxorb.estimation.model import is_drag_interval, is_process_noise
 from jaxorb.estimation.result import Fit
+from jaxorb.forces import Drag
 from jaxorb.frames.rtn import rtn_rotation
 
 _SYMBOLS = {"bstar": "B*", "cr": "C_R", "cd": "C_D"}
@@ -31,7 +33,7 @@ def by_measurement(fit: Fit) -> bool:
 
 
 def orbit_rows(fit: Fit) -> list[tuple[str, str]]:
-    axis, eccentricity, inclination, *_ = map(float, to_classical(fit.state))
+    axis, eccentricity, inclination, *_ = map(float, jax.jit(to_classical)(fit.state))
     perigee, apogee = ((axis * (1 + sign * eccentricity) - EARTH_RADIUS) / 1000 for sign in (-1, 1))
     shape = f"perigee at {perigee:,.0f} km, escaping"
     if axis > 0:
@@ -79,7 +81,7 @@ def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str
     """The name, the value, one sigma, and its source. `surface` picks B*, C_D and C_R, or all the others."""
     rows = []
     for name, parameter in fit.parameters.items():
-        if is_process_noise(name) or surface == (name not in _SYMBOLS):
+        if is_process_noise(name) or (surface is not None and surface != _is_surface(fit, name)):
             continue
         source = "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
         heading = symbol(name) + (" (1/Earth radii)" if name == "bstar" else "")
@@ -93,6 +95,11 @@ def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str
             ("drag over its mean", f"{min(scales):.2f} to {max(scales):.2f}", "", f"in {len(scales)} intervals")
         )
     return rows
+
+
+def _is_surface(fit: Fit, name: str) -> bool:
+    """B* and C_D mean nothing where there is no drag."""
+    return name == "cr" or (name in _SYMBOLS and any(isinstance(force, Drag) for force in fit.forces))
 
 
 def distance(metres: float) -> str:

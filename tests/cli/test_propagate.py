@@ -133,3 +133,16 @@ def test_kept_programs_tell_options_apart(propagate):
     shadows = (f"solar_pressure.shadow={name}" for name in ("none", "on-off"))
     lit, shaded = (numbers(propagate("--for", "3h", *TWO_BODY, "--set", line)[1]) for line in shadows)
     assert distance(lit, shaded) > 0.05
+
+
+def test_the_burn_of_an_opm_is_flown_unless_the_options_give_burns(jaxorb_command):
+    path = Path(__file__).parents[1] / "formats" / "samples" / "burn.opm"
+    (table,) = jo.read(path).ephemerides
+    burn = table.manoeuvres[0]
+    end = float(burn.epoch - table.epochs[0] + burn.duration + 1)
+    words = "propagate", path, "--two-body", "--for", f"{end}s", "--step", f"{end}s"
+    coasting = kepler(table.to_frame("GCRF").states[0], end)
+    gained = np.linalg.norm((numbers(jaxorb_command(*words)[1])[-1] - coasting)[3:])
+    assert gained == pytest.approx(np.linalg.norm(burn.delta_v), rel=0.02)
+    _, out, messages = jaxorb_command(*words, "--impulse", "0.5s,0,0,0")
+    assert distance(numbers(out)[-1], coasting) < 1e-3 and "manoeuvres are not flown" in messages
