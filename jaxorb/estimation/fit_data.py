@@ -55,13 +55,17 @@ class Guess(NamedTuple):
 
 @dataclass(frozen=True)
 class FitData:
-    """`history` is the window's element sets, and `manoeuvres` are those that cut it short."""
+    """`history` is the window's element sets, and `manoeuvres` are those that cut it short.
+
+    `has_manoeuvred` also counts those in the weeks before it.
+    """
 
     observations: Sequence[Observations]
     guess: Guess
     history: Sequence[ElementSet] = ()
     manoeuvres: Sequence[Manoeuvre] = ()
     notes: Sequence[str] = ()
+    has_manoeuvred: bool = False
 
     @staticmethod
     def of(
@@ -125,7 +129,7 @@ def _of_orbit_data(
     ((key, name),) = chosen.objects.items()
     if chosen.element_sets and chosen.ephemerides:
         raise InputError("The data hold both element sets and states of this object. Fit one kind at a time.")
-    history, manoeuvres, notes = _window(data.select(key, None, end), start) if chosen.element_sets else ((), [], [])
+    history, recent, notes = _window(data.select(key, None, end), start) if chosen.element_sets else ((), [], [])
     tables, cut = coasting(chosen.ephemerides, whole=start is not None)
     measurement = ElementSetsAtEpoch(history, sigma) if history else Positions(tables, sigma)
     if not history and len(measurement) < 3:
@@ -134,20 +138,25 @@ def _of_orbit_data(
     first = _guess(guess, observations, None)
     craft = next((table.craft for table in chosen.ephemerides if table.craft), first.craft)
     first = first._replace(object=key, name=name, craft=craft, element_sets=history or first.element_sets)
-    return FitData(observations, first, history, manoeuvres, notes + cut)
+    cutting = [burn for burn in recent if burn.after > _opening(history[-1], start)]
+    return FitData(observations, first, history, cutting, notes + cut, bool(recent))
+
+
+def _opening(last: ElementSet, start: DateLike | None) -> Epoch:
+    return last.epoch - defaults.window_for(last) if start is None else Epoch(start)
 
 
 def _window(past: OrbitData, start: DateLike | None) -> tuple[Sequence[ElementSet], list[Manoeuvre], list[str]]:
-    """The sets to fit, the manoeuvres that cut the window short, and notes on both."""
+    """The sets to fit, the manoeuvres in the window and shortly before it, and notes on both."""
     last, notes = past[-1], []
-    first = last.epoch - defaults.window_for(last) if start is None else Epoch(start)
+    first = _opening(last, start)
     if start is None and past[0].epoch < first:
         notes.append(
             f"Fitted the last {(last.epoch - first) / DAY:g} days, which suits this orbit. Give a start to change that."
         )
     recent = past.select(None, first - _CONTEXT)
-    manoeuvres = [manoeuvre for manoeuvre in detect_manoeuvres(recent) if manoeuvre.after > first]
-    if manoeuvres:
+    manoeuvres = detect_manoeuvres(recent)
+    if manoeuvres and manoeuvres[-1].after > first:
         first, burn = manoeuvres[-1].after, manoeuvres[-1]
         notes.append(f"Started after a manoeuvre of {burn.delta_v:.2g} m/s near {burn.epoch.iso(digits=0)} UTC.")
     return recent.select(None, first).element_sets, manoeuvres, notes

@@ -126,7 +126,15 @@ def fit(
     estimator = Estimator(solve, first.time, progress)
     if process:
         process = replace(process, craft_is_known=apriori.is_known)
-        estimator = SpanEstimator(solve, first.time, progress, element_sets=given.sets, spans=spans, process=process)
+        estimator = SpanEstimator(
+            solve,
+            first.time,
+            progress,
+            element_sets=given.sets,
+            spans=spans,
+            process=process,
+            has_manoeuvred=given.has_manoeuvred,
+        )
     found = estimator.run(LeastSquares.of(model, observations, priors))
     if isinstance(estimator, SpanEstimator):
         given = given.without(estimator.passed_over, estimator.notes)

@@ -31,6 +31,14 @@ class LinearProblem(NamedTuple):
     priors: Priors
     prior_components: Sequence[Component]
 
+    @property
+    def jacobian(self) -> Float[np.ndarray, "sets k unknowns"]:
+        return self.forecast + [one.jacobian for one in self.sets]
+
+    def after(self, step: Float[np.ndarray, "unknowns"]) -> Float[np.ndarray, "sets k"]:
+        """The residuals."""
+        return self.residuals - self.jacobian @ step
+
 
 class Adjustment(NamedTuple):
     """The `step` to the minimum. `inflation` is the factor on the variance of each set's own errors."""
@@ -47,7 +55,7 @@ def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> A
     """Solve, with some `iterations` on the variances and on the weights of outlying sets."""
     priors, (count, k), size = problem.priors, problem.residuals.shape, problem.residuals.size
     constrained = np.flatnonzero(np.isfinite(priors.sigma) & (priors.sigma > 0))
-    jacobian = np.vstack(problem.forecast + [one.jacobian for one in problem.sets])
+    jacobian = problem.jacobian.reshape(size, -1)
     design = np.vstack([jacobian, np.eye(len(priors.mean))[constrained]])[:, priors.sigma > 0]
     target = np.concatenate([problem.residuals.ravel(), (priors.mean - problem.unknowns)[constrained]])
     on_priors = [one._replace(rows=size + np.searchsorted(constrained, one.rows)) for one in problem.prior_components]

@@ -91,12 +91,8 @@ class Comparison:
         self, problem: LinearProblem, step: Float[np.ndarray, "unknowns"], spans: Spans
     ) -> Float[np.ndarray, "rows rows"]:
         """Of the residuals of a `problem` after its `step`, from the doubt about which of the `spans` is right."""
-
-        def after_step(one: LinearProblem) -> Float[np.ndarray, "rows"]:
-            return np.ravel(one.residuals - (one.forecast + [each.jacobian for each in one.sets]) @ step)
-
         likely = self._comparable(problem.rows, list(spans)) if len(spans) > 1 else {}
-        gaps = [np.sqrt(spans[span]) * (after_step(one) - after_step(problem)) for span, one in likely.items()]
+        gaps = [np.sqrt(spans[span]) * np.ravel(one.after(step) - problem.after(step)) for span, one in likely.items()]
         return sum((np.outer(gap, gap) for gap in gaps), np.zeros((problem.residuals.size,) * 2))
 
     @cached_property

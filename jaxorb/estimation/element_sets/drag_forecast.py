@@ -15,6 +15,8 @@ from jaxorb.estimation.model import OrbitModel
 _MEMORY, _PERSISTENCE = 3 * DAY, 5 * DAY
 # It misses this share of the change in the logarithm of the modelled density.
 _UNFORESEEN = 0.5
+# With its own better atmosphere, it foresees this share of the departures from ours.
+_FORESEEN = 0.25
 # In a more eccentric orbit, drag changes mostly with the place of perigee, which a forecast does foresee.
 _NEAR_CIRCULAR = 0.1
 
@@ -58,7 +60,7 @@ class DragForecast(NamedTuple):
 
         # Drag in a bin is the coefficient, plus the departure of the bin's interval in units of the nominal one.
         intervals = np.eye(len(unknowns))[model.interval_columns()[np.searchsorted(trial.breaks, trial.bin_times)]]
-        replaced = carried[..., None] * recent[:, None] - later
+        replaced = (1 - _FORESEEN) * (carried[..., None] * recent[:, None] - later)
         jacobian = nominal * replaced @ intervals
         offset = jacobian @ (unknowns - 1)
         jacobian[..., column] = (flown - later).sum(axis=-1)

@@ -36,14 +36,19 @@ def gauss_markov(t: Float[np.ndarray, "n"], correlation_time: float) -> Float[np
     return np.exp(-np.abs(t[:, None] - t) / correlation_time)
 
 
+def usual_errors(elements: ElementSet) -> Float[np.ndarray, "2 7"]:
+    """Those of each element from set to set, and those that last."""
+    # SGP4's theory worsens as the perigee sharpens.
+    size = max(elements.semi_major_axis / _GEOSTATIONARY, 1.0) ** _TIDAL_POWER / (1 - elements.eccentricity) ** 1.5
+    return size * (_NEAR_EARTH_ERRORS if elements.period < DEEP_SPACE else _DEEP_SPACE_ERRORS)
+
+
 def element_errors(newest: ElementSet, times: Float[np.ndarray, "sets"], count: int) -> list[Component]:
     """White noise for each of `count` elements, and then a Gauss-Markov process for each."""
-    white, lasting = _NEAR_EARTH_ERRORS if newest.period < DEEP_SPACE else _DEEP_SPACE_ERRORS
-    # SGP4's theory worsens as the perigee sharpens.
-    size = max(newest.semi_major_axis / _GEOSTATIONARY, 1.0) ** _TIDAL_POWER / (1 - newest.eccentricity) ** 1.5
+    white, lasting = usual_errors(newest)
     rows = list(enumerate(np.arange(len(times) * count).reshape(len(times), -1).T))
-    return [Component(at, (size * white[i]) ** 2 * np.eye(len(times))) for i, at in rows] + [
-        Component(at, (size * lasting[i]) ** 2 * gauss_markov(times, _CORRELATION_TIMES[i])) for i, at in rows
+    return [Component(at, white[i] ** 2 * np.eye(len(times))) for i, at in rows] + [
+        Component(at, lasting[i] ** 2 * gauss_markov(times, _CORRELATION_TIMES[i])) for i, at in rows
     ]
 
 

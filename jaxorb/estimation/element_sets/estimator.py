@@ -11,6 +11,7 @@ from jaxorb.constants import DAY
 from jaxorb.errors import FitError, InputError
 from jaxorb.estimation.element_sets.adjustment import Adjustment, LinearProblem, adjust
 from jaxorb.estimation.element_sets.comparison import Comparison, Spans, probable
+from jaxorb.estimation.element_sets.free_flight import sets_to_keep
 from jaxorb.estimation.element_sets.observations import CorrelatedNoise, SpanObservations
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.element_sets.sampling import TrialOrbit, sample
@@ -51,37 +52,43 @@ class _Minimum(NamedTuple):
 class SpanEstimator(Estimator):
     """For the sets of `element_sets`, whose span has the prior probabilities `spans`.
 
+    `has_manoeuvred` says that the object was seen to do so before these sets.
     After a run, `notes` say how the sets were read, and `passed_over` are those that were never tried.
     """
 
     element_sets: Sequence[ElementSet]
     spans: Spans
     process: ProcessNoise
+    has_manoeuvred: bool = False
     notes: list[str] = field(default_factory=list)
     passed_over: list[ElementSet] = field(default_factory=list)
 
     def _converge(self, problem: LeastSquares) -> tuple[LeastSquares, Linearisation]:
-        """Where the sets give no one orbit, the newest quarter of them are tried, and so on down to one."""
-        count = len(self.element_sets)
-        while True:
+        """Where the sets give no one orbit, fewer and newer ones are tried, and so on down to one."""
+        (every,), total = problem.observations, len(self.element_sets)
+        fewer: int | None = total
+        while fewer:
+            count = fewer
+            kept = total - count + _thinned(every.t[-count:].mean(axis=1), _MOST_SETS)
+            given = replace(every, rows=kept)
             try:
-                return self._fit_newest(problem, count)
+                (comparison, linear, adjustment, spans), states, jacobian = self._minimise(problem, given)
             except _NotConvergingError as failure:
                 if count == 1:
                     raise FitError(str(failure)) from None
-                count = max(count // 4, 1)
-
-    def _fit_newest(self, problem: LeastSquares, count: int) -> tuple[LeastSquares, Linearisation]:
-        (given,), total = problem.observations, len(self.element_sets)
-        kept = total - count + _thinned(given.t[-count:].mean(axis=1), _MOST_SETS)
-        given = replace(given, rows=kept)
-        found, states, jacobian = self._minimise(problem, given)
-        comparison, linear, adjustment, spans = found
+                fewer = max(count // 4, 1)
+                continue
+            inliers = adjustment.inflation < _OUTLIER
+            is_used, residuals = np.isin(np.arange(len(kept)), linear.rows[inliers]), linear.after(adjustment.step)
+            fewer = sets_to_keep(self.process.newest, residuals[inliers], is_used, self.has_manoeuvred)
 
         self.passed_over = [one for row, one in enumerate(self.element_sets) if row not in kept]
         self.notes = [_span_note(spans, len(linear.rows))]
         if count < total:
-            self.notes.append(f"No one orbit fits all {total} element sets, so only the last {count} were fitted.")
+            self.notes.append(
+                f"No one orbit in free flight fits all {total} element sets, so the fit is of the last {count}. "
+                "The object may be manoeuvring."
+            )
         if len(kept) < count:
             self.notes.append(f"Thinned {count} element sets to {len(kept)}, since neighbours share their tracking.")
         doubt = comparison.span_covariance(linear, adjustment.step, spans)

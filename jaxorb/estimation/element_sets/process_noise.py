@@ -24,7 +24,7 @@ from jaxorb.records import ElementSet
 _DRAG_INTERVALS = 20, (0, 1, 2, 3, 4, 5.5, 7, 9, 12, 16, 21, 28)
 _ALONG_TRACK_INTERVALS = 7, (0, 3, 7, 14, 28)
 # Drag departs from its model as white noise, of this share in the mean of a day, and as a Gauss-Markov process.
-_DAILY_DRAG, _LASTING_DRAG, _LASTING_DRAG_TIME = 0.24, 0.125, 15 * DAY
+_DAILY_DRAG, _LASTING_DRAG, _LASTING_DRAG_TIME = 0.21, 0.15, 15 * DAY
 # Both are smaller at heights, in m, where the air is denser.
 _DRAG_SIZE = (300e3, 550e3), (0.6, 1.0)
 # The air varies alike for all objects, so a history needs much evidence to change those sizes.
@@ -39,7 +39,7 @@ _SOLAR_PRESSURE = 4.56e-6  # N/m²
 # Even a dense sphere, of about this C_R·A/m in m²/kg, has thermal forces.
 _LEAST_AREA_OVER_MASS = 1e-3
 # C_R·A/m in m²/kg, with its sigma. Between low orbit and deep space fly both dense spheres and light debris.
-_NAVIGATION, _DEEP_SPACE, _MEDIUM = (0.022, 0.008), (0.018, 0.015), (0.004, 0.008)
+_NAVIGATION, _DEEP_SPACE, _MEDIUM = (0.022, 0.008), (0.018, 0.015), (0.002, 0.008)
 # Below this height drag measures the area over the mass. C_R is then about this share of C_D, give or take the next.
 _DRAG_MEASURES_AREA, _CR_OVER_CD, _CR_DOUBT = 1000e3, 0.55, 0.5
 
