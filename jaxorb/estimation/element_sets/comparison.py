@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb.errors import FitError
+from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.estimation.element_sets import error_model
 from jaxorb.estimation.element_sets.adjustment import LinearProblem, adjust
 from jaxorb.estimation.element_sets.drag_forecast import DragForecast
@@ -66,6 +67,8 @@ class Comparison:
         residuals = np.array([one.residuals for one in sets])
         partials = np.zeros((*residuals.shape, len(self.unknowns)))
         errors = error_model.element_errors(newest, times, residuals.shape[1])
+        if newest.eccentricity > ECCENTRIC:
+            errors.append(error_model.mean_motion_bias(newest, *residuals.shape))
         if self.model.nominal_drag is not None:
             forecast = DragForecast.of(sets, times, self.trial, self.model, self.unknowns, newest.eccentricity)
             residuals, partials = residuals - forecast.offset, forecast.jacobian

@@ -52,6 +52,11 @@ def element_errors(newest: ElementSet, times: Float[np.ndarray, "sets"], count: 
     ]
 
 
+def mean_motion_bias(newest: ElementSet, sets: int, count: int) -> Component:
+    """In an eccentric orbit, a set's mean motion stays off its fit to uniform samples of the orbit."""
+    return Component(count * np.arange(sets) + 1, np.full((sets, sets), (2 * usual_errors(newest)[1, 1]) ** 2))
+
+
 def drag_errors(
     forecast: DragForecast, times: Float[np.ndarray, "sets"], trial: TrialOrbit, process: ProcessNoise
 ) -> list[Component]:
