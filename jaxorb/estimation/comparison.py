@@ -43,7 +43,7 @@ def compare(fit: Fit | None, last: ElementSet, later: Sequence[ElementSet] | Eph
         return _against_states(fit, last, later)
     days = (Epoch([elements.epoch for elements in later]) - last.epoch) / DAY
     spans: tuple[float, ...] = _NEAR_EARTH_SPANS if last.period < DEEP_SPACE else _DEEP_SPACE_SPANS
-    spans += (_ECCENTRIC_SPAN,) * (last.eccentricity > ECCENTRIC)
+    spans += (_ECCENTRIC_SPAN,) if last.eccentricity > ECCENTRIC else ()
     step = min(sampling_interval(last), last.period / _SAMPLES_IN_A_REVOLUTION, DAY / _SAMPLES_IN_A_REVOLUTION)
     grid = np.arange(DAY * (days.min() - max(spans)), DAY * (days.max() + max(spans)), step)
     states, covariance = _predicted(fit, last.epoch + np.concatenate([grid, DAY * days]))

@@ -15,6 +15,7 @@ from jaxorb.records import ElementSet
 
 # SGP4 takes an orbit of this period or more for deep space.
 DEEP_SPACE = 225 * 60.0
+_BELOW_NAVIGATION = 11 * 3600.0
 _NEAR_GEOSYNCHRONOUS = 20 * 3600.0, 28 * 3600.0
 # The sets of science missions in larger orbits than this are mostly made from one revolution of an ephemeris.
 _BEYOND_GEOSYNCHRONOUS = 40 * 3600.0
@@ -76,11 +77,10 @@ def likely_spans(elements: ElementSet) -> dict[FitSpan, float]:
     """
     usual, revolution = usual_span(elements), FitSpan(elements.period, elements.period)
     if usual.after > 7 * DAY:
-        days: dict[tuple[float, float], float] = {
-            (5, 5): 0.25,
-            (12, 12): 0.02,
-            (12, 0): 0.02 if usual.after > 12 * DAY else 0.15,
-        }
+        # Shorter and one-sided spans are common only among working satellites, which fly higher than geodetic ones.
+        is_medium = elements.period < _BELOW_NAVIGATION and elements.eccentricity < 0.2
+        short, one_sided = (0.03, 0.03) if is_medium else (0.25, 0.02 if usual.after > 12 * DAY else 0.15)
+        days: dict[tuple[float, float], float] = {(5, 5): short, (12, 12): 0.02, (12, 0): one_sided}
         days |= dict.fromkeys([(20, 20), (7, 7), (2.5, 2.5), (20, 0), (8, 0), (4, 0), (0, 3)], _RARE)
         spans = {FitSpan(before * DAY, after * DAY): chance for (before, after), chance in days.items()}
         past = FitSpan(12 * DAY, 0.0)

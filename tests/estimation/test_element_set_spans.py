@@ -1,0 +1,119 @@
+"""Element sets that SciPy has fitted to a known orbit over a known span, and what a fit recovers from them."""
+
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+import jaxorb as jo
+from jaxorb.estimation.comparison import compare
+from tests.support import DAY, distance
+
+TEMPLATE = jo.read(jo.data.sample("lageos-1"))[0]
+FORCES = jo.Gravity(8), jo.ThirdBody("sun"), jo.ThirdBody("moon"), jo.SolarPressure()
+CRAFT = jo.Spacecraft(mass=400.0, area=1.0, cr=1.2)
+ELEMENTS = "mean_motion", "eccentricity", "inclination", "raan", "argument_of_perigee", "mean_anomaly"
+STEP = 1800.0
+EPOCH_DAYS = range(12, 34, 2)
+
+
+@cache
+def truth():
+    t = np.arange(0, 50 * DAY, STEP)
+    run = jo.Propagator(FORCES, TEMPLATE.epoch, t[-1])(TEMPLATE.state(), t, CRAFT).to_frame("TEME")
+    return jo.Ephemeris(run.epochs, np.asarray(run.states), "TEME")
+
+
+@cache
+def published(day, before, after):
+    row, rows = int(day * DAY / STEP), np.arange(-before * DAY / STEP, after * DAY / STEP + 1, dtype=int)
+    _, eccentricity, *angles, _ = osculating = jo.elements.to_classical(truth().states[row])
+    guess = np.array([TEMPLATE.mean_motion, eccentricity, *np.degrees([*angles, osculating.mean_anomaly])])
+
+    def elements(values):
+        values = [*values[:3], *values[3:] % 360]
+        return replace(TEMPLATE, epoch=truth().epochs[row], **dict(zip(ELEMENTS, values, strict=True)))
+
+    def miss(values):
+        return np.ravel(elements(values).teme_states(rows * STEP)[0][:, :3] - truth().states[row + rows, :3])
+
+    return elements(least_squares(miss, guess, method="lm", x_scale="jac").x)
+
+
+def history(before=12, after=12):
+    return [published(day, before, after) for day in EPOCH_DAYS]
+
+
+def errors(fit, last):
+    """The largest of the fit and of SGP4, over the rest of the true orbit."""
+    ahead = truth()[np.flatnonzero(truth().epochs > last.epoch)]
+    orbits = fit.predict(ahead.epochs, "TEME"), last.sgp4(ahead.epochs, "TEME")
+    return [distance(orbit.states, ahead.states) for orbit in orbits]
+
+
+@pytest.mark.parametrize(("before", "after"), [(12, 12), (5, 5), (12, 0)])
+def test_a_history_gives_its_span_and_the_orbit_behind_it(before, after):
+    sets = history(before, after)
+    fit = jo.fit(sets)
+    assert any(f"from {before} days before its epoch to {after} days after" in note for note in fit.notes)
+    ours, sgp4 = errors(fit, sets[-1])
+    assert ours < 30 < 300 < sgp4
+    assert abs(fit.cr_area_over_mass - 1.2 / 400) < 3e-4
+
+
+def test_one_set_gives_the_orbit_behind_it():
+    last = history()[-1]
+    ours, sgp4 = errors(jo.fit(last), last)
+    assert ours < sgp4 / 3
+
+
+def test_a_plane_that_thrust_turns_steadily_is_not_fitted_as_free_flight():
+    # Each set is 2 km further out of the plane, which is too little to be seen as a burn.
+    sets = [replace(one, inclination=one.inclination + 0.01 * i) for i, one in enumerate(history())]
+    fit = jo.fit(sets)
+    assert any("No one orbit in free flight" in note for note in fit.notes)
+    assert distance(fit.state, sets[-1].state()) < 1000
+
+
+def test_a_bad_newest_set_is_left_out_but_two_are_followed():
+    *sets, one, other = history()
+    moved = [replace(each, mean_anomaly=each.mean_anomaly + 0.1) for each in (one, other)]
+    assert distance(jo.fit([*sets, one, moved[1]]).state, other.state()) < 1000
+    assert distance(jo.fit([*sets, *moved]).state, moved[1].state()) < 1000
+
+
+def test_a_later_set_judges_by_its_elements():
+    later = history()[-1]
+    (error,) = compare(None, replace(later, mean_anomaly=later.mean_anomaly + 0.01), [later]).sgp4
+    assert error == pytest.approx(np.radians(0.01) * later.semi_major_axis, rel=0.01)
+
+
+def test_a_backtest_against_a_precise_orbit(jaxorb_command):
+    sets = history()
+    (window,) = (result := jo.backtest(sets, horizon="10d", truth=truth(), last=1, stride="10d")).windows
+    assert (result.judge, window.end) == ("precise orbit", sets[-1].epoch)
+    judges = truth()[np.flatnonzero(np.abs(truth().epochs - window.end - 8.75 * DAY) <= 1.25 * DAY)]
+    misses = np.linalg.norm((sets[-1].sgp4(judges.epochs, "TEME").states - judges.states)[:, :3], axis=1)
+    assert window.sgp4_error == pytest.approx(np.median(misses), rel=0.02)
+    assert window.error < 30
+
+    jo.write("sets.tle", jo.OrbitData(tuple(sets)))
+    jo.write("truth.oem", truth())
+    options = "--truth", "truth.oem", "--window", "19d", "--horizon", "10d", "--stride", "30d", "--json"
+    printed = json.loads(jaxorb_command("backtest", "sets.tle", *options)[1])
+    assert printed["judge"] == "precise orbit" and printed["median_ratio"] > 3
+    with pytest.raises(jo.InputError, match="table of states"):
+        jo.backtest(sets, truth=sets)
+
+
+def test_an_along_track_acceleration_acts_in_its_own_interval():
+    state = np.array([7e6, 0, 0, 0, 7.5e3, 0])
+    force = jo.AlongTrack(np.arange(12) * 1e-9, np.arange(11) * 100.0)
+    propagator = jo.Propagator([force], TEMPLATE.epoch, (-DAY, DAY))
+    for t, expected in (-50, 0), (250, 3e-9), (5000, 11e-9):
+        np.testing.assert_allclose(propagator.accelerations(state, t)["along_track"], [0, expected, 0], atol=1e-20)
+    with pytest.raises(jo.InputError, match="2 breaks go with 3"):
+        jo.AlongTrack([1, 2], [0, 1])
