@@ -25,7 +25,8 @@ class _Case(NamedTuple):
 
 
 # Drag shows B* on the ISS. Galaxy 9 drifts above the geostationary belt, where solar radiation pressure shows C_R.
-_CASES = _Case("iss", "2023-01-08", "3d", "2d"), _Case("galaxy-9", None, "3d", "12h")
+# The ISS's last week is kept out of the fit that is shown, to set its prediction against.
+_CASES = _Case("iss", "2023-01-25", "3d", "2d"), _Case("galaxy-9", None, "3d", "12h")
 
 
 def demo(
