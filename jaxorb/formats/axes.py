@@ -60,7 +60,8 @@ class Axes:
             same = label is None or (frozen is None and fields.frame(label) == self.label)
             axes = self if same else Axes(str(label), epochs, frozen)
             change = transform_matrix(epochs, axes.frame, self.frame) @ _for_states(axes.rotation(epochs))
-        return change @ matrices @ change.mT
+        turned = change @ matrices @ change.mT
+        return (turned + turned.mT) / 2
 
 
 def is_orbital(label: str) -> bool:

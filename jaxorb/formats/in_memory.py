@@ -1,8 +1,9 @@
-"""Orbits that a program already holds: open files, and the objects of the sgp4 and Skyfield packages."""
+"""Orbits that a program already holds: open files, and the objects of pandas, sgp4 and Skyfield."""
 
 import io
 import math
 import warnings
+from collections.abc import Iterable
 from typing import Protocol, runtime_checkable
 
 from jaxorb._support.text_input import Source, read_limited
@@ -12,6 +13,17 @@ from jaxorb.records.element_set import ElementSet
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
 
+_OMM_NAMES = {
+    "time_utc": "EPOCH",
+    "id": "NORAD_CAT_ID",
+    "name": "OBJECT_NAME",
+    "designator": "OBJECT_ID",
+    "raan": "RA_OF_ASC_NODE",
+    "argument_of_perigee": "ARG_OF_PERICENTER",
+    "classification": "CLASSIFICATION_TYPE",
+    "element_set_number": "ELEMENT_SET_NO",
+    "revolution": "REV_AT_EPOCH",
+}
 _MINUTES = 1440.0
 _WGS72_RADIUS = 6378.135
 
@@ -47,6 +59,30 @@ class EarthSatellite(Protocol):
 
     name: str | None
     model: Satrec
+
+
+class _Index(Protocol):
+    name: object
+
+
+@runtime_checkable
+class DataFrame(Protocol):
+    """Pandas'."""
+
+    @property
+    def columns(self) -> Iterable[object]: ...
+    @property
+    def index(self) -> _Index: ...
+    def to_csv(self, *, header: list[str], index: bool, index_label: str | None) -> str: ...
+
+
+def table_source(table: DataFrame) -> Source:
+    """As CSV. Element sets from `to_pandas` have the names of `ElementSet`, which become an OMM's."""
+    names = [str(name) for name in table.columns]
+    label = None if table.index.name is None else str(table.index.name)
+    if "raan" in names:
+        names, label = [_OMM_NAMES.get(name, name) for name in names], label and _OMM_NAMES.get(label, label)
+    return Source.of("the table", table.to_csv(header=names, index=label is not None, index_label=label))
 
 
 def source_of(file: OpenFile) -> Source:

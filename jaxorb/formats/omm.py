@@ -111,8 +111,8 @@ def from_objects(source: Source, objects: Iterable[object]) -> Iterator[ElementS
     for count, item in enumerate(objects, start=1):
         pairs = item.items() if isinstance(item, Mapping) else ()
         # A table in pandas has NaN for a missing value.
-        given = ((key, value) for key, value in pairs if value is not None and str(value) not in _MISSING)
-        content = [Field(None, _keyword(str(key)), str(value).strip()) for key, value in given]
+        texts = ((key, str(value)) for key, value in pairs if value is not None)
+        content = [Field(None, _keyword(str(key)), text.strip()) for key, text in texts if text not in _MISSING]
         result = record(source, content) if content else source.error(None, "it is not an OMM.")
         yield result if isinstance(result, ElementSet) else source.error(None, f"in record {count}, {result.cause}")
 

@@ -35,21 +35,21 @@ from jaxorb.formats import (
     stk,
     tle,
 )
-from jaxorb.formats.in_memory import EarthSatellite, OpenFile, Satrec
+from jaxorb.formats.in_memory import DataFrame, EarthSatellite, OpenFile, Satrec
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _Content: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | OpenFile | Mapping[str, object]
-_Item: TypeAlias = _Content | Satrec | EarthSatellite | ElementSet | Ephemeris | OrbitData
+_Item: TypeAlias = _Content | DataFrame | Satrec | EarthSatellite | ElementSet | Ephemeris | OrbitData
 OrbitDataLike: TypeAlias = _Item | Iterable["OrbitDataLike"]
 """Whatever `read` takes."""
 Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
 
 _ERRORS_SHOWN = 3
 _SEVERAL_LINES = re.compile(r"[\r\n][^\S\r\n]*\S")
-_JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
+_NOT_JSON_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
 _TYPE_RISKS = {
     1: "If these are elements of the older SGP theory, SGP4 will misread their drag.",
     2: "Some tools write it loosely. If the mean motion is Brouwer's, a low orbit is hundreds of km off in a day.",
@@ -69,7 +69,7 @@ def read(files: OrbitDataLike, *, checksum: bool = True) -> OrbitData:
 
     Args:
         files: One of these, or a list of them: a path, plain or gzipped, or "-" for standard input; a file's text, its
-            lines or its bytes; an open file; an OMM as a dict; a pandas table with the columns of a CSV file; a
+            lines or its bytes; an open file; an OMM as a dict; a pandas table, as from `to_pandas` or a CSV file; a
             `Satrec` of the sgp4 package; a Skyfield `EarthSatellite`; or what `read` gives.
         checksum: Whether a TLE line with a wrong checksum is a bad record.
 
@@ -100,7 +100,7 @@ def is_numbers(data: object) -> bool:
             data = data[0]
     content = str | bytes | bytearray | memoryview | os.PathLike | Mapping | Iterator | OpenFile
     records = OrbitData | ElementSet | Ephemeris | Satrec | EarthSatellite
-    return not (isinstance(data, content | records) or hasattr(data, "columns"))
+    return not isinstance(data, content | records | DataFrame)
 
 
 def _gathered(data: object, checksum: bool, depth: int) -> Iterable[Record]:
@@ -115,8 +115,8 @@ def _gathered(data: object, checksum: bool, depth: int) -> Iterable[Record]:
         return parse(source or Source.load(data), checksum)
     if isinstance(data, bytes | bytearray | memoryview):
         return parse(Source.of("the bytes", bytes(data)), checksum)
-    if hasattr(data, "columns") and hasattr(data, "to_csv") and hasattr(data, "index"):
-        return parse(Source.of("the table", data.to_csv(index=data.index.name is not None)), checksum)
+    if isinstance(data, DataFrame):
+        return parse(in_memory.table_source(data), checksum)
     if isinstance(data, Mapping):
         return _gathered([data], checksum, depth)
     if isinstance(data, OpenFile):
@@ -241,8 +241,7 @@ def _kvn_messages(source: Source) -> list[Record]:
 
 
 def _json_records(source: Source) -> Iterable[Record]:
-    marks = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _JSON_STRING.sub("", source.text)).encode(), np.uint8)
-    if np.cumsum(np.where(np.isin(marks, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32).max() > DEEPEST:
+    if _json_depth(source.text) > DEEPEST:
         raise source.error(None, f"the JSON is nested too deeply: more than {DEEPEST} levels.")
     try:
         document = json.loads(source.text)
@@ -263,6 +262,15 @@ def _json_records(source: Source) -> Iterable[Record]:
     if document and not any(isinstance(item, dict) and omm.is_header(item) for item in document):
         raise _not_an_orbit(source)
     return omm.from_objects(source, document)
+
+
+def _json_depth(text: str) -> int:
+    """Found without parsing, from the brackets that are outside quotes."""
+    unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_JSON_MARKS), np.uint8)
+    steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
+    is_quoted = np.logical_xor.accumulate(marks == ord('"'))
+    return int(np.cumsum(steps[~is_quoted], dtype=np.int32).max(initial=0))
 
 
 def _not_an_orbit(source: Source) -> FileFormatError:

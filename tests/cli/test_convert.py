@@ -81,13 +81,13 @@ def test_refusals(convert, words, message):
 
 
 def test_one_state_becomes_a_tle(convert):
-    state = [6978e3, 0, 0, 0, 4700, 5920]
+    state = [12000e3, 0, 0, 0, 3600, 4500]
     jo.write("one.csv", jo.Ephemeris(["2023-03-15T06:30"], [state]))
     code, _, messages = convert("one.csv", "-o", "out.tle")
     (elements,) = jo.read("out.tle")
     assert code == 0 and "SGP4 follows the orbit" in messages
     assert elements.id == 99999 and abs(elements.epoch - jo.Epoch("2023-03-15T06:30")) < 1e-3
-    assert distance(elements.state(), state) < 2000
+    assert distance(elements.state(), state) < 500
 
 
 @pytest.mark.parametrize("ending", ["e", "sp3.gz"])

@@ -74,6 +74,13 @@ def test_a_pandas_table(samples):
     assert to_text(jo.read(frame), "csv") == to_text(jo.read(samples / "states-1.csv"), "csv")
 
 
+def test_what_to_pandas_gives_is_read_back(samples):
+    pytest.importorskip("pandas")
+    sets, states = jo.read("ISS\n" + ISS_TLE + DECAYING_TLE), jo.read(samples / "starlink.txt")
+    assert all(same_set(*pair) for pair in zip(jo.read(sets.to_pandas()), sets, strict=True))
+    assert to_text(jo.read(states.to_pandas()), "json") == to_text(states, "json")
+
+
 def test_a_mixture_keeps_its_order(samples):
     mixture = [DECAYING_TLE, tuple(LINES), samples / "iss.omm", jo.read(DECAYING_TLE), Satrec.twoline2rv(*LINES)]
     assert [elements.id for elements in as_orbit_data(mixture)] == [55897, 25544, 25544, 55897, 25544]

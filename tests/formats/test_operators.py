@@ -288,3 +288,14 @@ def test_a_real_starlink_file_against_the_element_sets_of_that_day(real_data):
         key=lambda one: abs(one.epoch - table.epochs[0]),
     )
     assert distance(elements.sgp4(table.epochs[:90], "EME2000").states, table.states[:90]) < 3000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("pattern", REAL)
+def test_a_fit_follows_each_real_file(real_data, jaxorb_command, pattern):
+    """The STK files were made with simpler forces. A rotating frame taken for an inertial one would miss by km."""
+    path = next(real_data.glob(f"formats/operators/{pattern}"))
+    assert jaxorb_command("fit", path, "-o", "fit.json")[0] == jaxorb_command("convert", path, "-o", "out.oem")[0] == 0
+    table = jo.read("out.oem").ephemerides[-1]
+    found = jo.Fit.load("fit.json").ephemeris(table.epochs, table.frame)
+    assert distance(found.states, table.states) < (100 if pattern.startswith("stk") else 1)
