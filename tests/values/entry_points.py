@@ -66,7 +66,10 @@ HANDED_ON = {("propagate_catalogue", "options")}
 
 
 class Entry(NamedTuple):
-    """`call` takes `arguments` by name, each a `Forms` or a fixed value. It is cut short where it calls `until`."""
+    """`call` takes `arguments` by name, each a `Forms` or a fixed value.
+
+    It is cut short where it calls `until`: a dotted name, or the body of a function that `converts` decorates.
+    """
 
     name: str
     call: Callable
@@ -80,7 +83,7 @@ def entry(target, call=None, /, *, until=None, **arguments):
 
 def converted(target, *leading, **arguments):
     """Work too heavy to begin: what its body would be given is compared."""
-    return entry(target, lambda **named: target(*leading, **named), until=(target, "__wrapped__"), **arguments)
+    return entry(target, lambda **named: target(*leading, **named), until=target, **arguments)
 
 
 GM = quantity(3.986e14, "m3/s2", "km3/s2")
@@ -313,7 +316,7 @@ def estimation_and_catalogues():
     yield entry(
         jo.Prior,
         lambda **prior: jo.fit(None, estimate={"mass": jo.Prior(**prior)}),
-        until=(jo.fit, "__wrapped__"),
+        until=jo.fit,
         value=MASS,
         sigma=MASS,
     )

@@ -83,8 +83,9 @@ def faults(entry, name, forms, expected):
 
 
 def intercept(patch, until):
-    if isinstance(until, tuple):
-        return patch.setattr(*until, stop)
+    if callable(until):
+        innermost = inspect.unwrap(until, stop=lambda wrapper: not hasattr(wrapper.__wrapped__, "__wrapped__"))
+        return patch.setattr(innermost, "__wrapped__", stop)
     # By way of sys.modules, since a package may export a function under its module's name.
     module = max((name for name in sys.modules if until.startswith(f"{name}.")), key=len)
     *path, last = until.removeprefix(f"{module}.").split(".")
@@ -118,6 +119,9 @@ def public_callables():
 def is_inert(parameter):
     annotation = parameter.annotation
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
+    # Whatever `read` takes states its own units, and is tried with the formats.
+    if "OrbitDataLike" in text:
+        return True
     # What a callback is given or returns is jaxorb's own arrays.
     text = re.sub(r"Callable\[(?:[^][]|\[(?:[^][]|\[[^][]*\])*\])*\]", "Callable", text)
     text = re.sub(r"(?<=Literal)\[.*?\]|\w+\.|ForwardRef", "", text)
