@@ -38,7 +38,7 @@ class Usage(NamedTuple):
 
 
 def run_command(
-    catalogue: Path, folder: Path, cache: Path, cores: int, start: str = START, state: str = "fitted"
+    catalogue: Path, folder: Path, cache: Path, cores: int, start: str = START, state: str = "sgp4"
 ) -> Usage:
     chosen = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
     words = [
@@ -135,18 +135,18 @@ def measure(data: Path, with_satkit: bool) -> str:
         folder, cache = Path(name), Path(name, "cache")
         first = run_command(path, folder / "first", cache, cores=2)
         one = run_command(path, folder / "one", cache, cores=1)
-        plain = run_command(path, folder / "plain", cache, cores=1, state="sgp4")
-        peer = satkit_rows(sample, plain.seconds / plain.objects) if with_satkit else []
+        fitted = [run_command(path, folder / f"fitted-{cores}", cache, cores, state="fitted") for cores in (2, 1)]
+        peer = satkit_rows(sample, one.seconds / one.objects) if with_satkit else []
         two = run_command(path, folder / "two", cache, cores=2)
         jo.write(folder / "tenfold.tle", [replace(elements, id=n) for n, elements in enumerate(10 * sets, start=1)])
         tenfold = run_command(folder / "tenfold.tle", folder / "tenfold", cache, cores=2)
         old = data / "catalog" / "spacetrack_3le_2022-01-22.txt.gz"
-        debris = run_command(old, folder / "debris", cache, cores=2, start=OLD_START, state="sgp4")
-        gaps = [gaps_to_single_runs(sample, folder / "plain", START)]
+        debris = run_command(old, folder / "debris", cache, cores=2, start=OLD_START)
+        gaps = [gaps_to_single_runs(sample, folder / "one", START)]
         gaps.append(gaps_to_single_runs(drawn(list(jo.read(old))), folder / "debris", OLD_START))
     rows = [first.row("first run, 2 cores"), one.row("1 core"), two.row("2 cores")]
-    rows += [tenfold.row("ten copies, 2 cores"), debris.row("2022, with debris, from SGP4, 2 cores")]
-    rows.append(plain.row("from SGP4, 1 core"))
+    rows += [tenfold.row("ten copies, 2 cores"), debris.row("2022, with debris, 2 cores")]
+    rows += [fitted[0].row("fitted start, first run, 2 cores"), fitted[1].row("fitted start, 1 core")]
     header = ["loop over satkit", "each object", "over jaxorb", "median error", "within 1 m"]
     return "\n".join(
         [
