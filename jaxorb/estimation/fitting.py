@@ -54,6 +54,8 @@ def fit(
 ) -> Fit:
     """Estimate the state at the last observation, B* and C_R, with their covariance.
 
+    An element set is read as a fit of SGP4 over a span of days, which a history shows. One set alone is enough.
+
     Args:
         data: The result of `read`, files, element sets, an `Ephemeris`, or one or more `Measurement`s.
         object: An id, a designator or a part of a name, where the data hold several objects.
@@ -67,10 +69,12 @@ def fit(
         craft: The spacecraft's mass and area, and its a priori C_D and C_R.
         srp: The model of solar radiation pressure: "cannonball", "ecom5", "ecom9" or "ecom2".
         empirical: Whether to estimate RTN accelerations. The default model has them for precise data in low orbit.
+            For element sets it has an along-track acceleration that wanders, unless this is given.
         variable_drag: Whether drag varies with time below 1,200 km, as a Gauss-Markov process. By default it does,
             unless the atmosphere has no space weather and every sigma is given, as in a simulation.
         estimate: Further parameters to estimate, or a `Prior` for any parameter, in any accepted spelling.
-        sigma: The error of a position in m, as one value or for R, T and N. By default it is estimated.
+        sigma: The error of a position in m, as one value or for R, T and N. By default it is estimated. Given for
+            element sets, it has them read as positions at their epochs.
         solver: "lm" for Levenberg-Marquardt, or "optax" for L-BFGS on the reverse-mode gradient.
         progress: Is given a line of text after each iteration.
 

@@ -37,7 +37,7 @@ _CORRELATION_TIME = 2 * DAY
 # A set is an outlier at this many robust standard deviations.
 _OUTLIER, _FEWEST_FOR_OUTLIERS = 6.0, 8
 # Errors of element sets and of drag that last as long as the window are absorbed by the fit, and leave no residual.
-# They are taken as this many times those that show. The figure comes from backtests: see docs/accuracy.md.
+# They are taken as this many times those that show. The figure comes from backtests.
 _ABSORBED_ERRORS = 3.0
 
 
