@@ -27,7 +27,7 @@ from jaxorb.measurements import Noise
 from jaxorb.measurements.prior import Prior
 from jaxorb.records import ElementSet
 
-SRP_MODELS = ("cannonball", *ecom.MODELS)
+SRP_MODELS = ("cannonball", *(model for model in ecom.MODELS if model != ecom.Y_BIAS))
 
 # Heights of perigee, in m.
 STRONG_DRAG, ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
@@ -108,7 +108,8 @@ def priors_for(forces: Sequence[Force]) -> dict[str, Prior]:
     priors: dict[str, Prior] = {}
     for force in forces:
         if isinstance(force, Ecom):
-            priors |= {f"ecom.{name}": Prior(sigma=1e-6) for name in force.terms} | {"cr": Prior(sigma=0.0)}
+            priors |= {f"ecom.{name}": Prior(sigma=1e-6) for name in force.terms}
+            priors |= {"cr": Prior(sigma=0.0)} if "d0" in force.terms else {}
         elif isinstance(force, Empirical):
             # Once a revolution, a radial acceleration cannot be told from one along the track.
             terms = ("constant", "cosine[1]", "sine[1]", "cosine[2]", "sine[2]")

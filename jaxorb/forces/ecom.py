@@ -16,13 +16,16 @@ from jaxorb.forces.surroundings import Surroundings
 
 _FIVE = ("d0", "y0", "b0", "b1c", "b1s")
 MODELS = {"ecom5": _FIVE, "ecom9": (*_FIVE, "d1c", "d1s", "y1c", "y1s"), "ecom2": (*_FIVE, "d2c", "d2s", "d4c", "d4s")}
+# This one goes with a cannonball model, and does not replace it.
+Y_BIAS = "y-bias"
+MODELS[Y_BIAS] = ("y0",)
 
 
 class Ecom(BuiltIn):
     """Empirical solar radiation pressure: towards the Sun (d), along the panels' axis (y), and b = d × y.
 
     Args:
-        model: "ecom5", "ecom9" or "ecom2".
+        model: "ecom5", "ecom9" or "ecom2"; or "y-bias" for `y0` alone, beside `SolarPressure`.
         shadow: As for `SolarPressure`.
         **terms: In m/s² at one astronomical unit. `d0` is about −1e-7 for GPS. One such as `b1c` multiplies the
             cosine of once the angle from the Sun to the satellite in the orbit's plane.
@@ -39,7 +42,7 @@ class Ecom(BuiltIn):
 
     @property
     def description(self) -> str:
-        return self.model.upper()
+        return "Y-bias" if self.model == Y_BIAS else self.model.upper()
 
     @property
     def needs(self) -> tuple[Quantity, ...]:

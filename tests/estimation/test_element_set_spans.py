@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import jaxorb as jo
+from jaxorb.estimation import defaults
 from jaxorb.estimation.comparison import compare
 from tests.support import DAY, distance
 
@@ -117,3 +118,8 @@ def test_an_along_track_acceleration_acts_in_its_own_interval():
         np.testing.assert_allclose(propagator.accelerations(state, t)["along_track"], [0, expected, 0], atol=1e-20)
     with pytest.raises(jo.InputError, match="2 breaks go with 3"):
         jo.AlongTrack([1, 2], [0, 1])
+
+
+def test_a_y_bias_leaves_c_r_to_be_estimated():
+    assert set(defaults.priors_for([jo.SolarPressure(), jo.Ecom("y-bias")])) == {"ecom.y0"}
+    assert defaults.priors_for([jo.SolarPressure(), jo.Ecom()])["cr"].sigma == 0

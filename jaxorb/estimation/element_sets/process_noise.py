@@ -17,6 +17,7 @@ from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.priors import Prior, Priors, interval_covariance, interval_samples, weather_forecast_covariance
 from jaxorb.estimation.variance_components import Component
 from jaxorb.forces import AlongTrack, Drag, Ecom, Empirical, Force, SolarPressure, Spacecraft
+from jaxorb.forces.ecom import Y_BIAS
 from jaxorb.measurements.fit_span import DEEP_SPACE
 from jaxorb.records import ElementSet
 
@@ -88,7 +89,7 @@ class ProcessNoise:
         if not is_dragged and not kinds & {Empirical, AlongTrack}:
             added.append(AlongTrack(0.0, _breaks(first, *_ALONG_TRACK_INTERVALS)))
         if self._is_navigation_orbit and SolarPressure in kinds and Ecom not in kinds:
-            added.append(Ecom())
+            added.append(Ecom(Y_BIAS))
         return replace(self, stand_ins=added)
 
     def stand_in_priors(self, craft: Spacecraft) -> dict[str, Prior]:
