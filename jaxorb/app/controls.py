@@ -152,7 +152,7 @@ def _satellite() -> list[Component]:
         "sample": [menu("sample", SAMPLES, "iss"), message("sample")],
         "paste": [tle, message("paste")],
         "state": state,
-        "file": [drop("file", "Drop or choose TLE, OMM, OEM, OPM, SP3, Horizons or CSV files, or a saved fit")],
+        "file": [drop("file", "Drop or choose TLE, CCSDS, SP3, STK, Horizons or CSV files, or a saved fit")],
     }
     record = [html.Span("Start from"), pills("record", {"first": "First", "last": "Last"}, "first")]
     starts = {"fitted": "Fitted orbit", "sgp4": "SGP4's state"}

@@ -24,7 +24,9 @@ def symbol(name: str) -> str:
 
 
 def title(fit: Fit) -> str:
-    return f"{fit.name} ({fit.object})" if fit.name not in ("", fit.object) else f"Object {fit.object}".strip()
+    if not fit.object:
+        return fit.name or "Unnamed object"
+    return f"{fit.name} ({fit.object})" if fit.name not in ("", fit.object) else f"Object {fit.object}"
 
 
 def by_measurement(fit: Fit) -> bool:

@@ -147,6 +147,7 @@ def test_bad_files_and_then_a_history_that_is_fitted(page, monkeypatch):
     seen.set()
     report = page.frame_locator("#fit-report")
     expect(report.locator("h1")).to_have_text(f"Orbit fit: {name} (8820)")
-    expect(report.locator("table").first).to_contain_text(re.compile(r"\d m RMS"))
+    expect(report.locator("table").first).to_contain_text("inclination 109.")
+    expect(report.locator("body")).to_contain_text(re.compile(r"\d m RMS"))
     expect(report.locator(".main-svg").first).to_be_visible()
     expect(page.locator("#fit-command")).to_have_text("jaxorb fit history.tle --report fit.html")

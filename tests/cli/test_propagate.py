@@ -89,7 +89,7 @@ def test_a_re_entry_keeps_its_states_and_fails(propagate):
     ("words", "cause"),
     [
         (["--for", "7"], "not a duration"),
-        (["--step", "0s"], "longer --step"),
+        (["--step", "0s"], "cannot be 0s"),
         (["--frame", "mars"], "not a known frame"),
         (["--object", "hubble"], "No object matches"),
         (["--sample", "iss"], "one of the two"),
