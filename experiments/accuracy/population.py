@@ -26,7 +26,7 @@ CLASSES = {
     "leo_active": ("manoeuvring in low orbit", 3, (0.25, *_LOW)),
     "geo_active": ("station keeping in GEO", 3, (0.5, *_HIGH)),
 }
-WINDOWS_OF_EACH = 3
+WINDOWS_OF_EACH = 2
 
 
 class Score(NamedTuple):
