@@ -1,5 +1,7 @@
 """Where the commands start from, given element sets."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline
@@ -22,6 +24,14 @@ def test_the_start_is_the_fit_of_the_sets_up_to_the_record(jaxorb_command, recor
     state, messages = first_state(jaxorb_command, "--record", record)
     assert distance(state, jo.fit(HISTORY[:count]).state) < 1e-3 and distance(state, HISTORY[count - 1].state()) > 20
     assert "The start is the orbit fitted to" in messages and words in messages
+
+
+def test_a_newest_set_that_has_left_the_history_is_followed(jaxorb_command):
+    newest = replace(HISTORY[-1], mean_anomaly=(HISTORY[-1].mean_anomaly + 1) % 360)
+    jo.write("moved.tle", [*HISTORY[:-1], newest])
+    code, _, messages = jaxorb_command("propagate", "moved.tle", "--for", "1min", "-o", "out.csv")
+    assert code == 0 and distance(jo.read("out.csv").ephemerides[0].states[0], newest.state()) < 1000
+    assert "fitted to one element set" in messages
 
 
 def test_sgp4s_state_can_be_asked_for(jaxorb_command):
