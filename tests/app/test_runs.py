@@ -66,6 +66,12 @@ def test_every_tick_moves_the_satellite_and_none_compiles(run, caplog):
     assert gaps[np.triu_indices(len(ends), 1)].min() > 1e-3
 
 
+def test_a_run_from_the_fitted_orbit_and_its_command(run, repeat):
+    found = run(sample="lageos-1", span="3h", **{"start-state": "fitted"})
+    assert distance(found.track.gcrf[0], jo.fit(jo.read(jo.data.sample("lageos-1")).select()[0]).state) < 1e-3
+    assert_same(repeat(found), found.ephemeris("GCRF"))
+
+
 def test_the_command_repeats_a_run_with_everything_in_it(run, repeat):
     burns = {
         1: {"time": "100min", "1": "10", "2": "-5", "isp": "300", "frame": "GCRF"},
