@@ -28,7 +28,9 @@ import sys
 def audit(event, arguments):
     assert event not in ("socket.connect", "socket.getaddrinfo"), event
 sys.addaudithook(audit)
-from jaxorb.cli import main
+from jaxorb.cli import demo, main
+# Two or three windows of each history are enough here.
+demo._CASES = [case._replace(stride=stride) for case, stride in zip(demo._CASES, ("12d", "1.5d"))]
 main(["demo"])
 """
 

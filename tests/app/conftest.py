@@ -27,7 +27,9 @@ def scenario(workspace):
     """Read the fields as the page opens with them, but from SGP4's state and with some changes."""
     sidebar = controls.sidebar()
     opening = {id: getattr(sidebar[id], "value", None) for id in sidebar if isinstance(id, str)}
-    return lambda **changes: Form(opening | {"impulses": {}, "start-state": "sgp4"} | changes, workspace.uploads.get).scenario()
+    return lambda **changes: Form(
+        opening | {"impulses": {}, "start-state": "sgp4"} | changes, workspace.uploads.get
+    ).scenario()
 
 
 @pytest.fixture

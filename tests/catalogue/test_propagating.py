@@ -224,6 +224,7 @@ def test_bad_options_write_nothing(catalogue, jaxorb_command, words, message):
     assert message in messages
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_files(catalogue, finished, tmp_path, jaxorb_command):
     def keep_programs(folder):
         from jaxorb._backend import compile_cache

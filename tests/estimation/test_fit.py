@@ -42,6 +42,7 @@ def test_the_covariance_matches_the_scatter():
     assert np.mean(scores) == pytest.approx(8, abs=3.5)
 
 
+@pytest.mark.slow
 def test_both_solvers_reach_the_same_minimum():
     first, second = (fitted(simulated(0), solver=solver) for solver in ("lm", "optax"))
     sigma = np.sqrt(np.diag(first.covariance))

@@ -116,6 +116,7 @@ def test_each_log_entry_is_matched_once():
     assert study.match([0.0, 4 * DAY], [2.5 * DAY, 6 * DAY]).f1 == 1
 
 
+@pytest.mark.slow
 def test_against_the_operators_logs(real_data):
     assert np.mean([study.score(real_data, satellite).f1 for satellite in study.BASELINE]) >= 0.75
 

@@ -181,6 +181,7 @@ def test_new_observations_compile_nothing(fit, caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_element_sets_can_be_given_as_a_measurement():
     sets = jo.read(jo.data.sample("iss")).select(end="2023-01-03")
     assert distance(jo.fit(ElementSetsAtEpoch(sets, 500.0), guess=sets).state, jo.fit(sets, sigma=500.0).state) < 1

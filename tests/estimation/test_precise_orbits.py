@@ -15,6 +15,7 @@ def test_lageos_with_empirical_accelerations(real_data):
     assert precise.lageos(real_data, "nsgf.orb.lageos1.260502.v80", empirical=True).rms < 0.15
 
 
+@pytest.mark.slow
 def test_gps_in_and_out_of_eclipse(real_data):
     errors = precise.gps(real_data, every=3)
     assert np.median(errors) < 0.08

@@ -67,7 +67,10 @@ class Sail(jo.Force):
     "forces",
     [
         [FORCES[name][0] for name in ("flux", "relativity", "tides", "radiation")],
-        [FORCES[name][0] for name in ("ussa76", "cylindrical", "ecom2", "thermal", "empirical")],
+        pytest.param(
+            [FORCES[name][0] for name in ("ussa76", "cylindrical", "ecom2", "thermal", "empirical")],
+            marks=pytest.mark.slow,
+        ),
         [Sail(np.random.default_rng(0).normal(size=(64, 3)) * 100)],
     ],
     ids=["first", "second", "a user's"],

@@ -129,6 +129,7 @@ def test_sharp_shadows(model, edge):
     )
 
 
+@pytest.mark.slow
 def test_the_shadow_models_give_nearly_the_same_impulse():
     ends = {
         model: jo.Propagator([*POINT_MASS, jo.SolarPressure(model)], EPOCH, DAY)(ISS, [DAY], CRAFT).states

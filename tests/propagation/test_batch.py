@@ -76,6 +76,7 @@ def test_a_reentry_is_timed_from_the_epoch_whenever_its_member_starts():
         ("gravity.c[2,2]", [0.0, 1e-6, 3e-6], lambda value: jo.Gravity(8, 8).with_terms(C22=value)),
     ],
 )
+@pytest.mark.slow
 def test_members_with_their_own_force_parameters(name, values, changed):
     many = PROPAGATOR.batch([ISS] * 3, [DAY], parameters={name: values, "bstar": 3e-4})
     assert distance(many.states[0], many.states[2]) > 10

@@ -74,6 +74,7 @@ def test_the_mass_with_impulses_inside_a_burn():
     assert float(sum(run.propellant(CRAFT).values())) == pytest.approx(expected[0] - expected[2])
 
 
+@pytest.mark.slow
 def test_a_short_burn_tends_to_the_impulse():
     impulse = propagator(jo.Impulse(700.0, (0, 40, 0), isp=300))
     fuel, errors = float(impulse.propellant(CRAFT)["impulse"]), []
@@ -115,6 +116,7 @@ def test_partials_by_size_direction_and_time():
     assert relative(partials.stm[..., 3], (ends[0] - ends[1]) / 0.02) < 1e-6
 
 
+@pytest.mark.slow
 def test_burns_in_a_batch():
     many = propagator(*BURNS).batch([ISS, 1.1 * ISS], T, jo.Spacecraft(mass=[100, 500]))
     for member, (state, mass) in enumerate([(ISS, 100), (1.1 * ISS, 500)]):
@@ -125,6 +127,7 @@ def test_running_out_of_mass_is_no_orbit():
     assert not propagator(*BURNS)(ISS, T, jo.Spacecraft(mass=5.0)).ok
 
 
+@pytest.mark.slow
 def test_gradient_descent_finds_the_hohmann_transfer():
     low, high = 7e6, 8e6
     start, axis = np.array([low, 0, 0, 0, np.sqrt(GM_EARTH / low), 0]), (low + high) / 2

@@ -26,6 +26,7 @@ def test_it_is_a_jax_function_of_time():
     np.testing.assert_allclose(rates[:, :3], states[:, 3:], rtol=0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_it_keeps_the_partials():
     found, expected = PROPAGATOR.dense(ISS, wrt="gravity.gm")(T), PROPAGATOR.partials(ISS, T, wrt="gravity.gm")
     assert relative(found.stm, expected.stm, axis=(1, 2)) < 1e-8

@@ -65,6 +65,7 @@ def test_the_block_that_a_gpu_is_given_lowers_for_cuda(monkeypatch):
         jo.Propagator(FORCES, EPOCH, 6000).batch([ISS, ISS], T, CRAFT)
 
 
+@pytest.mark.slow
 def test_blocks_are_shared_among_devices_with_the_same_answers(tmp_path):
     states = ISS * np.random.default_rng(0).uniform(1, 1.01, (500, 6))
     np.save(tmp_path / "states.npy", states)

@@ -174,6 +174,7 @@ def test_gradients_and_hessians_across_touching_burns_and_a_users_jump():
     )
 
 
+@pytest.mark.slow
 def test_an_impulse_at_the_end_of_a_burn_has_the_derivative_for_a_later_impulse():
     def flying(time):
         return jo.Propagator(

@@ -35,6 +35,7 @@ def test_a_is_the_finite_difference_of_the_rates(model, term):
     assert abs(found - expected).max() < 1e-5 * abs(expected).max()
 
 
+@pytest.mark.slow
 def test_a_and_d_are_finite_differences_of_the_full_propagator(model):
     def rates(offset):
         t = np.array([0.0, 60.0, 120.0, 180.0, 240.0])
