@@ -89,7 +89,9 @@ def bare(value):
 
 def _spans(seconds):
     ticks = np.round(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
-    forms = [ticks, ticks.astype("timedelta64[ns]"), ticks.tolist(), pd.to_timedelta(ticks)]
+    # Nanoseconds reach only 292 years, which a Julian date exceeds.
+    finest = "timedelta64[ns]" if np.abs(seconds).max() < 9e9 else "timedelta64[us]"
+    forms = [ticks, ticks.astype(finest), ticks.tolist(), pd.to_timedelta(ticks)]
     forms += [np.divide(seconds, 3600) * u.h, TimeDelta(np.divide(seconds, 86400), format="jd")]
     return forms + (
         [pd.Series(ticks), Column(ticks), list(ticks), list(np.divide(seconds, 60) * u.min)] if np.ndim(seconds) else []
