@@ -38,7 +38,7 @@ class EarthRadiation(BuiltIn):
 
     The disc in view is summed at 64 points.
 
-    Args:
+    Attributes:
         albedo: A factor on the reflected light.
         infrared: A factor on the emitted light.
     """

@@ -15,7 +15,7 @@ from jaxorb.frames.rtn import rtn_axes
 class Empirical(BuiltIn):
     """Constant and once-per-revolution accelerations. Each has radial, transverse and normal components in m/s².
 
-    Args:
+    Attributes:
         constant: The constant term.
         cosine: The amplitude of the cosine of the argument of latitude.
         sine: That of its sine.

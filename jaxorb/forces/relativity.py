@@ -18,7 +18,7 @@ _EARTH_SPIN_PER_MASS = 9.8e8  # m²/s
 class Relativity(BuiltIn):
     """The Schwarzschild term, 2e-8 m/s² in low orbit. The other two are 1% of it.
 
-    Args:
+    Attributes:
         lense_thirring: Whether to add frame dragging.
         de_sitter: Whether to add geodesic precession.
         gm: The Earth's, in m³/s².

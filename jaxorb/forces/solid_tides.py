@@ -26,7 +26,7 @@ from jaxorb.forces.surroundings import Surroundings
 class SolidTides(BuiltIn):
     """The solid Earth tides of IERS Conventions 2010, section 6.2: 3e-7 m/s² in low orbit.
 
-    Args:
+    Attributes:
         pole_tide: Whether to add the solid pole tide.
         frequency_dependent: Whether to add the second step, which corrects the Love numbers by frequency.
         zero_tide: Set this with a gravity field that already holds the permanent tide, such as JGM-3.

@@ -14,7 +14,7 @@ from jaxorb.errors import InputError
 class Spacecraft(eqx.Module):
     """A spherical spacecraft. For `Propagator.batch`, any field may hold one value for each member.
 
-    Args:
+    Attributes:
         mass: In kg, at the epoch.
         area: The cross-section in m².
         cd: The drag coefficient, C_D.

@@ -18,7 +18,7 @@ from jaxorb.frames.rtn import rtn_axes
 class ThermalDrag(BuiltIn):
     """Yarkovsky drag. The defaults are those of LAGEOS, and give a mean drag of up to 3e-12 m/s².
 
-    Args:
+    Attributes:
         spin_axis: Its direction in GCRF, along which the warmer hemisphere's radiation pushes.
         amplitude: In m/s².
         lag: The thermal lag, in radians of the orbit.
