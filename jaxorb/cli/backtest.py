@@ -10,7 +10,7 @@ import typer
 from jaxorb import estimation
 from jaxorb.cli import console, options
 from jaxorb.constants import DAY
-from jaxorb.estimation import Backtest
+from jaxorb.estimation import Backtest, track_record
 from jaxorb.estimation.summary import distance
 from jaxorb.formats import read
 
@@ -67,10 +67,8 @@ def backtest(
         f"{result.name} ({result.object}): {result.window / DAY:g} days fitted, {result.horizon / DAY:g} ahead".strip()
     )
     rows = [
-        (w.end.iso(digits=0), *map(distance, (w.rms, w.error, w.sgp4_error)), f"{w.ratio:.2f}")
-        if math.isfinite(w.error)
-        else (w.end.iso(digits=0), "failed", "", distance(w.sgp4_error), "")
-        for w in result.windows
+        (end, distance(window.rms), error, *rest) if math.isfinite(window.error) else (end, error, "", *rest)
+        for window, (end, error, *rest) in zip(result.windows, track_record.rows(result), strict=True)
     ]
     console.table(("window ends (UTC)", "fit RMS", "jaxorb", "SGP4", "SGP4/jaxorb"), rows, numbers=range(1, 5))
     console.print(f"Median ratio {result.median_ratio:.2f}; better than SGP4 in {result.share_better:.0%} of windows.")

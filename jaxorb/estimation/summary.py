@@ -4,11 +4,12 @@ import math
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements import to_classical
 from jaxorb.estimation.model import is_drag_interval, is_process_noise
-from jaxorb.estimation.result import Fit
+from jaxorb.estimation.result import Fit, Prediction
 from jaxorb.forces import Drag
 from jaxorb.frames.rtn import rtn_rotation
 
@@ -48,12 +49,16 @@ def orbit_rows(fit: Fit) -> list[tuple[str, str]]:
     ]
 
 
+def rtn_bounds(prediction: Prediction) -> Float[np.ndarray, "times 3"]:
+    """The 95% bound in m on the radial, along-track and cross-track error."""
+    axes = rtn_rotation(np.asarray(prediction.states))
+    return 1.96 * np.sqrt(np.diagonal(axes @ prediction.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
+
+
 def uncertainty_rows(fit: Fit, span: float) -> list[tuple[str, ...]]:
     """For `UNCERTAINTY_HEADER`: the 95% bound on each axis, at the epoch and at round times up to `span` seconds."""
     days = [day * math.copysign(1, span) for day in _DAYS if day < abs(span) / DAY] + [span / DAY]
-    prediction = fit.predict(fit.epoch + DAY * np.array(days))
-    axes = rtn_rotation(np.asarray(prediction.states))
-    bounds = 1.96 * np.sqrt(np.diagonal(axes @ prediction.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
+    bounds = rtn_bounds(fit.predict(fit.epoch + DAY * np.array(days)))
     return [
         (f"after {day:.3g} d" if day else "at the epoch", *map(distance, row))
         for day, row in zip(days, bounds.tolist(), strict=True)

@@ -8,7 +8,7 @@ from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
 from jaxorb.estimation.model import is_process_noise
-from jaxorb.estimation.summary import by_measurement
+from jaxorb.estimation.summary import by_measurement, rtn_bounds
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
 from jaxorb.records import ElementSet
@@ -54,7 +54,7 @@ def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
     predicted = fit.predict(fit.epoch + t)
     states = np.asarray(predicted.states)
     axes = rtn_rotation(states)
-    band = 1.96e-3 * np.sqrt(np.diagonal(axes @ predicted.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
+    band = rtn_bounds(predicted) / 1000
     figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
     for index, axis in enumerate(AXES):
         place = {"row": index + 1, "col": 1, "showlegend": index == 0, "mode": "lines"}
