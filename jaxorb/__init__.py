@@ -3,6 +3,7 @@
 import jax
 
 from jaxorb import analysis, constants, data, elements, environment, frames, measurements, time
+from jaxorb._backend.fingerprint import remember_definitions
 from jaxorb._support.moved_modules import alias_moved_modules
 from jaxorb._support.vector import Vector
 from jaxorb._support.version import __version__ as __version__
@@ -51,6 +52,7 @@ from jaxorb.time import Epoch
 # No module makes a JAX array while it is imported, so this is in time for all of them.
 jax.config.update("jax_enable_x64", True)
 alias_moved_modules()
+remember_definitions()
 
 __all__ = [
     "AlongTrack",

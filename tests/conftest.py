@@ -1,6 +1,9 @@
 import ipaddress
 import os
+import shutil
 import socket
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -21,13 +24,17 @@ settings.load_profile("seeded")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def private_folders(tmp_path_factory):
-    """Keep out of the user's folders, and let the workers and the commands share compiled programs."""
-    base = tmp_path_factory.getbasetemp()
-    root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    os.environ.update(JAXORB_CACHE=str(root / "cache"), JAXORB_DATA=str(base / "data"))
-    jax.config.update("jax_compilation_cache_dir", str(root / "cache" / "compiled"))
+def pytest_configure(config):
+    """Keep out of the user's folders. Workers and subprocesses inherit these, and so share compiled programs."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        root = Path(tempfile.mkdtemp(prefix="jaxorb-tests-"))
+        config.add_cleanup(partial(shutil.rmtree, root, ignore_errors=True))
+        os.environ.update(JAXORB_CACHE=str(root / "cache"), JAXORB_PROGRAM_CACHE_MB="5000")
+        # JAX's own cache has the programs that a test's `jit` or `grad` makes.
+        os.environ.update(JAX_COMPILATION_CACHE_DIR=str(root / "jax"))
+    folder = Path(os.environ["JAX_COMPILATION_CACHE_DIR"])
+    os.environ.update(JAXORB_DATA=str(folder.parent / f"data-{os.getpid()}"))
+    jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 @pytest.fixture(autouse=True)

@@ -7,19 +7,16 @@ from call to call goes in as one vector, and all but the largest results come ba
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cache, partial
 from types import ModuleType
 from typing import TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import PyTreeDef
 from jaxtyping import Array, PyTree
 
-from jaxorb._backend import compile_cache, compiler, hardware
-from jaxorb._backend.packed import Packed
+from jaxorb._backend.compile_cache import call_cached
 
 _Result = TypeVar("_Result")
 _Options = TypeVar("_Options", bound=Hashable)
@@ -62,34 +59,8 @@ def call_compiled(
 
     `changing` is on the host, and `resident` is best left on the device.
     """
-    arguments = _Joined.of(changing, np), resident
-    # A cached program is tied to the device that it was compiled for.
-    if compile_cache.folder is None or len(jax.devices()) > 1 or hardware.devices() != jax.devices():
-        return _jitted(function, options, hardware.on_cpu())(*arguments).split(np)
-    leaves, structure = jax.tree.flatten(arguments)
-    program = compile_cache.cached(
-        _description(function, structure, options),
-        lambda *leaves: _on_joined(function, options, *jax.tree.unflatten(structure, leaves)),
-        leaves,
-    )
-    return program(*leaves).split(np)
+    return call_cached(_on_joined, (function, options), (_Joined.of(changing, np), resident)).split(np)
 
 
 def _on_joined(function: Callable[..., PyTree], options: Hashable, changing: _Joined, resident: PyTree) -> _Joined:
     return _Joined.of(function(changing.split(jnp), resident, options), jnp)
-
-
-@cache
-def _jitted(function: Callable[..., PyTree], options: Hashable, on_cpu: bool) -> Callable[..., _Joined]:
-    """One for each kind of device, since the compiler's options differ."""
-    return jax.jit(partial(_on_joined, function, options), compiler_options=compiler.options())
-
-
-@cache
-def _description(function: Callable[..., PyTree], structure: PyTreeDef, options: Hashable) -> str:
-    changing, resident = structure.unflatten([np.zeros(())] * structure.num_leaves)
-    trees = changing.structure.unflatten([np.zeros(())] * len(changing.layout)), resident
-    unpacked = jax.tree.map(
-        lambda node: node.unpack() if isinstance(node, Packed) else node, trees, is_leaf=lambda x: isinstance(x, Packed)
-    )
-    return f"{function.__qualname__} {eqx.tree_pformat(unpacked, width=10**6)} {changing.layout} {options}"

@@ -3,11 +3,11 @@
 import warnings
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._support.types import Scalar
 from jaxorb.app import sampling
 from jaxorb.app.references import Samples, reference_for
@@ -21,7 +21,7 @@ from jaxorb.propagation import DenseTrajectory, Propagator
 from jaxorb.records import Ephemeris
 from jaxorb.time.calendar import stepped
 
-_geodetic = jax.jit(to_geodetic)
+_geodetic = cached_jit(to_geodetic)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """When to sample a run, so that its curves are smooth and its arrays keep the sizes that are already compiled."""
 
-import jax
 import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
 from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb.constants import DAY, EARTH_RADIUS
 from jaxorb.elements.orbital_parameters import OrbitalParameters, orbital_parameters
 
@@ -17,7 +17,7 @@ _PER_REVOLUTION, _FEWEST_PER_REVOLUTION = 120, 30
 _LONGEST = 366 * DAY
 _CANDIDATES = 32
 
-_parameters = jax.jit(orbital_parameters)
+_parameters = cached_jit(orbital_parameters)
 
 
 def parameters_of(states: Float[np.ndarray, "n 6"]) -> OrbitalParameters:

@@ -1,4 +1,4 @@
-"""The commands, and what they all share: exit codes, warnings and the compilation cache."""
+"""The commands, and what they all share: exit codes and warnings."""
 
 import sys
 import warnings
@@ -11,7 +11,6 @@ import jaxorb
 from jaxorb.cli import console
 from jaxorb.cli.backtest import backtest
 from jaxorb.cli.batch import batch
-from jaxorb.cli.cache import keeping_compiled_programs
 from jaxorb.cli.convert import convert
 from jaxorb.cli.data import tables
 from jaxorb.cli.demo import demo
@@ -64,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # These two are read here so that they work after the command's name as well as before it.
     flags = {"--debug", "--strict"}.intersection(words)
     try:
-        with strict("--strict" in flags), warnings.catch_warnings(), keeping_compiled_programs(), guarded_output():
+        with strict("--strict" in flags), warnings.catch_warnings(), guarded_output():
             warnings.showwarning = console.warning_printer()
             app([word for word in words if word not in flags], prog_name="jaxorb")
     except KeyboardInterrupt:

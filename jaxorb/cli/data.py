@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from jaxorb._backend.program_store import cache_folder
 from jaxorb._support.text_input import Source
 from jaxorb.cli import console, options
-from jaxorb.cli.cache import cache_folder
 from jaxorb.data import user_folder
 from jaxorb.remote import ServiceError
 from jaxorb.remote.tables import TABLES, Table, recognise

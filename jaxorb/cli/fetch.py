@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from jaxorb import remote
+from jaxorb._backend.program_store import cache_folder
 from jaxorb.cli import console, options
-from jaxorb.cli.cache import cache_folder
 from jaxorb.errors import InputError
 from jaxorb.formats.writer import ONLY_STATES, format_of, to_text, write
 

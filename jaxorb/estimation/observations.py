@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from inspect import isfunction
 from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._support.types import HostOrDevice
 from jaxorb.constants import GM_EARTH
 from jaxorb.errors import InputError
@@ -141,15 +142,30 @@ class Observations:
 
 
 def _compile(predict: _Predict, residual: _Residual) -> _Compiled:
-    def one(states: Array, inputs: Arrays, parameters: Arrays, observed: Array) -> Array:
-        computed = jnp.atleast_1d(jnp.asarray(predict(states, inputs, parameters), float))
-        if computed.shape != observed.shape:
-            owner = getattr(predict, "__qualname__", "predict")
-            raise InputError(f"{owner} returns the shape {computed.shape}, and an observation has {observed.shape}.")
-        return residual(observed, computed)
+    return _Compiled(
+        cached_jit(partial(_residuals, predict, residual)), cached_jit(partial(_with_partials, predict, residual))
+    )
 
-    partials = jax.jacrev(lambda *arguments: (one(*arguments),) * 2, argnums=(0, 2), has_aux=True)
-    return _Compiled(*(jax.jit(jax.vmap(function, in_axes=(0, 0, None, 0))) for function in (one, partials)))
+
+def _residual(
+    predict: _Predict, residual: _Residual, states: Array, inputs: Arrays, parameters: Arrays, observed: Array
+) -> Array:
+    computed = jnp.atleast_1d(jnp.asarray(predict(states, inputs, parameters), float))
+    if computed.shape != observed.shape:
+        owner = getattr(predict, "__qualname__", "predict")
+        raise InputError(f"{owner} returns the shape {computed.shape}, and an observation has {observed.shape}.")
+    return residual(observed, computed)
+
+
+def _residuals(predict: _Predict, residual: _Residual, *arguments: PyTree) -> Array:
+    return jax.vmap(partial(_residual, predict, residual), in_axes=(0, 0, None, 0))(*arguments)
+
+
+def _with_partials(
+    predict: _Predict, residual: _Residual, *arguments: PyTree
+) -> tuple[tuple[Array, dict[str, Array]], Array]:
+    partials = jax.jacrev(lambda *given: (_residual(predict, residual, *given),) * 2, argnums=(0, 2), has_aux=True)
+    return jax.vmap(partials, in_axes=(0, 0, None, 0))(*arguments)
 
 
 _compile_once = lru_cache(maxsize=64)(_compile)

@@ -2,10 +2,10 @@
 
 import math
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements import to_classical
 from jaxorb.estimation.model import is_drag_interval, is_process_noise
@@ -36,7 +36,7 @@ def by_measurement(fit: Fit) -> bool:
 
 
 def orbit_rows(fit: Fit) -> list[tuple[str, str]]:
-    axis, eccentricity, inclination, *_ = map(float, jax.jit(to_classical)(fit.state))
+    axis, eccentricity, inclination, *_ = map(float, cached_jit(to_classical)(fit.state))
     perigee, apogee = ((axis * (1 + sign * eccentricity) - EARTH_RADIUS) / 1000 for sign in (-1, 1))
     shape = f"perigee at {perigee:,.0f} km, escaping"
     if axis > 0:

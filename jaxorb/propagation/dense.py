@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import Status
@@ -171,7 +172,7 @@ class DenseTrajectory:
         return in_chunks(read, t, rows, size=512) if known else read(t, rows)
 
 
-@jax.jit
+@cached_jit
 def _read(steps: Steps, t: Float[Array, "n"], first: tuple[Array, Array | None]) -> tuple[Array, Array | None]:
     def one(step: Steps, t: Array) -> tuple[Array, Array | None]:
         state = step.interpolants.at(t * step.direction - step.start, jnp.subtract(step.end, step.start))

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._support.types import Scalar
 from jaxorb._support.vector import split_state
 from jaxorb.errors import InputError
@@ -84,7 +85,7 @@ class EventSearch(NamedTuple):
         return in_chunks(evaluate, t, self._states(t)) if len(t) else np.empty(0)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(cached_jit, leading_static=1)
 def _evaluate(function: SwitchingFunction, parameters: ParameterSet, tables: Tables, t: Array, states: Array) -> Array:
     dynamics = Dynamics.of(parameters, tables)
 

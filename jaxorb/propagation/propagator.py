@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._backend.packed import Packed, float64
 from jaxorb._support.numbers import as_float
@@ -414,7 +415,7 @@ def _event_search(propagator: Propagator, y0: Numbers, craft: Spacecraft | None)
     return EventSearch(trajectory, parameters, tables.tables)
 
 
-@jax.jit
+@cached_jit
 def _accelerations(parameters: ParameterSet, tables: Tables, state: Float[Array, "6"], t: Array) -> list[Vector]:
     segment = Dynamics.of(parameters, tables).segment_at(t)[0]
     return [segment.term(number, t, *split_state(state), parameters) for number in range(1, len(parameters.components))]

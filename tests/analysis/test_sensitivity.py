@@ -7,7 +7,6 @@ import pytest
 
 import jaxorb as jo
 from jaxorb.analysis import Effect, sensitivity, summary
-from jaxorb.cli.cache import keeping_compiled_programs
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.plot import sensitivity_figure
 from tests.support import CRAFT, DAY, DECAYING_TLE, EPOCH, FULL, ISS, ISS_TLE
@@ -20,8 +19,7 @@ TIMES = np.linspace(0, 4 * DAY, 600)
 
 
 def study_of(forces=FORCES, t=TIMES, state=ISS, craft=CRAFT, **vary):
-    with keeping_compiled_programs():
-        return sensitivity(jo.Propagator(forces, EPOCH, t[-1]), state, t, craft, vary)
+    return sensitivity(jo.Propagator(forces, EPOCH, t[-1]), state, t, craft, vary)
 
 
 def run(forces=FORCES, t=TIMES, state=ISS, craft=CRAFT):

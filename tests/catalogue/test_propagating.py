@@ -14,7 +14,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import jaxorb as jo
-from jaxorb.cli.cache import keeping_compiled_programs
 from jaxorb.formats.state_csv import state_names
 from tests.catalogue.conftest import START
 from tests.support import DAY, FULL, distance
@@ -25,9 +24,8 @@ WORDS += ["--start-state", "sgp4"]
 
 
 def run(catalogue, folder, start=START, t=T, **options):
-    with keeping_compiled_programs():
-        options = {"forces": FULL, "part_size": 4, "start_state": "sgp4"} | options
-        return jo.propagate_catalogue(catalogue, folder, start, t, **options)
+    options = {"forces": FULL, "part_size": 4, "start_state": "sgp4"} | options
+    return jo.propagate_catalogue(catalogue, folder, start, t, **options)
 
 
 def contents(folder):
@@ -226,11 +224,6 @@ def test_bad_options_write_nothing(catalogue, jaxorb_command, words, message):
 
 @pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_files(catalogue, finished, tmp_path, jaxorb_command):
-    def keep_programs(folder):
-        from jaxorb._backend import compile_cache
-
-        compile_cache.folder = folder
-
     def kill_once(done, total):
         if 10 < done < total - 20 and not killed:
             killed.append(next(iter(client.run(os.getpid).values())))
@@ -239,9 +232,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(catalogue, finished,
     killed = []
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        # The workers load what this process compiled, which saves the test a minute.
-        folder = Path(os.environ["JAXORB_CACHE"], "compiled")
-        client.register_worker_callbacks(lambda: keep_programs(folder))
         run(catalogue, tmp_path / "client", scheduler=client, progress=kill_once)
         assert killed[0] not in client.run(os.getpid).values()
         code, _, messages = jaxorb_command(

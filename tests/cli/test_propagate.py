@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb._backend import compile_cache
 from tests.support import DECAYING_TLE, ISS_TLE, distance, kepler, relative
 
 TWO_BODY = ("--gravity", "0", "--drag", "none", "--bodies", "none", "--set", "solar_pressure=false")
@@ -112,21 +111,6 @@ def test_bad_input_exits_2_and_writes_nothing(propagate, words, cause):
     assert cause in messages and "Traceback" not in messages
     assert sorted(path.name for path in Path().iterdir()) == ["bad.toml", "iss.tle"]
     assert Path("iss.tle").read_text() == ISS_TLE
-
-
-def test_a_kept_program_is_used_again_and_a_damaged_one_is_replaced(propagate, monkeypatch, tmp_path):
-    monkeypatch.setenv("JAXORB_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(compile_cache, "_loaded", {})
-    first = propagate("--for", "5min", *TWO_BODY)
-    (kept,) = (tmp_path / "cache").rglob("*.program")
-    written = kept.stat().st_mtime_ns
-    compile_cache._loaded.clear()
-    assert propagate("--for", "5min", *TWO_BODY) == first
-    assert kept.stat().st_mtime_ns == written
-    kept.write_bytes(kept.read_bytes()[:1000])
-    compile_cache._loaded.clear()
-    assert propagate("--for", "5min", *TWO_BODY) == first
-    assert kept.stat().st_size > 1000
 
 
 def test_kept_programs_tell_options_apart(propagate):

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxorb._backend.chunks import in_chunks
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._backend.compiler import computed_once
 from jaxorb._backend.packed import Packed
 from jaxorb._support.types import HostOrDevice
@@ -71,7 +72,7 @@ def _frame_rates(elements: Array, axes: Axes, axes_rates: Axes) -> Array:
 
 def _by_row(function: Callable[..., _Result]) -> Callable[..., _Result]:
     """Map over the rows of all but the first argument."""
-    compiled = jax.jit(lambda shared, *rows: jax.lax.map(lambda row: function(shared, *row), rows))
+    compiled = cached_jit(lambda shared, *rows: jax.lax.map(lambda row: function(shared, *row), rows))
     return lambda shared, *rows: in_chunks(partial(compiled, shared), *rows, size=256)
 
 

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._support.units import ANGLE, converts
 from jaxorb._support.vector import Vector
 from jaxorb.analysis.geo.station import STATION_AXIS
@@ -45,7 +45,7 @@ def longitude_acceleration(longitude: Float[ArrayLike, "..."], gravity: Gravity 
     return _acceleration(jnp.asarray(longitude, float), field.c, field.s, field.gm, field.radius)
 
 
-@jax.jit
+@cached_jit
 def _acceleration(longitude: Array, c: Array, s: Array, gm: Array, radius: Array) -> Array:
     outward = Vector(jnp.cos(longitude), jnp.sin(longitude), jnp.zeros_like(longitude))
     # Zonal terms have no eastward component, and would add only rounding.

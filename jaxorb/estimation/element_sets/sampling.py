@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxorb._backend.compile_cache import cached_jit
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.elements.nonsingular import from_nonsingular, to_nonsingular
 from jaxorb.frames import transform_matrix
@@ -133,12 +134,12 @@ class TrialOrbit:
         return _in_blocks(_position_partials, self._osculating)
 
 
-@jax.jit
+@cached_jit
 def _osculating(states: Float[Array, "n 6"]) -> Float[Array, "n 6"]:
     return jnp.stack(to_nonsingular(states), axis=-1)
 
 
-@jax.jit
+@cached_jit
 def _position_partials(elements: Float[Array, "n 6"]) -> Float[Array, "n 3 6"]:
     return jax.vmap(jax.jacfwd(lambda one: from_nonsingular(one)[:3]))(elements)
 
