@@ -10,7 +10,7 @@ from jaxorb._support.foreign import is_a
 from jaxorb._support.units import as_state, holds_unit
 from jaxorb.forces.parameter_kinds import kind_of
 from jaxorb.measurements.prior import Prior
-from jaxorb.time.epoch import is_date
+from jaxorb.time.foreign import is_date
 
 
 def as_priors(estimate: Any, name: str) -> Any:

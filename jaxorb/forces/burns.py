@@ -21,7 +21,7 @@ from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.rtn import rtn_axes
 from jaxorb.time import DateLike, DurationLike
 from jaxorb.time.arguments import as_duration, as_epoch
-from jaxorb.time.epoch import is_date
+from jaxorb.time.foreign import is_date
 
 # VNB has its axes along the velocity, the orbit's normal, and their cross product.
 BURN_FRAMES = ("RTN", "VNB", "GCRF")

@@ -16,7 +16,7 @@ from jaxorb.errors import InputError
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.time import Epoch
 from jaxorb.time.arguments import as_seconds
-from jaxorb.time.epoch import is_date
+from jaxorb.time.foreign import is_date
 
 SwitchingFunction: TypeAlias = Callable[[Vector, Vector, Surroundings], Scalar]
 SwitchingTimes: TypeAlias = Sequence[Scalar | Epoch] | Float[HostOrDevice, "times"] | Epoch

@@ -22,7 +22,7 @@ from jaxorb.forces.discontinuity import Discontinuity, Kink, SwitchingTimes
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.time import Epoch
 from jaxorb.time.arguments import as_epoch, as_seconds
-from jaxorb.time.epoch import holds_dates
+from jaxorb.time.foreign import holds_dates
 
 
 class Drag(BuiltIn):

@@ -13,7 +13,8 @@ from jaxorb._support.types import HostOrDevice
 from jaxorb._support.units import SECONDS
 from jaxorb.errors import InputError
 from jaxorb.time.calendar import duration
-from jaxorb.time.epoch import Epoch, is_date
+from jaxorb.time.epoch import Epoch
+from jaxorb.time.foreign import is_date
 
 
 def as_epoch(value: Any, name: str) -> Epoch:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jaxorb._support.foreign import is_plain, shown, unwrapped
+from jaxorb._support.foreign import is_plain, shown
 from jaxorb._support.numbers import as_count
 from jaxorb._support.types import Rows
 from jaxorb._support.units import DAYS, SECONDS
@@ -18,7 +18,7 @@ from jaxorb.constants import DAY
 from jaxorb.errors import InputError, choose
 from jaxorb.time import DurationLike
 from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD, ClockReading, date_text, day_number, duration, parse_time
-from jaxorb.time.foreign import clock_readings, is_foreign_date
+from jaxorb.time.foreign import clock_readings, holds_dates, items_of
 from jaxorb.time.iers import EarthOrientation, earth_orientation
 from jaxorb.time.interpolation import through_grid
 from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
@@ -65,7 +65,7 @@ class Epoch:
             whole = value
         elif not isinstance(value, str) and (readings := clock_readings(value)) is not None:
             whole = self.from_day(readings.day, readings.second, readings.scale or scale)
-        elif (listed := _items(value)) is not None:
+        elif (listed := items_of(value)) is not None:
             items = [Epoch(item, scale) for item in listed]
             if len({item.shape for item in items}) > 1:
                 raise InputError(f"The dates in {shown(value)} do not make an array: their shapes differ.")
@@ -353,26 +353,8 @@ def _carry(day: _Days, second: _Seconds) -> tuple[_Days, _Seconds]:
     return days, rest
 
 
-def is_date(value: object) -> bool:
-    """Whether a value is a date or a typed array of dates, as against durations."""
-    return isinstance(value, Epoch) or is_foreign_date(value)
-
-
-def _items(value: object) -> list[Any] | None:
-    """Those of a container whose items each have a type of their own."""
-    value = unwrapped(value)
-    if isinstance(value, np.ndarray) and value.ndim and (value.dtype.kind in "OUT" or not value.size):
-        return list(value)
-    return list(value) if isinstance(value, list | tuple) else None
-
-
-def holds_dates(value: object) -> bool:
-    """As `is_date`, but also for a list or an untyped array with a date in it."""
-    return not is_plain(value) and (is_date(value) or any(map(holds_dates, _items(value) or ())))
-
-
 def _seconds(value: object) -> _Seconds:
-    if not is_plain(value) and (items := _items(value)) is not None:
+    if not is_plain(value) and (items := items_of(value)) is not None:
         return np.array([_seconds(item) for item in items], float)
     return np.asarray(duration(value) if isinstance(value, str) else SECONDS(value, "What is added to a date"), float)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxorb._support.foreign import is_a, shown
+from jaxorb._support.foreign import is_a, is_plain, shown, unwrapped
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD
@@ -27,12 +27,25 @@ class ClockReadings(NamedTuple):
     scale: str | None
 
 
-def is_foreign_date(value: object) -> bool:
-    """Whether a value is meant as dates and not as durations. It may still be a bad date."""
+def is_date(value: object) -> bool:
+    """Whether a value is meant as a date or a typed array of dates, and not as durations. It may still be bad."""
     if isinstance(value, str):
         return bool(_LOOKS_LIKE_A_DATE.search(value.casefold()))
-    is_time = is_a(value, "astropy", "Time") or is_a(value, "skyfield", "Time")
+    is_time = is_a(value, "jaxorb", "Epoch") or is_a(value, "astropy", "Time") or is_a(value, "skyfield", "Time")
     return is_time or isinstance(value, dt.date) or getattr(getattr(value, "dtype", None), "kind", None) == "M"
+
+
+def holds_dates(value: object) -> bool:
+    """As `is_date`, but also for a list or an untyped array with a date in it."""
+    return not is_plain(value) and (is_date(value) or any(map(holds_dates, items_of(value) or ())))
+
+
+def items_of(value: object) -> list[Any] | None:
+    """Those of a container whose items each have a type of their own."""
+    value = unwrapped(value)
+    if isinstance(value, np.ndarray) and value.ndim and (value.dtype.kind in "OUT" or not value.size):
+        return list(value)
+    return list(value) if isinstance(value, list | tuple) else None
 
 
 def clock_readings(value: Any) -> ClockReadings | None:
