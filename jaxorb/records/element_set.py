@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Float
-from sgp4.api import SGP4_ERRORS, WGS72, Satrec
+from sgp4.api import SGP4_ERRORS, Satrec
 
 from jaxorb._support.units import DEGREES, NUMBER, Kind, converts
 from jaxorb.constants import DAY, GM_EARTH
@@ -14,14 +13,12 @@ from jaxorb.errors import InputError
 from jaxorb.frames import transform_matrix
 from jaxorb.integrate import Status
 from jaxorb.propagation import Trajectory
-from jaxorb.records.conversions import to_satrec
+from jaxorb.records.conversions import initialised_satrec, to_satrec
 from jaxorb.time import Epoch, EpochLike, Times
 from jaxorb.time.arguments import as_date, as_epoch, as_seconds
 
 # SGP4's error codes for a mean eccentricity out of range, and for a radius below the ground.
 _DRAG_ERROR, _DECAYED = 1, 6
-_SGP4_DAY_ZERO = 33281  # 1949-12-31
-_REVOLUTIONS_PER_DAY = 2 * math.pi / 1440
 # By ephemeris type. Types 0 to 2 are read as SGP4.
 _OTHER_THEORIES = {3: "PPT3", 4: "SGP4-XP", 6: "osculating"}
 _KINDS = {
@@ -136,7 +133,7 @@ class ElementSet:
         Raises:
             InputError: If SGP4 gives no state for these elements.
         """
-        code, position, velocity = self._record().sgp4_tsince(0.0)
+        code, position, velocity = initialised_satrec(self).sgp4_tsince(0.0)
         if code:
             raise InputError(f"{self.origin or self.id}: SGP4 gives no state: {SGP4_ERRORS[code]}.")
         return 1000 * np.array([*position, *velocity])
@@ -184,7 +181,7 @@ class ElementSet:
         reach = () if cannot_decay else (t.min(initial=0.0), t.max(initial=0.0))
         probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]
         every = np.concatenate([t, *probes]) if probes else t
-        record = self._record()
+        record = initialised_satrec(self)
         days = np.full_like(every, record.jdsatepoch)
         codes, position, velocity = record.sgp4_array(days, record.jdsatepochF + every / DAY)
         states, failed = 1000 * np.hstack([position, velocity])[: len(t)], (codes != 0) | ~np.isfinite(position[:, 0])
@@ -197,34 +194,7 @@ class ElementSet:
 
     def _failure_at(self, t: float) -> Status:
         """In low orbit every error of SGP4 is drag's doing. In deep space only a radius below the ground is a decay."""
-        record = self._record()
+        record = initialised_satrec(self)
         code = record.sgp4_tsince(t / 60)[0]
         is_decay = record.method == "n" or code == _DECAYED or (code == _DRAG_ERROR and self.bstar)
         return Status.REENTRY if is_decay else Status.SGP4_FAILED
-
-    def _record(self) -> Satrec:
-        record = Satrec()
-        # The id plays no part in the theory, and the sgp4 package refuses large ones.
-        record.sgp4init(
-            WGS72,
-            "i",
-            0,
-            _sgp4_epoch(self.epoch),
-            self.bstar,
-            0.0,
-            0.0,
-            self.eccentricity,
-            math.radians(self.argument_of_perigee),
-            math.radians(self.inclination),
-            math.radians(self.mean_anomaly),
-            self.mean_motion * _REVOLUTIONS_PER_DAY,
-            math.radians(self.raan),
-        )
-        return record
-
-
-# SGP4's partials make many sets of one epoch, and this conversion costs as much as a hundred states.
-@lru_cache(maxsize=64)
-def _sgp4_epoch(epoch: Epoch) -> float:
-    day, second = epoch.day_and_second()
-    return float(day - _SGP4_DAY_ZERO + second / DAY)
