@@ -33,6 +33,8 @@ def unwrapped(value: Any) -> object:
     # pandas keeps an astropy quantity inside a column, and drops its unit on the way to NumPy.
     if is_a(value, "pandas", "Series", "Index") and is_a(value.values, "astropy"):
         return value.values
+    if is_a(value, "pandas", "NumpyExtensionArray") and len(value) and is_a(value[0], "astropy"):
+        return [value[index] for index in range(len(value))]
     if is_a(value, "pandas", "DataFrame"):
         columns = [unwrapped(column) for _, column in value.items()]
         if any(is_a(column, "astropy") for column in columns):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jaxorb._support.text_input import Source
 from jaxorb.constants import DAY, EARTH_SPIN
-from jaxorb.errors import FileFormatError, InputError
+from jaxorb.errors import DataRangeError, FileFormatError, InputError
 from jaxorb.frames.rotations import frame_name
 from jaxorb.records.ephemeris import PlannedManoeuvre
 from jaxorb.time import Epoch
@@ -45,7 +45,7 @@ def at_line(source: Source, line: int | None) -> Iterator[None]:
     """Give the file and the line to an error that has neither."""
     try:
         yield
-    except FileFormatError:
+    except (FileFormatError, DataRangeError):
         raise
     except InputError as error:
         raise source.error(line, str(error)) from None

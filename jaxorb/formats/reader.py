@@ -17,6 +17,7 @@ from jaxorb._support.text_input import DEEPEST, Source
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats import (
     ccsds,
+    fields,
     horizons,
     in_memory,
     kvn,
@@ -173,7 +174,9 @@ def parse(source: Source, checksum: bool = True, skip_bad: bool = False) -> list
         raise source.error(None, "the file is empty.")
     if (reader := _reader(source, checksum)) is None:
         raise _not_an_orbit(source)
-    return _checked(source, list(reader(source)), skip_bad)
+    with fields.at_line(source, None):
+        records = list(reader(source))
+    return _checked(source, records, skip_bad)
 
 
 def _checked(source: Source, records: list[Record], skip_bad: bool = False) -> list[Record]:

@@ -136,7 +136,9 @@ def _epochs(
 def _covariance(
     source: Source, lines: list[int | None], rows: list[Sequence[str]], names: list[str]
 ) -> Float[np.ndarray, "n 6 6"] | None:
-    if not all(words(name) in names for name in _COVARIANCE):
+    if missing := [name for name in _COVARIANCE if words(name) not in names]:
+        if len(missing) < len(_COVARIANCE):
+            source.warn(None, f"the covariance is left out, because there is no column {missing[0]}.")
         return None
     places = [names.index(words(name)) for name in _COVARIANCE]
     given = [index for index, row in enumerate(rows) if any(row[place] for place in places)]

@@ -11,7 +11,7 @@ from jaxorb._support.data_frames import states_frame
 from jaxorb._support.numbers import as_float, as_triple
 from jaxorb._support.types import Numbers, Rows
 from jaxorb._support.units import BARE, MASS, VELOCITY, as_state
-from jaxorb.constants import EARTH_RADIUS
+from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.frames import transform_matrix
@@ -63,7 +63,7 @@ class Ephemeris:
         stated_craft: The file's own values for `craft`, which are what an OPM is written with while the two agree.
 
     Raises:
-        InputError: If the shapes do not match, a state is not finite, or the positions look like kilometres.
+        InputError: If the shapes do not match, a state is not finite, or the units look like km or km/s.
     """
 
     epochs: Epoch
@@ -93,16 +93,13 @@ class Ephemeris:
             raise InputError(f"An ephemeris takes N epochs and (N, 6) states, not {epochs.shape} and {states.shape}.")
         if not np.isfinite(states).all():
             raise InputError("An ephemeris cannot hold a state that is not finite.")
-        # Any Earth orbit in kilometres is this deep, and no part of a re-entry is.
-        if len(states) and 0 < (farthest := np.linalg.norm(states[:, :3], axis=1).max()) < EARTH_RADIUS / 2:
-            raise InputError(
-                f"The states are inside the Earth, at most {farthest:.6g} m from its centre. "
-                "Are their units kilometres? jaxorb takes metres and m/s."
-            )
+        frame = frame_name(frame)
+        if len(states):
+            _check_units(epochs, states, frame)
         covariance = None if covariance is None else np.asarray(BARE(covariance, "covariance"), float)
         if covariance is not None and covariance.shape != (len(states), 6, 6):
             raise InputError(f"{len(states)} states take a ({len(states)}, 6, 6) covariance, not {covariance.shape}.")
-        self.__dict__.update(epochs=epochs, states=states, frame=frame_name(frame), name=name, id=str(id))
+        self.__dict__.update(epochs=epochs, states=states, frame=frame, name=name, id=str(id))
         self.__dict__.update(
             covariance=covariance,
             craft=craft,
@@ -139,6 +136,28 @@ class Ephemeris:
             "cov_x_x" on.
         """
         return states_frame(self.epochs.datetime64(), self.states, self.frame, self.covariance)
+
+
+def _check_units(epochs: Epoch, states: Float[np.ndarray, "n 6"], frame: str) -> None:
+    radius, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
+    # Any Earth orbit in kilometres is this deep, and no part of a re-entry is.
+    if 0 < radius.max() < EARTH_RADIUS / 2:
+        raise InputError(
+            f"The states are inside the Earth, at most {radius.max():.6g} m from its centre. "
+            "Are their units kilometres? jaxorb takes metres and m/s."
+        )
+    # Zeros stand for velocities that are not known. An orbit has ten times this speed, even at a high apogee.
+    if not speed.all() or (speed**2 * radius).max() > GM_EARTH / 100**2:
+        return
+    if frame == "ITRF":
+        # Here a geostationary orbit is truly this slow, so the positions must show the speed.
+        seconds, moved = np.abs(np.diff(epochs - epochs[0])), np.linalg.norm(np.diff(states[:, :3], axis=0), axis=1)
+        if not moved.sum() > 100 * max(speed.max(), 1.0) * seconds.sum() > 0:
+            return
+    raise InputError(
+        f"The speeds are at most {speed.max():.6g} m/s, far too slow for these positions. "
+        "Are the velocities in km/s, and the positions in metres?"
+    )
 
 
 def _in_si_units(burn: PlannedManoeuvre) -> PlannedManoeuvre:

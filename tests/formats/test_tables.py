@@ -120,3 +120,32 @@ def test_a_horizons_csv_in_kilometres_a_day(read, sample):
 def test_bad_horizons_tables(read, sample, old, new, message):
     with pytest.raises(jo.FileFormatError, match=message):
         read(sample("horizons.txt").replace(old, new))
+
+
+@pytest.mark.parametrize(("frame", "rows"), [("GCRF", 1), ("TEME", 10), ("ITRF", 2)])
+def test_velocities_in_km_s_beside_positions_in_metres_are_refused(frame, rows):
+    elements = jo.read(jo.data.sample("iss"))[0]
+    times = elements.epoch + 600.0 * np.arange(rows)
+    states = np.asarray(elements.sgp4(times, frame).states) * np.repeat([1, 1e-3], 3)
+    with pytest.raises(jo.InputError, match="km/s"):
+        jo.Ephemeris(times, states, frame)
+    lines = [f"{time},{','.join(map(str, state))}" for time, state in zip(times, states, strict=True)]
+    with pytest.raises(jo.FileFormatError, match=r"the lines: .*km/s"):
+        jo.read([f"# frame: {frame}", "time,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s", *lines])
+
+
+def test_what_is_truly_slow_is_kept():
+    elements = jo.read(jo.data.sample("galaxy-9"))[0]
+    times = elements.epoch + np.arange(10.0)
+    noise = np.random.default_rng(0).normal(0, [10, 10, 10, 0, 0, 0], (10, 6))
+    fixed = np.asarray(elements.sgp4(times, "ITRF").states) * np.repeat([1, 1e-4], 3)
+    assert len(jo.Ephemeris(times, fixed[0] + noise, "ITRF")) == 10
+    assert len(jo.Ephemeris(times[:2], [[7e6, 0, 0, 0, 0, 0], [7e6, 7e3, 0, 0, 0, 0]])) == 2
+    # The apogee of an orbit from 200 km to beyond the Moon.
+    assert len(jo.Ephemeris(times[:1], [[1.5e9, 0, 0, 0, 48, 0]])) == 1
+
+
+def test_a_covariance_that_lacks_a_column_is_left_out_with_a_warning(sample):
+    with pytest.warns(jo.JaxorbWarning, match="cov_vz_vz"):
+        (table,) = jo.read(sample("states-1.csv").replace("cov_vz_vz", "other")).ephemerides
+    assert table.covariance is None

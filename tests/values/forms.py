@@ -58,7 +58,7 @@ def quantity(value, unit, foreign):
     """A value in `unit`, to be given in the `foreign` one."""
     given = (np.asarray(value, float) * u.Unit(unit)).to(foreign)
     right = [given, *_containers(value), *([list(given), Column(given)] if np.ndim(value) else [])]
-    right += [pd.Series(given)] if np.ndim(value) == 1 else []
+    right += [pd.Series(given), pd.Series(given).array] if np.ndim(value) == 1 else []
     skyfield = {
         "m": lambda: Distance(km=given.to_value("km").T),
         "m/s": lambda: Velocity(km_per_s=given.to_value(KM_S)),
