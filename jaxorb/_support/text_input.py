@@ -34,16 +34,21 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 # Western words do not hold four letters in a row beyond ASCII. Some pairs of bytes pass as UTF-8 by chance.
 _OTHER_SCRIPT = re.compile(r"(?=.{0,3}[\udc80-\udcff])[^\x00-\x7f\xa0\udca0]{4}")
 _MOST_TITLE_LINES = 30
+_GZIP = b"\x1f\x8b"
 _OTHER_PACKING = {
     b"PK\x03\x04": "a zip archive or a spreadsheet's own file",
     b"\x1f\x9d": "compressed in the old .Z form",
-    b"BZh9": "compressed with bzip2",
+    **{b"BZh%d1AY" % level: "compressed with bzip2" for level in range(1, 10)},
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    _GZIP: "gzipped twice",
     b"\xfd7zXZ": "compressed with xz",
 }
 
 MOST_BYTES = 2**30
 MOST_LINES = 20_000_000
 DEEPEST = 32
+# Orbit files shrink up to about 25 times. A small file may shrink by any factor.
+_MOST_SHRINKAGE, _SMALL = 100, 2**24
 
 _Row = tuple[int, list[str]]
 
@@ -78,7 +83,7 @@ class Source:
             raise
         except (OSError, RuntimeError, ValueError) as error:
             cause = getattr(error, "strerror", None) or str(error).rstrip(".")
-            raise FileFormatError(name[:300], None, f"it cannot be opened: {cause}.") from None
+            raise FileFormatError(name[:300], None, f"it cannot be opened: {cause}.{_advice(name)}") from None
         return Source.of(name, content)
 
     @staticmethod
@@ -86,11 +91,8 @@ class Source:
         """From a file's whole content, which may be gzipped."""
         _require_size(name, len(content))
         content = _encoded(content)
-        if content.startswith(b"\x1f\x8b"):
-            try:
-                content = read_limited(name, gzip.GzipFile(fileobj=io.BytesIO(content)).read)
-            except (OSError, EOFError, zlib.error):
-                raise FileFormatError(name, None, "the gzip data is cut off or damaged.") from None
+        if content.startswith(_GZIP):
+            content = _unpacked(name, content)
         for mark, kind in _OTHER_PACKING.items():
             if content.startswith(mark):
                 raise FileFormatError(name, None, f"this is {kind}. Unpack it first: only gzip is read as it is.")
@@ -159,6 +161,12 @@ class Source:
         warnings.warn(str(self.error(line, cause)), JaxorbWarning, stacklevel=3)
 
 
+def _advice(path: str) -> str:
+    if re.match(r"(https?|ftp)://", path):
+        return " jaxorb reads no addresses, so download it first."
+    return " Patterns are not expanded, so list the files." if "*" in path else ""
+
+
 def _table(header: list[str], line: int, found: list[_Row | FileFormatError], may_skip: bool) -> Table:
     ragged = [row for row in found if isinstance(row, FileFormatError)]
     if ragged and not may_skip:
@@ -167,6 +175,24 @@ def _table(header: list[str], line: int, found: list[_Row | FileFormatError], ma
     if ragged and found[-1] is ragged[-1]:
         raise ragged[-1]
     return Table(header, [row for row in found if isinstance(row, tuple)], line, ragged)
+
+
+def _unpacked(name: str, packed: bytes) -> bytes:
+    most = min(MOST_BYTES, max(_SMALL, _MOST_SHRINKAGE * len(packed)))
+    cause = f"it unpacks to more than {most:,} bytes, " + (
+        "so split it." if most == MOST_BYTES else f"over {_MOST_SHRINKAGE} times its size, as no orbit file does."
+    )
+    # The last four bytes give the size, but in a file that is cut off they are arbitrary.
+    if int.from_bytes(packed[-4:], "little") > most:
+        raise FileFormatError(name, None, f"the gzip data is cut off or damaged, or {cause}")
+    try:
+        # That size is only the last member's, and wraps at 4 GiB.
+        content = gzip.GzipFile(fileobj=io.BytesIO(packed)).read(most + 1)
+    except (OSError, EOFError, zlib.error):
+        raise FileFormatError(name, None, "the gzip data is cut off or damaged.") from None
+    if len(content) > most:
+        raise FileFormatError(name, None, cause)
+    return content
 
 
 def read_limited(name: str, read: Callable[[int], str | bytes]) -> bytes:

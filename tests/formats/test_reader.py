@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import io
 import sys
@@ -134,3 +135,31 @@ def test_the_limit_on_states(samples, monkeypatch, name):
     monkeypatch.setattr(fields, "MOST_STATES", 1)
     with pytest.raises(jo.FileFormatError, match="more than 1 states"):
         jo.read(samples / name)
+
+
+def test_gzip_that_swells_is_refused_early(monkeypatch):
+    member, small = gzip.compress(bytes(2**25)), gzip.compress(b"\n")
+    unpacked, read = [], gzip.GzipFile.read
+    monkeypatch.setattr(gzip.GzipFile, "read", lambda file, size: unpacked.append(size) or read(file, size))
+    with pytest.raises(jo.FileFormatError, match="100 times its size"):
+        jo.read(member)
+    assert unpacked == []
+    # A small last member hides the size.
+    with pytest.raises(jo.FileFormatError, match="100 times its size"):
+        jo.read(member * 3 + small)
+    assert unpacked == [2**24 + 1]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        (bz2.compress(b"orbit", 1), "bzip2"),
+        (gzip.compress(gzip.compress(b"orbit")), "gzipped twice"),
+        ("https://example.invalid/iss.tle", "download it"),
+        ("none/*.sp3", "list the files"),
+    ],
+    ids=["bzip2", "twice", "address", "pattern"],
+)
+def test_what_is_not_yet_a_file_to_read(given, cause):
+    with pytest.raises(jo.FileFormatError, match=cause):
+        jo.read(given)
