@@ -26,7 +26,10 @@ _COVARIANCE, _BOUNDARIES = "COVARIANCETIMEPOSVEL", "SEGMENTBOUNDARYTIMES"
 _NOT_KEPT = {"COVARIANCETIMEPOS": "covariance of position alone", "STATEERRORTRANSITION": "state transition matrix"}
 _SECTIONS = (*_WIDTHS, *_NOT_KEPT, _COVARIANCE, _BOUNDARIES, "TRENDINGCONTROL", "TRENDINGCONTROLTIMES")
 # Keywords that say how to interpolate or to report, and do not change what the numbers mean.
-_HINTS = re.compile(r".*(INTERPOLATION|TRENDING).*|BLOCKINGFACTOR|SMOOTHDATA|MESSAGELEVEL|COMPUTEVELOCITY|STATEERROR.*")
+_HINTS = re.compile(
+    r".*(INTERPOLATION|TRENDING).*|COVARIANCEPROJREF.*|"
+    r"BLOCKINGFACTOR|SMOOTHDATA|MESSAGELEVEL|COMPUTEVELOCITY|STATEERROR.*"
+)
 _KEYWORDS = (
     *("SCENARIOEPOCH", "CENTRALBODY", "DISTANCEUNIT", "TIMEFORMAT", "TIMESCALE"),
     *("COORDINATESYSTEM", "COORDINATESYSTEMEPOCH", "NUMBEROFEPHEMERISPOINTS", "NUMBEROFCOVARIANCEPOINTS"),
@@ -40,7 +43,7 @@ _SYSTEMS = {
     "TEME": "TEMEOfDate",
     "ITRF": "Fixed",
 }
-_FRAMES = {system.upper(): frame for frame, system in _SYSTEMS.items()} | {"INERTIAL": "GCRF"}
+_FRAMES = {system.upper(): frame for frame, system in _SYSTEMS.items()} | {"INERTIAL": "GCRF", "TEME": "TEME"}
 _OF_EPOCH = {"MEANOFEPOCH": "MOD", "TRUEOFEPOCH": "TOD", "TEMEOFEPOCH": "TEME"}
 _UNITS = {
     **dict.fromkeys(("M", "METER", "METERS", "METRES"), 1.0),
@@ -137,7 +140,8 @@ def _tables(source: Source, file: _File) -> list[Ephemeris]:
     fields.check_states(source, lines, states, axes.label)
     if (backward := np.flatnonzero(np.diff(t) < 0)).size:
         raise source.error(lines[backward[0] + 1], "this time comes before the one above it.")
-    rows = [(number, [word]) for number, words in file.sections.get(_BOUNDARIES, ()) for word in words]
+    size, boundaries = _time_words(file), file.sections.get(_BOUNDARIES, ())
+    rows = [(number, words[i : i + size]) for number, words in boundaries for i in range(0, len(words), size)]
     edges = np.sort(_epochs(source, file, *zip(*rows, strict=True)) - epochs[0]) if rows else np.zeros(0)
     # A time comes twice at a boundary. One that comes once ends the segment before it.
     is_passed = (np.diff(np.searchsorted(edges, t - 1e-9)) > 0) & np.append(t[0] not in edges, np.diff(t)[:-1] > 0)[
@@ -221,7 +225,8 @@ def _epochs(source: Source, file: _File, lines: Sequence[int], times: Sequence[S
 def _date(file: _File, key: str) -> Epoch:
     text = file.header.text(key)
     with fields.at_line(file.header.source, file.header.line_of(key)):
-        return fields.epoch(re.sub(r"(?i)\s*UTCG$", "", text), "UTC")
+        # Vallado's SGP4 programs pad the clock with spaces.
+        return fields.epoch(re.sub(r": (?=\d\b)", ":0", re.sub(r"(?i)\s*UTCG$", "", text)), "UTC")
 
 
 def _system(file: _File, key: str) -> tuple[str, Epoch | None]:
@@ -229,6 +234,9 @@ def _system(file: _File, key: str) -> tuple[str, Epoch | None]:
     system = file.choice(key, [*_FRAMES, *_OF_EPOCH], "Fixed")
     if system == "INERTIAL":
         cause = "Inertial is read as ICRF. Older versions of STK meant J2000, which is up to 1 m away in low orbit."
+        file.header.source.warn(file.header.line_of(key), cause)
+    if system == "TEME" and f"{key}EPOCH" in file.header:
+        cause = "TEME is read as TEMEOfDate, as SGP4 programs mean it. For axes frozen at the epoch, write TEMEOfEpoch."
         file.header.source.warn(file.header.line_of(key), cause)
     return (_FRAMES[system], None) if system in _FRAMES else (_OF_EPOCH[system], _date(file, f"{key}EPOCH"))
 

@@ -20,7 +20,7 @@ ORBITAL_AXES = {
     **dict.fromkeys(("VNB", "VNC"), ("VNB", np.eye(3))),
     "LVLH": ("RTN", np.array([[0.0, 0, -1], [1, 0, 0], [0, -1, 0]])),
     "TNW": ("VNB", np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])),
-    "NTW": ("VNB", np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]])),
+    **dict.fromkeys(("NTW", "NTC"), ("VNB", np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]))),
 }
 _FEWEST_TO_FIT = 3
 _SAME_TIME = 1e-6

@@ -299,3 +299,21 @@ def test_a_fit_follows_each_real_file(real_data, jaxorb_command, pattern):
     table = jo.read("out.oem").ephemerides[-1]
     found = jo.Fit.load("fit.json").ephemeris(table.epochs, table.frame)
     assert distance(found.states, table.states) < (100 if pattern.startswith("stk") else 1)
+
+
+def test_an_stk_file_as_sgp4_programs_write_it(read):
+    date = "15 Mar 2023  6:30: 0.000000000"
+    text = stk(f"CoordinateSystem teme\nCoordinateSystemEpoch {date}", [(t, *ring(t)[0]) for t in (0.0, 60.0)])
+    with pytest.warns(jo.JaxorbWarning, match="TEMEOfDate"):
+        (table,) = read(text.replace("15 Mar 2023 06:30:00", date)).ephemerides
+    assert (table.frame, table.epochs[0]) == ("TEME", START) and np.array_equal(table.states[1], ring(60.0)[0])
+
+
+def test_stk_boundaries_are_in_the_files_time_format(read):
+    times = [f"15 Mar 2023 06:3{minute}:00.000" for minute in range(4)]
+    boundary = f"BEGIN SegmentBoundaryTimes\n{times[2]}\nEND SegmentBoundaryTimes"
+    text = stk(
+        f"CoordinateSystem ICRF\nTimeFormat UTCG\n{boundary}",
+        [(time, *ring(60.0 * row)[0]) for row, time in enumerate(times)],
+    )
+    assert [len(table) for table in read(text).ephemerides] == [3, 1]
