@@ -2,8 +2,9 @@
 
 import io
 import math
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Protocol, runtime_checkable
 
 from jaxorb._support.text_input import Source, read_limited
@@ -13,17 +14,6 @@ from jaxorb.records.element_set import ElementSet
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
 
-_OMM_NAMES = {
-    "time_utc": "EPOCH",
-    "id": "NORAD_CAT_ID",
-    "name": "OBJECT_NAME",
-    "designator": "OBJECT_ID",
-    "raan": "RA_OF_ASC_NODE",
-    "argument_of_perigee": "ARG_OF_PERICENTER",
-    "classification": "CLASSIFICATION_TYPE",
-    "element_set_number": "ELEMENT_SET_NO",
-    "revolution": "REV_AT_EPOCH",
-}
 _MINUTES = 1440.0
 _WGS72_RADIUS = 6378.135
 
@@ -73,16 +63,34 @@ class DataFrame(Protocol):
     def columns(self) -> Iterable[object]: ...
     @property
     def index(self) -> _Index: ...
+    def to_dict(self, orient: str, /) -> list[Mapping[str, object]]: ...
     def to_csv(self, *, header: list[str], index: bool, index_label: str | None) -> str: ...
 
 
 def table_source(table: DataFrame) -> Source:
-    """As CSV. Element sets from `to_pandas` have the names of `ElementSet`, which become an OMM's."""
-    names = [str(name) for name in table.columns]
-    label = None if table.index.name is None else str(table.index.name)
-    if "raan" in names:
-        names, label = [_OMM_NAMES.get(name, name) for name in names], label and _OMM_NAMES.get(label, label)
+    """As CSV, or as TLEs if it holds their lines."""
+    if text := tle_text(table.to_dict("records") if _line_keys(table.columns) else ()):
+        return Source.of("the table", text)
+    names, label = [str(name) for name in table.columns], None if table.index.name is None else str(table.index.name)
     return Source.of("the table", table.to_csv(header=names, index=label is not None, index_label=label))
+
+
+def tle_text(rows: Iterable[Mapping[str, object]]) -> str:
+    """The TLEs of rows that hold two lines, and perhaps a name, in place of elements. Empty if any row does not."""
+    lines = []
+    for row in rows:
+        if not (keys := _line_keys(row)):
+            return ""
+        lines += [text for key in keys if isinstance(text := row[key], str)]
+    return "\n".join([*lines, ""])
+
+
+def _line_keys(keys: Iterable[object]) -> list[str]:
+    folded = {re.sub(r"^tle|[\W_]", "", str(key).lower()): str(key) for key in keys}
+    if "meanmotion" in folded or not {"line1", "line2"} <= folded.keys():
+        return []
+    name = [folded[key] for key in ("line0", "name", "objectname") if key in folded]
+    return [*name[:1], folded["line1"], folded["line2"]]
 
 
 def source_of(file: OpenFile) -> Source:

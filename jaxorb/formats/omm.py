@@ -24,6 +24,18 @@ _ELEMENTS = {
 _THEORIES = ("SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE")
 _NOT_KEPT = {key: key for key in ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")}
 _NOT_KEPT["CX_X"] = "covariance"
+# The columns of `to_pandas` are named after the fields of an ElementSet.
+_FROM_PANDAS = {
+    "TIME_UTC": "EPOCH",
+    "ID": "NORAD_CAT_ID",
+    "NAME": "OBJECT_NAME",
+    "DESIGNATOR": "OBJECT_ID",
+    "RAAN": "RA_OF_ASC_NODE",
+    "ARGUMENT_OF_PERIGEE": "ARG_OF_PERICENTER",
+    "CLASSIFICATION": "CLASSIFICATION_TYPE",
+    "ELEMENT_SET_NUMBER": "ELEMENT_SET_NO",
+    "REVOLUTION": "REV_AT_EPOCH",
+}
 _MISSING = ("nan", "<NA>", "NaT")
 _WHOLE = re.compile(r"\+?(\d{1,9})(\.0*)?", re.ASCII)
 
@@ -92,12 +104,17 @@ def _keyword(name: str) -> str:
     return "_".join(name.upper().replace("-", " ").split()) or "_"
 
 
+def _keywords(names: Iterable[object]) -> list[str]:
+    keys = [_keyword(str(name)) for name in names]
+    return [_FROM_PANDAS.get(key, key) for key in keys] if "RAAN" in keys and "RA_OF_ASC_NODE" not in keys else keys
+
+
 def is_header(names: Iterable[str]) -> bool:
     return "MEAN_MOTION" in map(_keyword, names)
 
 
 def from_table(source: Source, table: Table) -> Iterator[ElementSet | FileFormatError]:
-    keys = [_keyword(name) for name in table.header]
+    keys = _keywords(table.header)
     if table.rows and len(table.rows[-1][1]) == len(keys) and keys[-1] in (*_ELEMENTS, "BSTAR"):
         fields.check_ending(source, [cells[-1] for _, cells in table.rows])
     yield from table.ragged
@@ -109,10 +126,10 @@ def from_table(source: Source, table: Table) -> Iterator[ElementSet | FileFormat
 def from_objects(source: Source, objects: Iterable[object]) -> Iterator[ElementSet | FileFormatError]:
     """From JSON objects or Parquet rows, which have no lines, so an error counts the records."""
     for count, item in enumerate(objects, start=1):
-        pairs = item.items() if isinstance(item, Mapping) else ()
+        pairs = zip(_keywords(item), item.values(), strict=True) if isinstance(item, Mapping) else ()
         # A table in pandas has NaN for a missing value.
         texts = ((key, str(value)) for key, value in pairs if value is not None)
-        content = [Field(None, _keyword(str(key)), text.strip()) for key, text in texts if text not in _MISSING]
+        content = [Field(None, key, text.strip()) for key, text in texts if text not in _MISSING]
         result = record(source, content) if content else source.error(None, "it is not an OMM.")
         yield result if isinstance(result, ElementSet) else source.error(None, f"in record {count}, {result.cause}")
 

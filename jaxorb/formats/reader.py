@@ -142,6 +142,8 @@ def _from_several(items: list[object], checksum: bool, depth: int) -> Iterable[R
         source = Source("the dict" if len(items) == 1 else "the dicts", b"")
         if len(items) == 1 and mappings[0].get("format") == state_json.FORMAT:
             return parse(Source.of(source.name, json.dumps(dict(mappings[0]), default=str)))
+        if text := in_memory.tle_text(mappings):
+            return parse(Source.of(source.name, text), checksum)
         if not any(omm.is_header(map(str, mapping)) for mapping in mappings):
             raise source.error(None, "an OMM has keys such as EPOCH and MEAN_MOTION, and there is no MEAN_MOTION.")
         return _checked(source, list(omm.from_objects(source, mappings)))

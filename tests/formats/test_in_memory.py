@@ -6,6 +6,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from sgp4 import exporter, model
 from sgp4.api import WGS84, Satrec
@@ -128,3 +129,17 @@ def test_input_without_end_is_refused(monkeypatch):
     for given in (itertools.cycle(LINES), loop, SimpleNamespace(read=lambda size: ISS_TLE)):
         with pytest.raises(jo.InputError, match="1,000"):
             jo.read(given)
+
+
+@pytest.mark.parametrize("keys", [("name", "line1", "line2"), ("TLE_LINE0", "TLE_LINE1", "TLE_LINE2")])
+def test_rows_that_hold_a_tles_lines(keys):
+    rows = [dict(zip(keys, ("ISS", *LINES), strict=True)), dict(zip(keys[1:], DECAYING_TLE.splitlines(), strict=True))]
+    expected = jo.read(f"ISS\n{ISS_TLE}{DECAYING_TLE}").element_sets
+    assert jo.read(rows).element_sets == jo.read(pd.DataFrame(rows)).element_sets == expected
+
+
+def test_element_sets_that_went_on_from_pandas():
+    data = jo.read(f"ISS\n{ISS_TLE}")
+    table, expected = data.to_pandas(), to_text(data, "csv")
+    for form in (table.to_csv(), table.reset_index().to_dict("records")):
+        assert to_text(jo.read(form), "csv") == expected
