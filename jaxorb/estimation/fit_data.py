@@ -133,7 +133,10 @@ def _of_orbit_data(
     tables, cut = coasting(chosen.ephemerides, whole=start is not None)
     measurement = ElementSetsAtEpoch(history, sigma) if history else Positions(tables, sigma)
     if not history and len(measurement) < 3:
-        raise InputError(f"A fit needs states at three times or more, and there are {len(measurement)}.")
+        raise InputError(
+            f"A fit needs states at three times or more, not {len(measurement)}. One state is an orbit already: "
+            "`jaxorb propagate` runs it, and `jaxorb convert FILE -o out.tle` makes a TLE of it."
+        )
     observations = _observations([measurement], None, None)
     first = _guess(guess, observations, None)
     craft = next((table.craft for table in chosen.ephemerides if table.craft), first.craft)

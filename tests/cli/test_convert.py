@@ -96,3 +96,8 @@ def test_element_sets_become_an_stk_or_an_sp3_file(convert, ending):
     (table,), (elements,) = jo.read(f"out.{ending}").ephemerides, jo.read("iss.tle")
     assert (table.name, table.id, len(table)) == ("ISS", "25544", 61)
     assert distance(table.states, elements.sgp4(table.epochs, table.frame).states) < 1e-3
+
+
+def test_a_fit_of_one_state_names_the_commands_that_take_it(jaxorb_command):
+    code, _, messages = jaxorb_command("fit", Path(__file__).parents[1] / "formats" / "samples" / "burn.opm")
+    assert code == 2 and "jaxorb propagate" in messages and "jaxorb convert" in messages
