@@ -4,27 +4,28 @@ import json
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
-from jaxtyping import Float
 
 from jaxorb import estimation
 from jaxorb._backend import hardware
 from jaxorb.catalogue import fit_catalogue, fitting
 from jaxorb.cli import console, fit_display, model, options
 from jaxorb.cli.batch import show_counts
-from jaxorb.errors import FitError, InputError
+from jaxorb.errors import DataRangeError, FitError, InputError
 from jaxorb.estimation import Fit, Prior, storage, summary
+from jaxorb.estimation.result import tabulated
 from jaxorb.estimation.track_record import track_record
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
 from jaxorb.formats.output import write_text
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
-from jaxorb.records import OrbitData
+from jaxorb.records import Ephemeris, OrbitData
 from jaxorb.time import duration
 
 
@@ -107,8 +108,16 @@ def fit(
     # The record is that of the default fit, and says nothing of another model.
     is_default = not (changes.changes or srp or estimate) and empirical is None
     ahead, record = duration(predict or ("7d" if history else "1d")), None
+    prediction = table = None
+    if predict or (output and kind != "json"):
+        t = t if output else t[[0, -1]]
+        # One run serves the file and the terminal. In strict mode the tables may reach only as far as the file.
+        with suppress(DataRangeError):
+            prediction = result.predict(result.epoch + np.append(t, summary.uncertainty_times(ahead)))
+        run = prediction or result.predict(result.epoch + t)
+        table = tabulated(result, run, len(t)).to_frame(frame)
     if output:
-        _write(output, kind, result, t, frame, data, span)
+        _write(output, kind, result, table, data, span)
     if is_scored := bool(windows and len(history) > 1 and is_default and (report or not as_json)):
         with console.spinner("Scoring earlier predictions against SGP4") as progress:
             record = track_record(history, windows, progress)
@@ -117,33 +126,31 @@ def fit(
 
         write_text(report, fit_report(result, data.element_sets, duration(predict or "7d"), record))
 
-    ends = result.predict(result.epoch + t[-1:], frame) if predict or (output and kind != "json") else None
-    if ends is not None and not ends.ok:
-        console.warn(f"near {(result.epoch + ends.end_time).iso(digits=0)} UTC {Status(int(ends.status)).reason}.")
+    is_reached = table is not None and len(table) == len(t)
+    if table is not None and not is_reached:
+        console.warn(f"near {(result.epoch + run.end_time).iso(digits=0)} UTC {Status(int(run.status)).reason}.")
     if as_json:
         sys.stdout.write(storage.to_text(result))
         return
-    fit_display.show_answer(result, ahead)
-    if predict and ends is not None and ends.ok:
-        sigma = summary.distance(ends.covariance[0, :3, :3].trace() ** 0.5)
-        position = " ".join(f"{value:.1f}" for value in ends.states[0, :3])
-        console.print(f"At {ends.epochs[0].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).\n")
+    fit_display.show_answer(result, ahead, prediction)
+    if predict and table is not None and is_reached:
+        sigma = summary.distance(run.covariance[len(t) - 1, :3, :3].trace() ** 0.5)
+        position = " ".join(f"{value:.1f}" for value in table.states[-1, :3])
+        console.print(f"At {table.epochs[-1].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).\n")
     if is_scored:
         fit_display.show_record(record)
     fit_display.show_diagnostics(result)
 
 
-def _write(
-    output: Path, kind: str, result: Fit, t: Float[np.ndarray, "times"], frame: str, data: OrbitData, span: str
-) -> None:
-    if kind == "json":
+def _write(output: Path, kind: str, result: Fit, table: Ephemeris | None, data: OrbitData, span: str) -> None:
+    if table is None or kind == "json":
         result.save(output)
     elif kind.startswith(("tle", "omm")):
         elements, miss = result.element_set(span, data[-1].designator if data.element_sets else "")
         write(output, elements)
         console.log(f"SGP4 follows the prediction to {summary.distance(miss)} RMS.")
     else:
-        write(output, result.ephemeris(result.epoch + (t[:1] if kind.startswith("opm") else t), frame))
+        write(output, table[[0]] if kind.startswith("opm") else table)
 
 
 def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: Any) -> None:

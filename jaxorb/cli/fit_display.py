@@ -5,15 +5,18 @@ from contextlib import suppress
 from jaxorb.cli import console
 from jaxorb.errors import DataRangeError
 from jaxorb.estimation import Backtest, Fit, summary, track_record
+from jaxorb.estimation.result import Prediction
 
 
-def show_answer(fit: Fit, span: float) -> None:
+def show_answer(fit: Fit, span: float, prediction: Prediction | None = None) -> None:
+    """A `prediction` that has the `summary.uncertainty_times` saves making one."""
     console.print(summary.title(fit))
     console.table((), summary.orbit_rows(fit))
     _show_parameters(fit, surface=True)
     # In strict mode a fit stands, even where the tables do not reach over its prediction.
     with suppress(DataRangeError):
-        console.table(summary.UNCERTAINTY_HEADER, summary.uncertainty_rows(fit, span), numbers=(1, 2, 3))
+        prediction = prediction or fit.predict(fit.epoch + summary.uncertainty_times(span))
+        console.table(summary.UNCERTAINTY_HEADER, summary.uncertainty_rows(prediction, span), numbers=(1, 2, 3))
 
 
 def show_record(record: Backtest | None) -> None:

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxorb.elements.shape import perigee_height
 from jaxorb.errors import InputError
-from jaxorb.estimation.defaults import LOW_ORBIT, STRONG_DRAG
+from jaxorb.estimation.defaults import DRAG_MEASURES_AREA, LOW_ORBIT, STRONG_DRAG
 from jaxorb.forces import Spacecraft
 from jaxorb.measurements.prior import Prior
 from jaxorb.propagation import ParameterSet
@@ -45,8 +45,9 @@ class AprioriCraft(NamedTuple):
             raise InputError(f"craft must be a Spacecraft, not {type(given).__name__}.")
         height = perigee_height(state)
         of_sets = max(float(np.median([one.bstar for one in history])), 0.0) if history and height < LOW_ORBIT else 0.0
-        # Higher up, a set's B* stands mostly for other forces that SGP4 lacks.
-        assumed = Spacecraft().with_bstar(of_sets) if of_sets and height < STRONG_DRAG else Spacecraft()
+        # Higher up, a set's B* stands mostly for other forces that SGP4 lacks, unless it is as large as light debris's.
+        is_light = height < DRAG_MEASURES_AREA and of_sets > Spacecraft().bstar
+        assumed = Spacecraft().with_bstar(of_sets) if (of_sets and height < STRONG_DRAG) or is_light else Spacecraft()
         size = {name: prior.value for name, prior in requested.items() if name in ("mass", "area")}
         size = {name: value for name, value in size.items() if value is not None}
         craft = Spacecraft(**{**vars(given or assumed), **size})

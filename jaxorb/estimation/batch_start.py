@@ -19,6 +19,7 @@ from jaxorb.estimation.corrected_set import CorrectedSet
 from jaxorb.forces import Drag, Force, SolarPressure, Spacecraft
 from jaxorb.forces.atmospheres import Nrlmsise00
 from jaxorb.frames import transform_matrix
+from jaxorb.measurements.fit_span import usual_span
 from jaxorb.measurements.sgp4_partials import drag_drift
 from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet
@@ -27,14 +28,15 @@ from jaxorb.time.table_intervals import TABLE_INTERVAL
 
 
 class _Regime(NamedTuple):
-    """In seconds: half the span that a set is fitted over, the time between samples, and that in which decay shows."""
+    """In seconds: the most of a set's half-span to fly, the time between samples, and that in which decay shows."""
 
-    half_span: float
+    longest: float
     interval: float
     decay_time: float
     has_radiation_pressure: bool
 
 
+# The cost grows with the span, and the first days on each side hold most of what SGP4 lacks.
 _LOW = _Regime(4 * DAY, DAY / 32, DAY / 4, has_radiation_pressure=False)
 _HIGH = _Regime(12 * DAY, DAY / 16, 4 * DAY, has_radiation_pressure=True)
 _LONGEST_LOW_PERIOD = 130 * 60.0
@@ -60,7 +62,7 @@ def fitted_starts(sets: Sequence[ElementSet], sgp4: BatchStart, model: Propagato
     t0, start = Epoch([elements.epoch for elements in sets]) - model.epoch, BatchStart(*map(np.copy, sgp4))
     is_low = np.array([elements.period < _LONGEST_LOW_PERIOD for elements in sets])
     for regime, chosen in ((_LOW, is_low), (_HIGH, ~is_low)):
-        for rows in _close_in_time(np.flatnonzero(chosen), t0, regime.half_span):
+        for rows in _close_in_time(np.flatnonzero(chosen), t0, regime.longest):
             group = _Group([sets[row] for row in rows], t0[rows], regime, model, craft)
             start.state[rows], start.is_fitted[rows] = group.fitted_states(sgp4.state[rows])
             factors = group.bstar_factors(start.state[rows])
@@ -91,12 +93,13 @@ class _Group(NamedTuple):
         to_teme = transform_matrix(trial.epoch + t, "GCRF", "TEME")[:, :3, :3]
         from_teme = transform_matrix(trial.epoch + self.t0, "TEME", "GCRF")
         starts = [CorrectedSet(replace(elements, bstar=0.0)) for elements in self.sets]
+        half_spans = np.clip([usual_span(elements).after for elements in self.sets], DAY, self.regime.longest)
         states, is_fitted, waiting = sgp4_states.copy(), np.zeros(len(starts), bool), list(range(len(starts)))
         for _ in range(_MOST_PASSES):
             run = np.asarray(trial.batch(states[waiting], t, self.craft, t0=self.t0[waiting]).states)
             positions, rows, waiting = np.einsum("tij,ntj->nti", to_teme, run[..., :3]), waiting, []
             for row, flown in zip(rows, positions, strict=True):
-                inside = np.abs(t - self.t0[row]) <= self.regime.half_span
+                inside = np.abs(t - self.t0[row]) <= half_spans[row]
                 with suppress(InputError, np.linalg.LinAlgError):
                     drift = starts[row].correct(t[inside] - self.t0[row], flown[inside])
                     states[row], is_fitted[row] = from_teme[row] @ starts[row].state, abs(drift) < _SMALL_DRIFT
@@ -130,7 +133,7 @@ class _Group(NamedTuple):
 
     def _sample_times(self) -> Float[np.ndarray, "times"]:
         """Uneven, so as not to fall in step with an orbit. They run a table interval past every span's ends."""
-        reach, interval = self.regime.half_span + TABLE_INTERVAL, self.regime.interval
+        reach, interval = self.regime.longest + TABLE_INTERVAL, self.regime.interval
         count = np.arange((self.t0.min() - reach) // interval - 1, (self.t0.max() + reach) // interval + 2)
         return interval * (count + (count**2 * (np.sqrt(5) - 1) / 2) % 1)
 

@@ -31,6 +31,8 @@ SRP_MODELS = ("cannonball", *(model for model in ecom.MODELS if model != ecom.Y_
 
 # Heights of perigee, in m.
 STRONG_DRAG, ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
+# Below this one, drag measures the area over the mass.
+DRAG_MEASURES_AREA = 1000e3
 ECCENTRIC = 0.2
 _DRAG_INTERVALS = 10
 _DAYS_AHEAD = (0, 1, 2, 3.5, 5.5, 8, 12, 18, 28)

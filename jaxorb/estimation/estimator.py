@@ -1,5 +1,6 @@
 """From a first guess to an estimate: grow the arc, reject outliers, estimate the noise, and test the priors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import FitError
 from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import is_process_noise, retract
+from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.solvers import Solver
 
@@ -20,13 +22,16 @@ _OBSERVABLE = 0.5
 _REJECTED = 4.0
 # Beyond this angle round the orbit, in radians, a residual is too far from linear to be fitted.
 _LINEAR = 0.05
+# Over this angle round the orbit, in radians, one state leads to the next with no propagation.
+_SHORT_ARC = 0.8
 # The shortest arc has this many states.
 _FEWEST_STATES = 8
 _OUTLIER_ROUNDS = 3
 # Columns of unit length are dependent, but for rounding, if a singular value is below this.
 _DEPENDENT = 1e-12
 # A minimum that misses the data by this share of the orbit's radius is no orbit of theirs.
-_ABSURD = 0.02
+ABSURD = 0.02
+POSITIVE = "bstar", "cr"
 
 
 class Estimate(NamedTuple):
@@ -64,6 +69,8 @@ class Estimator:
     history: list[float] = field(default_factory=list)
 
     def run(self, problem: LeastSquares) -> Estimate:
+        for observations in problem.observations:
+            require_one_orbit(observations)
         given = problem.priors
         vague = replace(given, sigma=given.diffuse_sigma)
         diffuse, linear = self._converge(replace(problem, priors=vague, free=vague.sigma > 0))
@@ -82,12 +89,15 @@ class Estimator:
             problem = replace(diffuse, priors=priors)
 
         unobservable = np.sqrt(np.diag(problem.covariance(linear))) > _OBSERVABLE * priors.sigma
+        # A prior is no better a value than one that the data have moved far from it, however doubtfully.
+        unobservable &= np.abs(linear.unknowns - priors.mean) < priors.sigma
         if (held := problem.free & ((unobservable & ~priors.in_process & ~rejected) | (priors.sigma == 0))).any():
             problem = replace(problem, free=problem.free & ~held)
             reset = linear.extrapolated(np.where(held, priors.mean - linear.unknowns, 0.0))
             linear = self._step(problem, reset, problem.gauss_newton_step(reset))
         linear = self._solve(problem, linear)
-        if linear.rms > _ABSURD * _radius(linear):
+        linear = self._made_physical(problem, linear)
+        if linear.rms > ABSURD * _radius(linear):
             raise FitError(
                 f"No one orbit fits these data: the best leaves {linear.rms / 1000:,.0f} km RMS. "
                 "The window may hold a large manoeuvre, or records of another object."
@@ -110,6 +120,20 @@ class Estimator:
             problem = problem.select(inliers)
             linear = self._solve(problem, linear.select(inliers))
         return problem.with_estimated_noise(linear), linear
+
+    def _made_physical(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
+        """Move a B* or C_R that is below zero by chance to the mean of its posterior's positive part.
+
+        One that the data put there firmly stays, since it stands for a force that the orbit needs.
+        """
+        priors, covariance = problem.priors, problem.covariance(linear)
+        for i in np.flatnonzero(problem.free & priors.is_default):
+            value, sigma = linear.unknowns[i], np.sqrt(covariance[i, i])
+            if priors.names[i - 6] in POSITIVE and -_REJECTED * sigma < value < 0:
+                z = value / sigma
+                shift = sigma * math.sqrt(2 / math.pi) * math.exp(-(z**2) / 2) / math.erfc(-z / math.sqrt(2))
+                linear = self._step(problem, linear, problem.free * covariance[i] * shift / sigma**2)
+        return linear
 
     def _step(self, problem: LeastSquares, linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation:
         return problem.linearise(linear.unknowns + step)
@@ -184,6 +208,26 @@ def _scaled_design(linear: Linearisation) -> Float[np.ndarray, "rows unknowns"]:
     """The partials of every observation, as displacements of the orbit."""
     scaled = [one.jacobian / np.where(np.isinf(one.gain), 1.0, one.gain)[..., None] for one in linear.series]
     return np.concatenate([rows.reshape(-1, rows.shape[-1]) for rows in scaled])
+
+
+def require_one_orbit(observations: Observations) -> None:
+    """Refuse states that are no orbit at all, before a force model is compiled for them."""
+    if (reference := observations.measurement.reference) is None or reference.shape[1] > 1:
+        return
+    order = np.argsort(observations.t[:, 0])
+    states, steps = reference[observations.rows[order], 0], np.diff(observations.t[order, 0])[:, None]
+    position, velocity = states[:, :3], states[:, 3:]
+    radius = np.linalg.norm(position, axis=1, keepdims=True)
+    gravity = -GM_EARTH * position / radius**3
+    # The trapezoidal rule with its end correction, which is good to a thousandth of the radius over a short arc.
+    flown = steps * (velocity[1:] + velocity[:-1]) / 2 - steps**2 * np.diff(gravity, axis=0) / 12
+    misses = np.linalg.norm(np.diff(position, axis=0) - flown, axis=1)
+    is_short = steps[:, 0] * np.sqrt(GM_EARTH / np.minimum(radius[1:], radius[:-1])[:, 0] ** 3) < _SHORT_ARC
+    if is_short.sum() > 1 and np.median((misses / radius[1:, 0])[is_short]) > ABSURD:
+        raise FitError(
+            f"No one orbit fits these data: each state lies about {np.median(misses[is_short]) / 1000:,.0f} km from "
+            "where the one before it leads. Check their times, their units and their frame."
+        )
 
 
 def require_determined(priors: Priors, design: Float[np.ndarray, "rows unknowns"]) -> None:

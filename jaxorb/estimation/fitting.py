@@ -13,6 +13,7 @@ from jaxorb.estimation.apriori_craft import AprioriCraft
 from jaxorb.estimation.arguments import as_guess, as_priors
 from jaxorb.estimation.element_sets.estimator import SpanEstimator
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
+from jaxorb.estimation.element_sets.thrust import steady_thrust
 from jaxorb.estimation.estimator import Estimate, Estimator
 from jaxorb.estimation.fit_data import FitData, GuessLike
 from jaxorb.estimation.least_squares import LeastSquares
@@ -101,17 +102,17 @@ def fit(
             forces, [one.measurement.noise(one.rows) for one in given.observations]
         )
     # A given sigma is that of SGP4's positions, which are then fitted as they are.
-    spans = likely_spans(given.sets[-1]) if given.history and sigma is None else {}
     process, reach = None, np.array(given.span)
-    if spans:
+    if given.history and sigma is None:
+        spans = likely_spans(given.sets[-1], thrust := steady_thrust(given.sets))
         process = ProcessNoise.of(given.sets[-1], forces)
         reach += np.max(list(spans), axis=0) * [-1, 1]
         earliest = given.span[0] - max(spans, key=spans.__getitem__).before
         forces = process.with_piecewise_drag(forces, earliest) if variable_drag else forces
-        process = process.with_stand_ins(forces, earliest) if empirical is None else process
+        process = process.with_stand_ins(forces, earliest, thrust) if empirical is None else process
     elif variable_drag:
         forces = defaults.with_piecewise_drag(forces, first.state, -given.span[0])
-    default_priors, forces = defaults.priors_for(forces), [*forces, *(process.stand_ins if process else ())]
+    default_priors, forces = defaults.priors_for(forces), process.added_to(forces) if process else forces
     propagator = Propagator(forces, epoch, tuple(reach), _PRECISE_RTOL if given.precise else _TLE_RTOL)
 
     requests = Requests.of(estimate, ParameterSet.of(forces), given.observations)
@@ -142,7 +143,7 @@ def fit(
     found = estimator.run(LeastSquares.of(model, observations, priors))
     if isinstance(estimator, SpanEstimator):
         given = given.without(estimator.passed_over, estimator.notes)
-    return _result(given, apriori, found, len(estimator.history))
+    return _result(given, apriori, found, max(len(estimator.history), 1))
 
 
 def _result(given: FitData, apriori: AprioriCraft, found: Estimate, iterations: int) -> Fit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxorb.errors import JaxorbWarning
 from jaxorb.estimation.apriori_craft import PLAUSIBLE_FACTOR, AprioriCraft
-from jaxorb.estimation.estimator import Estimate
+from jaxorb.estimation.estimator import POSITIVE, Estimate
 from jaxorb.estimation.fit_data import FitData
 from jaxorb.estimation.records import Parameter
 from jaxorb.estimation.summary import symbol
@@ -21,7 +21,8 @@ def notes_and_warnings(
     data: FitData, apriori: AprioriCraft, found: Estimate, parameters: Mapping[str, Parameter], craft: Spacecraft
 ) -> tuple[str, ...]:
     """The notes of a fit. Those that contradict the user are also raised as warnings."""
-    conflicts = [*_prior_conflicts(apriori, found, parameters), *((note, True) for note in _sigma_conflicts(found))]
+    misfits = [*_sigma_conflicts(found), *_unphysical(parameters)]
+    conflicts = [*_prior_conflicts(apriori, found, parameters), *((note, True) for note in misfits)]
     for note, contradicts_user in conflicts:
         if contradicts_user:
             warnings.warn(note, JaxorbWarning, stacklevel=4)
@@ -76,6 +77,15 @@ def _prior_conflicts(
             yield f"{note} {advice}", True
         else:
             yield note, False
+
+
+def _unphysical(parameters: Mapping[str, Parameter]) -> Iterator[str]:
+    for name in POSITIVE:
+        if name in parameters and parameters[name].estimated and parameters[name].value < -parameters[name].sigma:
+            yield (
+                f"{symbol(name)} comes out at {parameters[name].value:.3g}, which no surface gives. It stands for a "
+                "force that the model lacks, such as thrust, and a prediction assumes that this goes on."
+            )
 
 
 def _sigma_conflicts(found: Estimate) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -197,13 +197,17 @@ def interval_samples(breaks: Float[np.ndarray, "breaks"]) -> Float[np.ndarray, "
 
 
 def interval_covariance(
-    breaks: Float[np.ndarray, "breaks"], correlation_time: float, start: float = -np.inf
+    breaks: Float[np.ndarray, "breaks"], correlation_time: float, start: float = -np.inf, order: Literal[1, 2] = 1
 ) -> Float[np.ndarray, "intervals intervals"]:
-    """Of the mean over each interval of a Gauss-Markov process of unit variance, which is zero until `start`."""
+    """Of the mean over each interval of a Gauss-Markov process of unit variance, which is zero until `start`.
+
+    One of the second `order` is critically damped, and so has a trend that lasts.
+    """
     t = interval_samples(breaks).ravel()
     elapsed = np.maximum(t - start, 0.0)
     growth = -np.expm1(-2 * np.minimum.outer(elapsed, elapsed) / correlation_time)
-    pointwise = np.exp(-np.abs(t[:, None] - t) / correlation_time) * growth
+    lag = np.abs(t[:, None] - t) / correlation_time
+    pointwise = (1 + (order - 1) * lag) * np.exp(-lag) * growth
     return pointwise.reshape(len(breaks) + 1, 8, -1, 8).mean(axis=(1, 3))
 
 

@@ -154,10 +154,7 @@ class Fit:
         Returns:
             The states in m and m/s with their covariance, up to any re-entry.
         """
-        prediction = self.predict(times, frame)
-        reached = np.isfinite(prediction.states[:, 0])
-        states, covariance = np.asarray(prediction.states)[reached], prediction.covariance[reached]
-        return Ephemeris(prediction.epochs[reached], states, frame, self.name, self.object, covariance)
+        return tabulated(self, self.predict(times, frame))
 
     @converts(span=as_duration)
     def element_set(self, span: DurationLike = "3d", designator: str = "") -> tuple[ElementSet, float]:
@@ -208,3 +205,10 @@ class Fit:
             JaxorbWarning: If the installed space weather has changed enough to call for a new fit.
         """
         return Fit(**storage.fields(Source.load(path)))
+
+
+def tabulated(fit: Fit, prediction: Prediction, count: int | None = None) -> Ephemeris:
+    """Those of the first `count` states of a fit's prediction that were reached."""
+    reached = np.flatnonzero(np.isfinite(prediction.states[:count, 0]))
+    states, covariance = np.asarray(prediction.states)[reached], prediction.covariance[reached]
+    return Ephemeris(prediction.epochs[reached], states, prediction.frame, fit.name, fit.object, covariance)

@@ -21,8 +21,6 @@ from jaxorb.time import Epoch
 
 START_STATES = "fitted", "sgp4"
 SGP4_START = "SGP4's state at the epoch"
-# As a share of the orbit's size, this is over ten times SGP4's own error.
-_DISAGREEMENT = 3e-3
 
 
 class Start(NamedTuple):
@@ -131,8 +129,6 @@ def _fitted_start(history: Sequence[ElementSet]) -> Start:
     for sets in [history, history[-1:]][: len(history)]:
         try:
             result = fit(list(sets))
-            if len(sets) > 1:
-                _require_agreement(result, sets[-1])
         except FitError as error:
             failures.append(f"the {'history' if len(sets) > 1 else 'element set'} could not be fitted. {error}")
         else:
@@ -140,13 +136,6 @@ def _fitted_start(history: Sequence[ElementSet]) -> Start:
             start = _start_of_fit(result, f"the orbit fitted to {count}")
             return start._replace(elements=history[-1], caveats=failures)
     return fallback._replace(caveats=[*failures, *fallback.caveats])
-
-
-def _require_agreement(result: Fit, newest: ElementSet) -> None:
-    """A fit can take the first set after a burn for an outlier, and a propagation should follow that set."""
-    gap = float(np.linalg.norm(result.state[:3] - np.ravel(newest.sgp4(result.epoch).states)[:3]))
-    if gap > _DISAGREEMENT * newest.semi_major_axis / (1 - newest.eccentricity):
-        raise FitError(f"Its newest set is {gap / 1000:,.0f} km from the others' orbit, as after a manoeuvre.")
 
 
 def _pick(t: Float[np.ndarray, "n"], origin: Epoch, record: str) -> int:

@@ -55,10 +55,15 @@ def rtn_bounds(prediction: Prediction) -> Float[np.ndarray, "times 3"]:
     return 1.96 * np.sqrt(np.diagonal(axes @ prediction.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2))
 
 
-def uncertainty_rows(fit: Fit, span: float) -> list[tuple[str, ...]]:
-    """For `UNCERTAINTY_HEADER`: the 95% bound on each axis, at the epoch and at round times up to `span` seconds."""
-    days = [day * math.copysign(1, span) for day in _DAYS if day < abs(span) / DAY] + [span / DAY]
-    bounds = rtn_bounds(fit.predict(fit.epoch + DAY * np.array(days)))
+def uncertainty_times(span: float) -> Float[np.ndarray, "times"]:
+    """The epoch, and round times up to `span` seconds after it."""
+    return np.array([math.copysign(day * DAY, span) for day in _DAYS if day * DAY < abs(span)] + [span])
+
+
+def uncertainty_rows(prediction: Prediction, span: float) -> list[tuple[str, ...]]:
+    """For `UNCERTAINTY_HEADER`: the 95% bound on each axis, from a prediction that has the `uncertainty_times`."""
+    t = uncertainty_times(span)
+    days, bounds = t / DAY, rtn_bounds(prediction)[np.abs(np.asarray(prediction.t) - t[:, None]).argmin(axis=1)]
     return [
         (f"after {day:.3g} d" if day else "at the epoch", *map(distance, row))
         for day, row in zip(days, bounds.tolist(), strict=True)
@@ -67,7 +72,7 @@ def uncertainty_rows(fit: Fit, span: float) -> list[tuple[str, ...]]:
 
 def overview(fit: Fit) -> list[tuple[str, str]]:
     """What was fitted, and how well."""
-    iterations = f"after {fit.iterations} iterations"
+    iterations = f"after {fit.iterations} iteration{'s' * (fit.iterations != 1)}"
     if len(fit.residuals.rtn):
         residuals = [("Residuals", f"{distance(fit.rms)} RMS in 3D, {iterations}")]
     else:

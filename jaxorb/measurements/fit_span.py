@@ -42,40 +42,48 @@ class FitSpan(NamedTuple):
     after: float
 
     def __str__(self) -> str:
-        return f"from {self.before / DAY:.2g} days before its epoch to {self.after / DAY:.2g} days after"
+        before, after = (f"{days} day{'s' * (days != '1')}" for days in (f"{length / DAY:.2g}" for length in self))
+        return f"from {before} before its epoch to {after} after"
 
 
-def usual_span(elements: ElementSet) -> FitSpan:
+def is_near_geosynchronous(elements: ElementSet) -> bool:
+    """Whether a set's period is within four hours of a day."""
+    return _NEAR_GEOSYNCHRONOUS[0] < elements.period < _NEAR_GEOSYNCHRONOUS[1]
+
+
+def usual_span(elements: ElementSet, thrust: float = 0.0) -> FitSpan:
     """The span to assume for a set that comes alone.
 
     Where several are common it is the longest, since an orbit fitted over too long a span tends to SGP4's.
 
     Args:
         elements: The element set.
+        thrust: The object's along-track acceleration in m/s², which shortens a span as drag does.
 
     Returns:
         A span that is symmetric about the epoch.
     """
     half = 7 * DAY
     if elements.period >= DEEP_SPACE:
-        half = 20 * DAY if _NEAR_GEOSYNCHRONOUS[0] < elements.period < _NEAR_GEOSYNCHRONOUS[1] else 12 * DAY
-    if drift := abs(drag_drift(elements)):
+        half = 20 * DAY if is_near_geosynchronous(elements) else 12 * DAY
+    if drift := max(abs(drag_drift(elements)), 1.5 * abs(thrust) * DAY**2):
         shortest = DAY * min(1.0, math.sqrt(_REENTRY_DRIFT / drift))
         half = min(half, max(DAY * math.sqrt(_DRAG_DRIFT / drift), shortest, elements.period))
     return FitSpan(half, half)
 
 
-def likely_spans(elements: ElementSet) -> dict[FitSpan, float]:
+def likely_spans(elements: ElementSet, thrust: float = 0.0) -> dict[FitSpan, float]:
     """The spans that an object's sets may have.
 
     Args:
         elements: One of the sets.
+        thrust: As for `usual_span`.
 
     Returns:
         The prior probability of each span. One revolution on each side of the epoch stands for a set that is right at
         its epoch.
     """
-    usual, revolution = usual_span(elements), FitSpan(elements.period, elements.period)
+    usual, revolution = usual_span(elements, thrust), FitSpan(elements.period, elements.period)
     if usual.after > 7 * DAY:
         # Shorter and one-sided spans are common only among working satellites, which fly higher than geodetic ones.
         is_medium = elements.period < _BELOW_NAVIGATION and elements.eccentricity < 0.2

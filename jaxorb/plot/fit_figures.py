@@ -8,6 +8,7 @@ from jaxorb.constants import DAY
 from jaxorb.estimation import Fit
 from jaxorb.estimation.comparison import Comparison
 from jaxorb.estimation.model import is_process_noise
+from jaxorb.estimation.result import Prediction
 from jaxorb.estimation.summary import by_measurement, rtn_bounds
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
@@ -48,11 +49,9 @@ def correlations(fit: Fit) -> go.Figure:
     return styled(go.Figure(cells), 420).update_yaxes(autorange="reversed")
 
 
-def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
+def prediction(predicted: Prediction, last: ElementSet | None) -> go.Figure:
     """The 95% band of each axis, and how far SGP4 from the last element set strays from the prediction."""
-    t = np.linspace(0, span, 1500)
-    predicted = fit.predict(fit.epoch + t)
-    states = np.asarray(predicted.states)
+    t, states = np.asarray(predicted.t), np.asarray(predicted.states)
     axes = rtn_rotation(states)
     band = rtn_bounds(predicted) / 1000
     figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
@@ -62,7 +61,7 @@ def prediction(fit: Fit, last: ElementSet | None, span: float) -> go.Figure:
         outline = {"x": np.r_[days, days[::-1]], "y": np.r_[edge, -edge[::-1]], "line_width": 0}
         figure.add_scatter(**outline, fill="toself", fillcolor=_BAND, name="95% band of the fit", **place)
         if last is not None:
-            gap = (axes[:, index] * (np.asarray(last.sgp4(fit.epoch + t).states) - states)[:, :3]).sum(axis=1)
+            gap = (axes[:, index] * (np.asarray(last.sgp4(predicted.epochs).states) - states)[:, :3]).sum(axis=1)
             line = {"color": ORANGE, "width": 1}
             figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 minus the fit", **place)
         figure.update_yaxes(title=f"{axis} (km)", row=index + 1)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from jaxorb._support.units import converts
 from jaxorb.constants import DAY
 from jaxorb.estimation import Backtest, Fit, summary, track_record
@@ -35,11 +37,12 @@ def fit_sections(
 ) -> dict[str, list[Block]]:
     last = next((elements for elements in reversed(history) if elements.epoch <= fit.epoch), None)
     later = [elements for elements in history if 0 < elements.epoch - fit.epoch <= span]
+    predicted = fit.predict(fit.epoch + np.union1d(np.linspace(0, span, 1500), summary.uncertainty_times(span)))
     sections: dict[str, list[Block]] = {
         "Orbit": [Table(summary.orbit_rows(fit)), *_parameters(fit, surface=True)],
         "Prediction and its uncertainty": [
-            Table(summary.uncertainty_rows(fit, span), summary.UNCERTAINTY_HEADER),
-            fit_figures.prediction(fit, last, span),
+            Table(summary.uncertainty_rows(predicted, span), summary.UNCERTAINTY_HEADER),
+            fit_figures.prediction(predicted, last),
         ],
     }
     if backtest is not None:

@@ -86,6 +86,22 @@ def test_a_bad_newest_set_is_left_out_but_two_are_followed():
     assert distance(jo.fit([*sets, *moved]).state, moved[1].state()) < 1000
 
 
+def test_a_newest_set_that_is_far_from_the_others_is_followed():
+    *sets, newest = history()
+    # A day after a burn of about 1 m/s.
+    newest = replace(newest, mean_motion=newest.mean_motion * (1 - 5e-4), mean_anomaly=newest.mean_anomaly - 1.15)
+    fit = jo.fit([*sets, newest])
+    assert fit.records == 1 and distance(fit.state, newest.state()) < 1000
+
+
+def test_a_fits_own_forces_give_its_uncertainty_again():
+    first = jo.fit(history())
+    again = jo.fit(history(), forces=first.forces)
+    assert set(again.labels) == set(first.labels) and distance(again.state, first.state) < 5
+    ahead = [np.diag(one.predict([one.epoch + 10 * DAY]).covariance[0]) for one in (again, first)]
+    np.testing.assert_allclose(*ahead, rtol=0.5)
+
+
 def test_a_later_set_judges_by_its_elements():
     later = history()[-1]
     (error,) = compare(None, replace(later, mean_anomaly=later.mean_anomaly + 0.01), [later]).sgp4

@@ -10,10 +10,12 @@ from sgp4.api import Satrec
 
 import jaxorb as jo
 from jaxorb.estimation import backtesting
+from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.element_sets import estimator
 from tests.support import DAY, distance
 
 ISS = jo.read(jo.data.sample("iss")).select()
+STEADY = jo.Gravity(8), jo.Drag("ussa76")
 
 
 def test_three_days_of_the_bundled_iss(fit):
@@ -42,6 +44,34 @@ def test_a_single_set_keeps_its_priors():
     alone = jo.fit(ISS[0])
     assert not alone.parameters["cr"].estimated
     assert distance(alone.state, ISS[0].state()) < 1000
+
+
+def test_a_drag_with_no_intervals_gives_the_same_orbit_and_an_honest_bound(fit):
+    # A force of the user's own has none either.
+    steady = jo.fit(ISS, end="2023-01-04", forces=STEADY, variable_drag=False)
+    assert distance(steady.state, fit.state) < 500
+    assert compare(
+        steady, ISS.select(end=fit.epoch)[-1], ISS.select(None, "2023-01-05", "2023-01-08").element_sets
+    ).inside.all()
+
+
+def test_a_climb_is_fitted_as_thrust_and_not_as_negative_drag():
+    first, thrust = replace(ISS[0], bstar=0.0), 1e-5
+
+    def climbed(t):
+        # Gauss's equations for a circular orbit, with the node and the perigee as SGP4 turns them.
+        record, slowing = first.to_satrec(), 3 * thrust * t / first.semi_major_axis
+        rates = np.degrees([record.nodedot, record.argpdot, record.mdot - 60 * slowing / 2]) * t / 60
+        angles = (np.array([first.raan, first.argument_of_perigee, first.mean_anomaly]) + rates) % 360
+        changes = dict(zip(("raan", "argument_of_perigee", "mean_anomaly"), angles.tolist(), strict=True))
+        return replace(
+            first, epoch=first.epoch + t, mean_motion=first.mean_motion - slowing * DAY / np.pi / 2, **changes
+        )
+
+    raised = jo.fit([climbed(t) for t in DAY * np.arange(0, 3.1, 0.5)], forces=STEADY, variable_drag=False)
+    assert any("thrust of 1e-05" in note for note in raised.notes) and raised.craft.bstar > 0
+    later = climbed(5 * DAY)
+    assert distance(raised.predict(later.epoch).states, later.state()) < 0.2 * 1.5 * thrust * (2 * DAY) ** 2
 
 
 def test_a_fit_that_does_not_converge_gives_no_answer(monkeypatch):

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.stats import truncnorm
 
 import jaxorb as jo
 from jaxorb.estimation import defaults
@@ -50,6 +51,28 @@ def test_a_spacecraft_that_positions_contradict(craft):
     with pytest.warns(jo.JaxorbWarning, match="reject its prior.*Check the mass"):
         fit = jo.fit(simulated(FULL), forces=FULL, craft=craft, sigma=0.5)
     assert (fit.cd_area_over_mass, fit.cr_area_over_mass) == pytest.approx((2.6 * 0.04, 1.6 * 0.04), rel=0.02)
+
+
+def test_a_coefficient_that_the_data_cannot_tell_from_zero_is_positive():
+    data = simulated(FULL, jo.Spacecraft(100.0, 4.0, 2.6, 0.0))
+    loose = {"cr": jo.Prior(1.6, 3.0)}
+    offset = jo.fit(data, forces=FULL, craft=TRUTH, sigma=0.5, estimate=loose).parameters["cr"]
+    # With the same noise, these data put it one sigma below zero.
+    data = simulated(FULL, jo.Spacecraft(100.0, 4.0, 2.6, -offset.value - offset.sigma))
+    cr = jo.fit(data, forces=FULL, craft=jo.Spacecraft(100.0, 4.0, 2.6, 0.5), sigma=0.5).parameters["cr"]
+    assert cr.value == pytest.approx(truncnorm(1, np.inf, -offset.sigma, offset.sigma).mean(), rel=0.1)
+
+
+def test_a_coefficient_that_is_firmly_negative_is_a_warning():
+    with pytest.warns(jo.JaxorbWarning, match="C_R comes out at -1.*thrust"):
+        jo.fit(simulated(FULL, jo.Spacecraft(100.0, 4.0, 2.6, -0.4)), forces=FULL, sigma=0.5)
+
+
+def test_states_that_are_no_orbit_are_refused_before_any_propagation(monkeypatch):
+    data = simulated(SIMPLE)
+    monkeypatch.delattr(jo.Propagator, "partials")
+    with pytest.raises(jo.FitError, match="each state lies about"):
+        jo.fit(jo.Ephemeris(data.epochs[0] + 300.0 * np.arange(3), data.states[:3]))
 
 
 @pytest.mark.parametrize("sigma", [1e-5, 0.0])

@@ -73,6 +73,8 @@ class Comparison:
             forecast = DragForecast.of(sets, times, self.trial, self.model, self.unknowns, newest.eccentricity)
             residuals, partials = residuals - forecast.offset, forecast.jacobian
             errors += error_model.drag_errors(forecast, times, self.trial, self.process)
+        if self.process.unsteady:
+            errors += error_model.acceleration_errors(sets, times, self.trial, self.process.unsteady)
         if newest.period >= DEEP_SPACE and "cr" in names:
             column = 6 + names.index("cr")
             errors.append(error_model.pressure_errors(sets, self.trial, column, self.unknowns[column]))

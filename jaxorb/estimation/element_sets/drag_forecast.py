@@ -14,7 +14,7 @@ from jaxorb.estimation.model import OrbitModel
 # A forecast starts from the mean drag of about this much of the past, and returns to the usual drag in this time.
 _MEMORY, _PERSISTENCE = 3 * DAY, 5 * DAY
 # It misses this share of the change in the logarithm of the modelled density.
-_UNFORESEEN = 0.5
+_UNFORESEEN = 0.4
 # With its own better atmosphere, it foresees this share of the departures from ours.
 _FORESEEN = 0.25
 # In a more eccentric orbit, drag changes mostly with the place of perigee, which a forecast does foresee.

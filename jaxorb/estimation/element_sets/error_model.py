@@ -80,6 +80,24 @@ def drag_errors(
     ]
 
 
+def acceleration_errors(
+    sets: Sequence[ProjectedSet], times: Float[np.ndarray, "sets"], trial: TrialOrbit, size: float
+) -> list[Component]:
+    """From an along-track acceleration of about this `size` that each set has otherwise, before its epoch and after."""
+    along = trial.states[:, 3:] / np.linalg.norm(trial.states[:, 3:], axis=1, keepdims=True)
+    k, components = len(sets[0].residuals), []
+    # A producer may leave it out of every set alike.
+    memory = np.kron(1 + gauss_markov(times, _FORECAST_CORRELATION_TIME), np.ones((k, k)))
+    for side in -1, 1:
+        leads = (
+            np.maximum(side * (trial.t[one.samples, None] - time), 0) for one, time in zip(sets, times, strict=True)
+        )
+        pairs = zip(sets, leads, strict=True)
+        shifts = np.ravel([np.tensordot(one.weights, 1.5 * size * lead**2 * along[one.samples]) for one, lead in pairs])
+        components.append(Component(np.arange(len(shifts)), np.outer(shifts, shifts) * memory))
+    return components
+
+
 def pressure_errors(sets: Sequence[ProjectedSet], trial: TrialOrbit, column: int, cr: float) -> Component:
     """The effect on the sets of a C_R that wanders about `cr`, the unknown in this `column`."""
     by_set = responses_from_epoch(sets, trial.impulses(column), trial.bin_times)

@@ -11,15 +11,16 @@ from jaxorb.constants import DAY
 from jaxorb.errors import FitError, InputError
 from jaxorb.estimation.element_sets.adjustment import Adjustment, LinearProblem, adjust
 from jaxorb.estimation.element_sets.comparison import Comparison, Spans, probable
-from jaxorb.estimation.element_sets.free_flight import sets_to_keep
+from jaxorb.estimation.element_sets.free_flight import is_far_from, sets_to_keep
 from jaxorb.estimation.element_sets.observations import CorrelatedNoise, SpanObservations
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.element_sets.sampling import TrialOrbit, sample
-from jaxorb.estimation.estimator import Estimator, require_determined
+from jaxorb.estimation.estimator import ABSURD, Estimator, require_determined
 from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import OrbitModel, retract
 from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.solvers import levenberg_marquardt
+from jaxorb.measurements.fit_span import is_near_geosynchronous
 from jaxorb.records import ElementSet
 
 _MAX_ITERATIONS = 10
@@ -80,7 +81,9 @@ class SpanEstimator(Estimator):
                 continue
             inliers = adjustment.inflation < _OUTLIER
             is_used, residuals = np.isin(np.arange(len(kept)), linear.rows[inliers]), linear.after(adjustment.step)
-            fewer = sets_to_keep(self.process.newest, residuals[inliers], is_used, self.has_manoeuvred)
+            # To follow a bad set costs what it costs SGP4, and to miss a large burn costs thousands of kilometres.
+            is_far = is_far_from(self.process.newest, linear.unknowns + adjustment.step)
+            fewer = sets_to_keep(self.process.newest, residuals[inliers], is_used, self.has_manoeuvred or is_far)
 
         self.passed_over = [one for row, one in enumerate(self.element_sets) if row not in kept]
         self.notes = [_span_note(spans, len(linear.rows))]
@@ -88,6 +91,12 @@ class SpanEstimator(Estimator):
             self.notes.append(
                 f"No one orbit in free flight fits all {total} element sets, so the fit is of the last {count}. "
                 "The object may be manoeuvring."
+            )
+        if self.process.thrust:
+            climb = self.process.thrust * self.process.newest.period / np.pi * DAY
+            self.notes.append(
+                f"The element sets climb {climb:,.0f} m a day, as under a thrust of {self.process.thrust:.3g} m/s². "
+                "That is fitted as an along-track acceleration, and a prediction assumes that it goes on."
             )
         if len(kept) < count:
             self.notes.append(f"Thinned {count} element sets to {len(kept)}, since neighbours share their tracking.")
@@ -107,6 +116,8 @@ class SpanEstimator(Estimator):
         spans = probable(self.spans)
         grid, sets = sample(history, given.epoch, self.spans if len(history) > 1 else spans)
         times, t = np.array([one.time for one in sets]), np.concatenate([grid, given.t.ravel()])
+        # Near GEO the mean of the spans often loses to SGP4, while the usual and longest one tends to it.
+        is_cautious = len(history) == 1 and is_near_geosynchronous(history[0])
         oldest, is_chosen = min(-_FIRST_ARC, times[-_FIRST_SETS:][0]), False
         values = self.process.suited(problem.priors, problem.model.craft).mean
         for iteration in range(_MAX_ITERATIONS):
@@ -128,15 +139,18 @@ class SpanEstimator(Estimator):
                 if is_chosen := is_whole and _shifts(trial, linear, adjustment.step).max() < _LARGE:
                     spans = comparison.span_probabilities(linear.rows[adjustment.inflation < _OUTLIER], self.spans)
             if is_chosen:
-                linear = _linear_problem(comparison, rows, spans)
+                linear = _linear_problem(comparison, rows, {next(iter(spans)): 1.0} if is_cautious else spans)
                 adjustment = adjust(linear, _FINAL_ITERATIONS, is_final=True)
-            self._report(float(np.sqrt((linear.residuals[:, [0, 2, 3, 4, 5]] ** 2).sum(axis=1).mean())))
+            self._report(_rms(linear.residuals))
 
             shifts = _shifts(trial, linear, adjustment.step)
             at_epoch = np.linalg.norm(adjustment.step[:3]) / np.linalg.norm(unknowns[:3])
             is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < _CONVERGED
             is_chosen = is_chosen and shifts.max() < _LARGE
             if is_chosen and (is_close or iteration == _MAX_ITERATIONS - 1):
+                miss = _rms(linear.after(adjustment.step)[adjustment.inflation < _OUTLIER])
+                if miss > ABSURD * np.linalg.norm(unknowns[:3]):
+                    raise _NotConvergingError(f"No one orbit fits: the best leaves {miss / 1000:,.0f} km RMS.")
                 return _Minimum(comparison, linear, adjustment, spans), states, jacobian
             values, oldest = np.asarray(model.physical(retract(unknowns, adjustment.step))), -np.inf
         raise _NotConvergingError(f"The fit did not converge: it was still moving after {_MAX_ITERATIONS} iterations.")
@@ -149,6 +163,11 @@ class SpanEstimator(Estimator):
         if self.solver is levenberg_marquardt:
             return self._step(problem, linear, problem.gauss_newton_step(linear))
         return super()._solve(problem, linear)
+
+
+def _rms(residuals: Float[np.ndarray, "sets k"]) -> float:
+    """In m, of the elements that displace the orbit at a set's epoch."""
+    return float(np.sqrt((residuals[:, [0, 2, 3, 4, 5]] ** 2).sum(axis=1).mean()))
 
 
 def _span_note(spans: Spans, count: int) -> str:
