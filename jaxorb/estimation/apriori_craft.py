@@ -14,7 +14,9 @@ from jaxorb.measurements.prior import Prior
 from jaxorb.propagation import ParameterSet
 from jaxorb.records import ElementSet
 
-# Under strong drag, SGP4's B* is within this factor of the physical one.
+# SGP4's air is denser than the US Standard Atmosphere at these heights in m, so its B* is smaller, by these factors.
+_SGP4_DENSITY = 1e3 * np.array([200, 300, 400, 500, 600, 700, 800, 1000]), (1.4, 1.6, 2.5, 4.6, 9, 17, 25, 30)
+# Under strong drag, the solar cycle leaves the physical B* within this factor of those two.
 PLAUSIBLE_FACTOR = 10.0
 
 
@@ -46,8 +48,9 @@ class AprioriCraft(NamedTuple):
         height = perigee_height(state)
         of_sets = max(float(np.median([one.bstar for one in history])), 0.0) if history and height < LOW_ORBIT else 0.0
         # Higher up, a set's B* stands mostly for other forces that SGP4 lacks, unless it is as large as light debris's.
-        is_light = height < DRAG_MEASURES_AREA and of_sets > Spacecraft().bstar
-        assumed = Spacecraft().with_bstar(of_sets) if (of_sets and height < STRONG_DRAG) or is_light else Spacecraft()
+        physical = of_sets * float(np.interp(height, *_SGP4_DENSITY))
+        is_light = height < DRAG_MEASURES_AREA and physical > 2 * Spacecraft().bstar
+        assumed = Spacecraft().with_bstar(physical) if (of_sets and height < STRONG_DRAG) or is_light else Spacecraft()
         size = {name: prior.value for name, prior in requested.items() if name in ("mass", "area")}
         size = {name: value for name, value in size.items() if value is not None}
         craft = Spacecraft(**{**vars(given or assumed), **size})
@@ -60,7 +63,7 @@ class AprioriCraft(NamedTuple):
             given is not None
             and bool(of_sets and height < STRONG_DRAG)
             and not requested.keys() & {"bstar", "cd"}
-            and not 1 / PLAUSIBLE_FACTOR < craft.bstar / of_sets < PLAUSIBLE_FACTOR
+            and not of_sets / PLAUSIBLE_FACTOR < craft.bstar < physical * PLAUSIBLE_FACTOR
         )
         trusted = given is not None and not contradicted
         # The forces depend on C_D·A/m and C_R·A/m, so a mass or an area that comes alone says nothing of them.

@@ -26,6 +26,11 @@ def total_covariance(components: Sequence[Component], size: int) -> Float[np.nda
     return total
 
 
+def definite(covariance: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:
+    """Hours before a re-entry, the errors that elements share are so large that rounding would swallow their own."""
+    return covariance + np.diag(1e-12 * np.diag(covariance))
+
+
 class Solution(NamedTuple):
     """`precision` is that of the post-fit residuals, and `weighted` is its product with them."""
 
@@ -42,7 +47,7 @@ class Solution(NamedTuple):
         # SciPy takes half a second to import, which only a fit should pay.
         from scipy import linalg
 
-        root = linalg.cholesky(total_covariance(components, len(target)), lower=True)
+        root = linalg.cholesky(definite(total_covariance(components, len(target))), lower=True)
         whitening = linalg.lapack.dtrtri(root, lower=True)[0]
         whitened, right = whitening @ design, whitening @ target
         scale = np.linalg.norm(whitened, axis=0)

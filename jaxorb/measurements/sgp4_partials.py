@@ -31,13 +31,21 @@ _STEP = 1e-6
 _BSTAR_STEP = 1e-6
 # Above this height of perigee, in m, a set's B* measures nothing.
 _DRAG_CEILING = 1600e3
+# Below this mean height, in m, an orbit has hours left.
+_LAST_HOURS = 160e3
 # Samples in one revolution, up to each eccentricity. The fraction keeps them from falling at the same phases.
 _SAMPLES = {0.05: 3.382, 0.2: 12.382, 0.8: 36.382, 1.0: 96.382}
 
 
 def sampling_interval(elements: ElementSet) -> float:
     """The time in s between samples that resolve an orbit well enough for a projection."""
-    return elements.period / next(count for limit, count in _SAMPLES.items() if elements.eccentricity < limit)
+    count = next(count for limit, count in _SAMPLES.items() if elements.eccentricity < limit)
+    return elements.period / max(count, _SAMPLES[0.2] * is_falling(elements))
+
+
+def is_falling(elements: ElementSet) -> bool:
+    """Whether a set is from the last revolutions before a re-entry."""
+    return elements.semi_major_axis < EARTH_RADIUS + _LAST_HOURS
 
 
 def measures_drag(elements: ElementSet) -> bool:

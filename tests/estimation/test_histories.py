@@ -46,6 +46,21 @@ def test_a_single_set_keeps_its_priors():
     assert distance(alone.state, ISS[0].state()) < 1000
 
 
+def test_a_set_from_the_last_hours_before_a_reentry():
+    last = replace(ISS[0], mean_motion=16.52, bstar=1.3e-4)
+    falling = jo.fit(last)
+    assert distance(falling.state, last.state()) < 10e3
+    assert 0 < falling.predict(last.epoch + DAY).reentry_time < DAY / 2
+
+
+def test_one_sets_drag_is_not_pulled_to_a_prior():
+    # Near 580 km, SGP4's B* is about an eighth of the physical one.
+    light = replace(ISS[0], mean_motion=14.97, bstar=2e-3)
+    bstar = jo.fit(light).parameters["bstar"]
+    free = jo.fit(light, estimate={"bstar": jo.Prior(bstar.value, 1.0)}).parameters["bstar"]
+    assert bstar.value == pytest.approx(free.value, rel=0.02)
+
+
 def test_a_drag_with_no_intervals_gives_the_same_orbit_and_an_honest_bound(fit):
     # A force of the user's own has none either.
     steady = jo.fit(ISS, end="2023-01-04", forces=STEADY, variable_drag=False)

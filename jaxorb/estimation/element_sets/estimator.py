@@ -20,7 +20,8 @@ from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import OrbitModel, retract
 from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.solvers import levenberg_marquardt
-from jaxorb.measurements.fit_span import is_near_geosynchronous
+from jaxorb.measurements.fit_span import FitSpan, is_near_geosynchronous
+from jaxorb.measurements.sgp4_partials import is_falling
 from jaxorb.records import ElementSet
 
 _MAX_ITERATIONS = 10
@@ -36,6 +37,7 @@ _APPROACH_ITERATIONS, _FINAL_ITERATIONS = 5, 10
 _OUTLIER = 25.0
 # Drag varies in proportion to its size, but by no less than if it were this share of its a priori size.
 _LEAST_DRAG = 0.05
+_FALL_NOTE = "The fit is of the last revolution alone. That tends to halve the drag, so re-entry may be sooner."
 
 
 class _NotConvergingError(FitError):
@@ -67,6 +69,8 @@ class SpanEstimator(Estimator):
     def _converge(self, problem: LeastSquares) -> tuple[LeastSquares, Linearisation]:
         """Where the sets give no one orbit, fewer and newer ones are tried, and so on down to one."""
         (every,), total = problem.observations, len(self.element_sets)
+        # SGP4 cannot follow the fall that comes after the very last sets.
+        last_revolution = {FitSpan(self.process.newest.period, 0.0): 1.0}
         fewer: int | None = total
         while fewer:
             count = fewer
@@ -75,8 +79,9 @@ class SpanEstimator(Estimator):
             try:
                 (comparison, linear, adjustment, spans), states, jacobian = self._minimise(problem, given)
             except _NotConvergingError as failure:
-                if count == 1:
+                if count == 1 and (self.spans == last_revolution or not is_falling(self.process.newest)):
                     raise FitError(str(failure)) from None
+                self.spans = last_revolution if count == 1 else self.spans
                 fewer = max(count // 4, 1)
                 continue
             inliers = adjustment.inflation < _OUTLIER
@@ -86,16 +91,16 @@ class SpanEstimator(Estimator):
             fewer = sets_to_keep(self.process.newest, residuals[inliers], is_used, self.has_manoeuvred or is_far)
 
         self.passed_over = [one for row, one in enumerate(self.element_sets) if row not in kept]
-        self.notes = [_span_note(spans, len(linear.rows))]
+        self.notes = [_FALL_NOTE if spans == last_revolution else _span_note(spans, len(linear.rows))]
         if count < total:
             self.notes.append(
                 f"No one orbit in free flight fits all {total} element sets, so the fit is of the last {count}. "
                 "The object may be manoeuvring."
             )
-        if self.process.thrust:
-            climb = self.process.thrust * self.process.newest.period / np.pi * DAY
+        if thrust := self.process.thrust:
+            climb = thrust * self.process.newest.period / np.pi * DAY
             self.notes.append(
-                f"The element sets climb {climb:,.0f} m a day, as under a thrust of {self.process.thrust:.3g} m/s². "
+                f"The element sets climb {climb:,.{int(climb < 10)}f} m a day, as under a thrust of {thrust:.3g} m/s². "
                 "That is fitted as an along-track acceleration, and a prediction assumes that it goes on."
             )
         if len(kept) < count:

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from jaxorb._support.types import HostOrDevice
 from jaxorb.estimation.element_sets.projection import ProjectedSet
 from jaxorb.estimation.observations import LinearisedObservations, Observations
+from jaxorb.estimation.variance_components import definite
 from jaxorb.measurements.noise import Noise, Values
 from jaxorb.measurements.sgp4_partials import ELEMENTS
 
@@ -82,4 +83,4 @@ class CorrelatedNoise(Noise):
 
 
 def _whitening(covariance: Float[np.ndarray, "rows rows"]) -> Float[np.ndarray, "rows rows"]:
-    return np.linalg.inv(np.linalg.cholesky(covariance))
+    return np.linalg.inv(np.linalg.cholesky(definite(covariance)))
