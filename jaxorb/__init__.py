@@ -3,7 +3,7 @@
 import jax
 
 from jaxorb import analysis, constants, data, elements, environment, frames, measurements, time
-from jaxorb._backend.fingerprint import remember_definitions
+from jaxorb._backend.installation import INSTALLATION as _INSTALLATION
 from jaxorb._support.moved_modules import alias_moved_modules
 from jaxorb._support.vector import Vector
 from jaxorb._support.version import __version__ as __version__
@@ -52,7 +52,9 @@ from jaxorb.time import Epoch
 # No module makes a JAX array while it is imported, so this is in time for all of them.
 jax.config.update("jax_enable_x64", True)
 alias_moved_modules()
-remember_definitions()
+_INSTALLATION.watch_package(
+    lambda: [data.updated(table.FILE_NAME) for table in (time.iers, time.leap_seconds, environment.space_weather)]
+)
 
 __all__ = [
     "AlongTrack",

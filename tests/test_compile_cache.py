@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from importlib import metadata
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +14,14 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb._backend import compile_cache, fingerprint
+from jaxorb._backend import compile_cache, fingerprint, installation
 from jaxorb._backend.compile_cache import call_cached
+from jaxorb._backend.installation import INSTALLATION
 from jaxorb._backend.packed import Packed
 from jaxorb._backend.program_store import ProgramStore
 from jaxorb._support.polynomials import horner
+from jaxorb.environment.ephemeris import GM
+from jaxorb.integrate import tableau
 from tests.support import EPOCH, FULL, ISS, POINT_MASS
 
 KEYS = [digit * 64 for digit in "abcd"]
@@ -33,6 +37,11 @@ assert all(jax.config.values[name] == value for name, value in before.items()) a
 """
 
 
+@pytest.fixture(autouse=True)
+def never_patched(monkeypatch):
+    monkeypatch.setattr(INSTALLATION, "was_patched", False)
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXORB_CACHE", str(tmp_path))
@@ -42,15 +51,15 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def run(folder, monkeypatch):
     """Call a function as a new process would, and say how much of the work that took."""
+    assert compile_cache._content_shows_constants()
     work, lower, compile = [], compile_cache._lower, jax.stages.Lowered.compile
     counted = {"_lower": lambda call: work.append("traced") or lower(call), "_slot": compile_cache._slot.__wrapped__}
     for name, value in counted.items():
         monkeypatch.setattr(compile_cache, name, value)
     monkeypatch.setattr(jax.stages.Lowered, "compile", lambda *given: work.append("compiled") or compile(*given))
     # These patches are not to count as changes to the package.
-    patched = compile_cache.__name__, fingerprint.__name__
-    others = [entry for entry in fingerprint._namespaces if entry[0].get("__name__") not in patched]
-    monkeypatch.setattr(fingerprint, "_namespaces", others)
+    for module in (compile_cache, fingerprint, installation):
+        monkeypatch.setitem(INSTALLATION.modules, module.__name__, [])
 
     def run(function, *arguments):
         work.clear()
@@ -85,6 +94,47 @@ def test_a_users_code_is_traced_so_that_no_edit_is_missed(run, monkeypatch):
     assert [run(pick, 1.0, 2.0)[0] for pick in (lambda x, y: -x, lambda x, y: -y)] == [-1.0, -2.0]
 
 
+def test_a_table_is_seen_in_any_kind_of_array_and_at_any_depth(run):
+    def inside_a_loop(table):
+        helper = jax.jit(lambda index: jnp.asarray(table)[index])
+        return lambda index: jax.lax.fori_loop(0, index, lambda _, total: total + helper(index), 0.0)
+
+    for size in (4, 400, 400_000):
+        for kind in (np.array, jnp.array, partial(np.array, dtype=np.float32)):
+            tables = [kind(np.where(np.arange(size) == 2, entry, size)) for entry in (1.0, 5.0, 1.0)]
+            assert [run(inside_a_loop(table), 2)[0] for table in tables] == [2.0, 10.0, 2.0]
+
+
+def test_so_is_a_random_key_or_a_mutable_array(run):
+    def draw(key):
+        return lambda: jax.random.uniform(key[150])
+
+    def read(array):
+        return lambda: array[...].sum()
+
+    keys = [jax.random.split(jax.random.key(seed), 300) for seed in (1, 2)]
+    assert [run(draw(key))[0] for key in keys] == [draw(key)() for key in keys]
+    assert [run(read(jax.new_ref(jnp.full(300, entry))))[0] for entry in (1.0, 2.0)] == [300.0, 600.0]
+
+
+def test_nothing_is_stored_by_a_jax_that_hides_its_tables(run, folder, monkeypatch):
+    monkeypatch.setattr(compile_cache, "_content", lambda lowered, text: "the same for every table")
+    monkeypatch.setattr(compile_cache, "_content_shows_constants", compile_cache._content_shows_constants.__wrapped__)
+    assert run(horner, *POLYNOMIAL) == (7.0, "compiled") and list(folder.iterdir()) == []
+
+
+def test_clearing_jaxs_caches_forgets_the_programs_in_memory(folder):
+    script = """
+import jax, jaxorb
+from jaxorb._backend.compile_cache import cached_jit
+scaled = cached_jit(lambda x: x * scale)
+for scale in (2.0, 3.0):
+    jax.clear_caches()
+    print(scaled(1.0))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "2.0\n3.0\n"
+
+
 def test_only_jaxorbs_own_forces_have_a_description():
     class Drag(jo.Drag):
         __module__, __qualname__ = jo.Drag.__module__, "Drag"
@@ -105,9 +155,11 @@ def test_only_jaxorbs_own_forces_have_a_description():
         lambda patch: patch.setattr(jo.Drag, "acceleration", lambda *given: 0),
         lambda patch: patch.setattr(jo.Drag, "central_gm", 1.0),
         lambda patch: patch.setattr("jaxorb.forces.relativity.SPEED_OF_LIGHT", 1.0),
-        lambda patch: patch.setattr(fingerprint, "IMPORTED_AT", 0.0),
+        lambda patch: patch.setitem(GM, "sun", 1.0),
+        lambda patch: patch.setattr(jo.Drag.acceleration, "__code__", jo.Drag.acceleration.__code__.replace()),
+        lambda patch: patch.setattr(installation, "IMPORTED_AT", 0.0),
     ],
-    ids=["method", "inherited", "constant", "file edited since the import"],
+    ids=["method", "inherited", "constant", "entry", "code", "file edited since the import"],
 )
 def test_a_changed_jaxorb_is_traced(run, monkeypatch, change):
     run(horner, *POLYNOMIAL)
@@ -115,10 +167,39 @@ def test_a_changed_jaxorb_is_traced(run, monkeypatch, change):
     assert run(horner, *POLYNOMIAL) == (7.0, "traced")
 
 
+def test_an_array_edited_in_place_counts_and_is_not_forgotten_when_put_back(run):
+    run(horner, *POLYNOMIAL)
+    tableau.B[0], weight = 1.0, tableau.B[0]
+    try:
+        assert run(horner, *POLYNOMIAL) == (7.0, "traced")
+    finally:
+        tableau.B[0] = weight
+    assert run(horner, *POLYNOMIAL) == (7.0, "loaded")
+    assert [run(horner, np.ones(4), 2.0)[1] for _ in range(2)] == ["compiled", "traced"]
+
+
+def test_an_updated_table_or_an_editable_library_counts(tmp_path, monkeypatch):
+    def digest():
+        monkeypatch.setattr(installation, "IMPORTED_AT", time.time() + 60)
+        fresh = installation.Installation(users_tables=INSTALLATION.users_tables)
+        fresh.files = fresh._list_files()
+        installation._digest.cache_clear()
+        return fresh.digest()
+
+    monkeypatch.setenv("JAXORB_DATA", str(tmp_path))
+    digests = [digest()]
+    for name, text in [("notes.txt", ""), ("SW-All.csv", "1"), ("SW-All.csv", "2"), ("finals2000A.all", "")]:
+        (tmp_path / name).write_text(text)
+        digests.append(digest())
+    assert digests[0] == digests[1] and len(set(digests) - {None}) == 4 and INSTALLATION.digest() is None
+    monkeypatch.setattr(metadata.PathDistribution, "read_text", lambda *given: '{"dir_info": {"editable": true}}')
+    assert digest() is None
+
+
 @pytest.mark.parametrize(
     ("change", "work"),
     [
-        (lambda patch: patch.setattr(fingerprint, "_package", lambda: "another release"), "traced"),
+        (lambda patch: patch.setattr(installation, "_digest", lambda files: "another release"), "traced"),
         (lambda patch: patch.setattr(fingerprint, "_processor", lambda: "no AVX"), "compiled"),
         (lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true"), "compiled"),
     ],

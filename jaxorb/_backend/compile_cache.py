@@ -24,6 +24,7 @@ from jax.tree_util import PyTreeDef
 from jaxtyping import PyTree
 
 from jaxorb._backend import compiler, fingerprint, hardware
+from jaxorb._backend.installation import INSTALLATION
 from jaxorb._backend.program_store import ProgramStore
 
 _Result = TypeVar("_Result")
@@ -121,15 +122,13 @@ def _obtain(call: _Call) -> _Program:
         return program
 
     lowered, results, text = _lower(call)
-    constants = _hoisted_constants(lowered)
-    key = fingerprint.digest(text, constants, target)
-    # A callback is a Python function, of which the text holds only a number or an address.
-    storable = constants is not None and "callback" not in text
+    content = _content(lowered, text) if _content_shows_constants() else None
+    key, storable = fingerprint.digest(content, target), content is not None
     if not storable or (executable := _load(store, key)) is None:
         executable = lowered.compile(compiler.options())
         storable = storable and _save(store, key, executable)
     # Tracing imports modules, whose files may have been edited meanwhile.
-    if storable and shortcut and fingerprint.is_as_installed():
+    if storable and shortcut and INSTALLATION.digest() and not INSTALLATION.was_patched:
         with suppress(pickle.PicklingError, AttributeError, TypeError):
             store.write(shortcut, pickle.dumps((key, results, "@lapack_" in text)))
     return _Program(executable, results)
@@ -152,12 +151,33 @@ def _lower(call: _Call) -> tuple[jax.stages.Lowered, PyTreeDef, str]:
     return lowered, structures[-1], lowered.as_text().replace(flat.__name__, "")
 
 
-def _hoisted_constants(lowered: jax.stages.Lowered) -> list[str] | None:
-    """Digests of the large arrays that jax 0.12 keeps out of the text, or None if they cannot be had."""
+def _content(lowered: jax.stages.Lowered, text: str) -> str | None:
+    """A digest of all that a program computes with, or None if some of that cannot be seen."""
+    # A callback is a Python function, of which the text holds only a number or an address.
+    if "callback" in text:
+        return None
+    # jax 0.12 keeps large arrays out of the text.
     try:
-        return [hashlib.sha256(np.asarray(array).tobytes()).hexdigest() for array in lowered._lowering.const_args]
+        arrays = [np.asarray(array) for array in lowered._lowering.const_args]
     except (AttributeError, TypeError):
         return None
+    if any(array.dtype.hasobject for array in arrays):
+        return None
+    return fingerprint.digest(text, [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays])
+
+
+@cache
+def _content_shows_constants() -> bool:
+    """Whether one edited entry of a large table changes the digest, since a later JAX may keep tables elsewhere."""
+
+    def content(middle: float) -> str | None:
+        table = np.arange(20_000.0)
+        table[10_000] = middle
+        call = _Call(lambda: jax.lax.neg(table), (), jax.tree.structure(()), ())
+        lowered, _, text = _lower(call)
+        return _content(lowered, text)
+
+    return content(1.0) != content(2.0)
 
 
 def _follow(store: ProgramStore, shortcut: str) -> _Program | None:

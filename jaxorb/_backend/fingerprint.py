@@ -11,20 +11,17 @@ import inspect
 import os
 import platform
 import sys
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial, reduce
-from importlib import metadata
 from pathlib import Path
 
 import jax
 import numpy as np
 from jax.tree_util import PyTreeDef
 
-from jaxorb._backend import IMPORTED_AT, hardware
+from jaxorb._backend import hardware
+from jaxorb._backend.installation import INSTALLATION
 
-_PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = ("diffrax", "equinox", "numpy", "pyerfa", "scipy")
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 # Settings for messages and for JAX's own cache, and the default device, which is part of `machine`.
 _IRRELEVANT = ("_log_", "_logging_", "cache", "traceback", "jax_default_device")
@@ -32,8 +29,6 @@ _IRRELEVANT = ("_log_", "_logging_", "cache", "traceback", "jax_default_device")
 _TRACING_ONLY = ("jax_numpy_rank_promotion", "jax_numpy_dtype_promotion")
 # Libraries that are imported later define more, which must not make one run's keys differ from the next's.
 _SETTINGS = sorted(name for name in jax.config.values if not any(word in name for word in _IRRELEVANT))
-
-_namespaces: list[tuple[Mapping[str, object], dict[str, object], bool]] = []
 
 
 class _UndescribableError(Exception):
@@ -59,56 +54,9 @@ def description(value: object) -> str | None:
         text = _describe(value)
     except _UndescribableError:
         return None
-    if not is_as_installed():
+    if (package := INSTALLATION.digest()) is None:
         return None
-    return digest(text, _package(), [getattr(jax.config, name) for name in _TRACING_ONLY])
-
-
-def remember_definitions() -> None:
-    """Note what each name in the package stands for, once it is imported, so that a later patch or reload shows."""
-    if _namespaces:
-        return
-    for name, module in list(sys.modules.items()):
-        if _is_own_module(name) and module.__name__ == name:
-            names = vars(module)
-            classes = [value for value in names.values() if isinstance(value, type) and value.__module__ == name]
-            _namespaces.append((names, dict(names), False))
-            _namespaces.extend((vars(each), dict(vars(each)), True) for each in classes)
-
-
-def is_as_installed() -> bool:
-    """Whether the code in memory is that of the files: none has changed since the import, and nothing is patched."""
-    for now, then, is_class in _namespaces:
-        if any(now.get(name) is not value for name, value in then.items()):
-            return False
-        # A new attribute of a class may hide an inherited one. Python itself adds some with double underscores.
-        if is_class and any(not name.startswith("__") for name in now.keys() - then.keys()):
-            return False
-    try:
-        changes = [max(status.st_mtime, status.st_ctime) for status in map(Path.stat, _files())]
-    except OSError:
-        return False
-    return bool(_namespaces and changes) and max(changes) < IMPORTED_AT
-
-
-@cache
-def _files() -> list[Path]:
-    def walk(folder: Path) -> Iterator[Path]:
-        for entry in os.scandir(folder):
-            if entry.name != "__pycache__":
-                yield from walk(folder / entry.name) if entry.is_dir() else [folder / entry.name]
-
-    return sorted(walk(_PACKAGE), key=str)
-
-
-@cache
-def _package() -> str:
-    """By content, so that installing the same release again, or elsewhere, finds the same programs."""
-    content = hashlib.sha256()
-    for path in _files():
-        data = path.read_bytes()
-        content.update(f"{path.name} {len(data)}".encode() + data)
-    return digest(content.hexdigest(), [metadata.version(name) for name in _LIBRARIES])
+    return digest(text, package, [getattr(jax.config, name) for name in _TRACING_ONLY])
 
 
 @cache
@@ -158,12 +106,8 @@ def _name(definition: object) -> tuple[str, str]:
     module, name = getattr(definition, "__module__", None) or "", getattr(definition, "__qualname__", "")
     if definition in (*_PLAIN, tuple, list, dict):
         return "builtins", name
-    if _is_own_module(module):
+    if module in INSTALLATION.modules:
         found = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), sys.modules.get(module))
         if definition is found or definition is getattr(found, "__wrapped__", None):
             return module, name
     raise _UndescribableError
-
-
-def _is_own_module(name: str) -> bool:
-    return name.partition(".")[0] == _PACKAGE.name
