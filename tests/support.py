@@ -11,6 +11,7 @@ import jaxorb as jo
 EPOCH = "2023-03-15T06:30:00"
 DAY = 86400.0
 ISS = np.array([-1413870.284, 3972315.606, 5327452.326, -7218.896975, -2567.222871, -0.626503])
+ECCENTRIC = np.asarray(jo.elements.from_classical((1e7, 0.3, 1.0, 2.0, 3.0, 0.5)))
 CRAFT = jo.Spacecraft(mass=500.0, area=4.0, cd=2.2, cr=1.3)
 POINT_MASS = (jo.Gravity(0, 0),)
 FULL = (jo.Gravity(8, 8), jo.ThirdBody("sun"), jo.ThirdBody("moon"), jo.SolarPressure(), jo.Drag("harris-priester"))

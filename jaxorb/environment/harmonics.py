@@ -11,7 +11,7 @@ by the distance from the axis, so the poles are ordinary points.
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -32,6 +32,7 @@ MAX_DEGREE = 900
 # Series with more rows than this are summed in loops, over bands of orders and a few rows at a time.
 _MOST_UNROLLED_ROWS = 12
 _BAND, _ROWS = 16, 4
+_LANES_BAND, _LANES_ROWS = 4, 8
 
 
 _Sine = TypeVar("_Sine", np.ndarray, Array)
@@ -64,7 +65,7 @@ def differentiate(c: Float[Array, "n m"], s: Float[Array, "n m"]) -> Series:
             # One satellite's series then fill whole vector registers, side by side.
             stacked = jnp.pad(stacked, ((0, 0), (0, -len(parts) % 4), (0, 0)))
             return jnp.stack([stacked.real, stacked.imag], axis=1).swapaxes(2, 3)
-        stacked = jnp.pad(stacked, ((0, -rows % _ROWS), (0, 0), (0, -orders % (_BAND if orders > _BAND else 4))))
+        stacked = jnp.pad(stacked, ((0, -rows % _LANES_ROWS), (0, 0), (0, -orders % (_BAND if orders > _BAND else 4))))
         return jnp.stack([stacked.real, stacked.imag], axis=1)
 
     return Series(arrange(x, y, z), arrange(*padded, *second))
@@ -103,7 +104,7 @@ def _gradient_jvp(primals: tuple[Series, Vector], tangents: tuple[Series, Vector
     shift = jax.tree.map(lambda part: 0.0 if isinstance(part, SymbolicZero) else part, tangents[1])
     change = Vector(Vector(xx, xy, xz) @ shift, Vector(xy, yy, yz) @ shift, Vector(xz, yz, -xx - yy) @ shift)
     if not isinstance(tangents[0].first, SymbolicZero):
-        change = change + Vector(*_evaluate(tangents[0].first, position)[:3])
+        change = change + Vector(*_evaluate(tangents[0].first, position, transposable=True)[:3])
     return Vector(x, y, z), change
 
 
@@ -114,11 +115,14 @@ def _sum(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[
     return computed_once(lambda: _evaluate(coefficients, position), position.x)
 
 
-@jax.jit
-def _evaluate(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[Array, "series ..."]:
+@partial(jax.jit, static_argnames="transposable")
+def _evaluate(
+    coefficients: Float[Array, "k 2 series m"], position: Vector, transposable: bool = False
+) -> Float[Array, "series ..."]:
     rho = 1 / (position @ position)
     inverse, rho = with_leading_axis((position * rho, rho))
-    kernel = _unrolled if len(coefficients) <= _MOST_UNROLLED_ROWS else _looped
+    looped = _scanned if transposable else _looped if rho.ndim == 1 else _looped_lanes
+    kernel = _unrolled if len(coefficients) <= _MOST_UNROLLED_ROWS else looped
     return kernel(coefficients, inverse, rho) * jnp.sqrt(rho)
 
 
@@ -175,6 +179,63 @@ def _looped(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Ar
         return real, imaginary
 
     return jax.lax.fori_loop(0, bands, add_band, (jnp.zeros((count, *lanes)),) * 2)[0]
+
+
+def _looped_lanes(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Array) -> Array:
+    """The same for many positions, which fill the registers. Each Q is then stored, and serves all the series."""
+    rows, _, count, orders = coefficients.shape
+    shape, width, bands = rho.shape[1:], _LANES_BAND, min(rows, orders) // _LANES_BAND
+    inverse, rho = jax.tree.map(lambda x: x.reshape(1, -1), (inverse, rho))
+    beta = jnp.asarray(_beta(*np.indices((rows + 2, orders)))[2:, :, None])
+
+    def add_band(index: Array, total: tuple[Array, Array]) -> tuple[Array, Array]:
+        order = (bands - 1 - index) * width
+
+        def add_rows(group: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            sums, *q = carry
+            row, zero = _LANES_ROWS * group, jnp.zeros_like(group)
+            factors = jax.lax.dynamic_slice(beta, (row, order, zero), (_LANES_ROWS, width, 1))
+            block = jax.lax.dynamic_slice(coefficients, (row, zero, zero, order), (_LANES_ROWS, 2, count, width))
+
+            def recursion() -> list[Array]:
+                values = list(q)
+                for factor in factors:
+                    values.append(inverse.z * values[-1] - factor * rho * values[-2])
+                return values[2:]
+
+            q += computed_once(recursion, rho) if rho.size >= 32 else recursion()
+            terms = [block[k, ..., None] * q[k][None, None] for k in range(_LANES_ROWS)]
+            return sums + sum(terms), q[-2], q[-1]
+
+        q = jnp.ones((width, rho.size))
+        start = jnp.zeros((2, count, *q.shape)), q, inverse.z * q
+        sums = jax.lax.fori_loop(0, (rows - order + _LANES_ROWS - 1) // _LANES_ROWS, add_rows, start)[0]
+        real, imaginary = total
+        for m in reversed(range(width)):
+            real, imaginary = _horner_step(real, imaginary, inverse)
+            real, imaginary = real + sums[0, :, m], imaginary + sums[1, :, m]
+        return real, imaginary
+
+    return jax.lax.fori_loop(0, bands, add_band, (jnp.zeros((count, rho.size)),) * 2)[0].reshape(count, *shape)
+
+
+def _scanned(coefficients: Float[Array, "k 2 series m"], inverse: Vector, rho: Array) -> Array:
+    """The whole rectangle of terms, in loops of fixed length, which reverse mode needs."""
+    rows, _, count, orders = coefficients.shape
+    lanes, ones = rho.shape[1:], (1,) * (rho.ndim - 1)
+
+    def add_row(carry: tuple[Array, Array, Array], row: tuple[Array, Array]) -> tuple[tuple[Array, Array, Array], None]:
+        (sums, q, following), (terms, beta) = carry, row
+        return (sums + terms * q[None, None], following, inverse.z * following - beta * rho * q), None
+
+    def add_order(total: tuple[Array, Array], sums: Array) -> tuple[tuple[Array, Array], None]:
+        real, imaginary = _horner_step(*total, inverse)
+        return (real + sums[0], imaginary + sums[1]), None
+
+    q, beta = jnp.ones((orders, *lanes)), _beta(*np.indices((rows + 2, orders)))[2:].reshape(rows, orders, *ones)
+    start = jnp.zeros((2, count, orders, *lanes)), q, inverse.z * q
+    sums = jax.lax.scan(add_row, start, (coefficients.reshape(*coefficients.shape, *ones), jnp.asarray(beta)))[0][0]
+    return jax.lax.scan(add_order, (jnp.zeros((count, *lanes)),) * 2, jnp.moveaxis(sums, 2, 0), reverse=True)[0][0]
 
 
 def _horner_step(real: Scalar, imaginary: Scalar, inverse: Vector) -> tuple[Array, Array]:

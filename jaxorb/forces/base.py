@@ -116,12 +116,34 @@ class Force(eqx.Module):
         """The GM, in m³/s², of the point mass at the Earth's centre that this force includes."""
         return 0.0
 
+    @property
+    def central_quadrupole(self) -> Scalar:
+        """GM·J2·R², in m⁵/s², of the Earth's oblateness that this force includes. It affects speed alone."""
+        return 0.0
+
 
 class BuiltIn(Force):
     """One of jaxorb's own forces."""
 
     elementwise: ClassVar[bool] = True
     repeatable: ClassVar[bool] = False
+    # Whether the derivative by the state is costly, and under a millionth of the central attraction's.
+    weak_gradient: ClassVar[bool] = False
+
+    def with_rough_gradient(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        """Evaluate the force for `Propagator.partials(..., approximate=True)`.
+
+        Args:
+            position: In GCRF, in m.
+            velocity: In GCRF, in m/s.
+            at: The time, the spacecraft and the tabulated quantities.
+
+        Returns:
+            The acceleration in m/s², with exact derivatives by the parameters and cheap ones by the state.
+        """
+        if self.weak_gradient:
+            position, velocity = jax.lax.stop_gradient((position, velocity))
+        return self.acceleration(position, velocity, at)
 
     @property
     def needs(self) -> tuple[Quantity, ...]:

@@ -5,6 +5,7 @@ import os
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import stop_gradient
 from jaxtyping import Float
 
 from jaxorb._backend.compiler import fold
@@ -20,6 +21,7 @@ from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
 from jaxorb.forces.base import BuiltIn, Force
 from jaxorb.forces.discontinuity import Discontinuity, Kink, SwitchingTimes
 from jaxorb.forces.surroundings import Surroundings
+from jaxorb.frames.geodetic import radial_height
 from jaxorb.time import Epoch
 from jaxorb.time.arguments import as_epoch, as_seconds
 from jaxorb.time.foreign import holds_dates
@@ -88,6 +90,13 @@ class Drag(BuiltIn):
         airspeed = velocity - at.pole.cross(position) * EARTH_SPIN
         ballistic = scale * at.craft.cd * at.craft.area / at.craft.mass
         return airspeed * (-0.5 * ballistic * self.atmosphere.density(position, at) * safe_sqrt(airspeed @ airspeed))
+
+    def with_rough_gradient(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        fixed, velocity = stop_gradient((position, velocity))
+        height = radial_height(fixed, at.pole)
+        # Within a third of NRLMSISE-00's scale height from 150 to 700 km, at mean solar activity.
+        scale_height = 6e3 + 98 * safe_sqrt(height - 100e3)
+        return self.acceleration(fixed, velocity, at) * (1 - (position.norm() - fixed.norm()) / scale_height)
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
         return self.atmosphere.kinks(position, at)

@@ -1,6 +1,7 @@
 """The Earth's albedo and infrared radiation pressure (Knocke, Ries and Tapley 1988)."""
 
 import math
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -42,6 +43,8 @@ class EarthRadiation(BuiltIn):
         albedo: A factor on the reflected light.
         infrared: A factor on the emitted light.
     """
+
+    weak_gradient: ClassVar[bool] = True
 
     albedo: Scalar = eqx.field(default=1.0, converter=float_field(NUMBER, "albedo"))
     infrared: Scalar = eqx.field(default=1.0, converter=float_field(NUMBER, "infrared"))

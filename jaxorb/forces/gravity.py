@@ -6,6 +6,7 @@ import re
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import stop_gradient
 from jaxtyping import Float
 
 from jaxorb._support.numbers import as_float
@@ -18,6 +19,8 @@ from jaxorb.errors import InputError
 from jaxorb.forces.base import BuiltIn, Force
 from jaxorb.forces.surroundings import Surroundings
 
+# A field above the second of these degrees has the first as a cheap stand-in.
+_LOW_DEGREE, _LARGE_DEGREE = 8, 10
 _TERM = re.compile(r"J(\d+)|([CS])(?:(\d)(\d)|(\d+)[,_](\d+))", re.IGNORECASE)
 
 
@@ -126,27 +129,46 @@ class Gravity(BuiltIn):
 
     def prepared(self) -> Force:
         # The central term is summed apart, in GCRF, where the rotation's rounding cannot touch it.
-        series = harmonics.differentiate(jnp.asarray(self.c).at[0, 0].set(0.0), jnp.asarray(self.s))
-        return _PreparedGravity(self.gm, self.radius, series if self.degree else None)
+        c, s, low = jnp.asarray(self.c).at[0, 0].set(0.0), jnp.asarray(self.s), _LOW_DEGREE + 1
+        series = harmonics.differentiate(c, s) if self.degree else None
+        low_degrees = harmonics.differentiate(c[:low, :low], s[:low, :low]) if self.degree > _LARGE_DEGREE else None
+        j2 = -np.sqrt(5) * c[2, 0] if self.degree > 1 else 0.0
+        return PreparedGravity(self.gm, self.radius, j2, series, low_degrees)
 
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
         return self.prepared().acceleration(position, velocity, at)
 
 
-class _PreparedGravity(BuiltIn):
+class PreparedGravity(BuiltIn):
     gm: Scalar
     radius: Scalar
+    j2: Scalar
     series: harmonics.Series | None
+    low_degrees: harmonics.Series | None
 
     @property
     def central_gm(self) -> Scalar:
         return self.gm
 
+    @property
+    def central_quadrupole(self) -> Scalar:
+        return self.gm * self.j2 * self.radius**2
+
     def acceleration(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        return self.summed(self.series, position, at)
+
+    def with_rough_gradient(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        if self.low_degrees is None:
+            return self.acceleration(position, velocity, at)
+        fixed, low = stop_gradient(position), stop_gradient(self)
+        change = low.summed(low.low_degrees, position, at)
+        return self.acceleration(fixed, velocity, at) + (change - stop_gradient(change))
+
+    def summed(self, series: harmonics.Series | None, position: Vector, at: Surroundings) -> Vector:
         central = point_mass(position, self.gm)
-        if self.series is None:
+        if series is None:
             return central
-        field = harmonics.gradient(self.series, at.to_itrf(position) / self.radius)
+        field = harmonics.gradient(series, at.to_itrf(position) / self.radius)
         return central + at.from_itrf(field) * (self.gm / self.radius**2)
 
 
@@ -154,3 +176,11 @@ def point_mass(offset: Vector, gm: Scalar) -> Vector:
     """The attraction at an offset from a mass."""
     square = offset @ offset
     return offset * (-gm / (square * jnp.sqrt(square)))
+
+
+def oblate_mass(position: Vector, pole: Vector, gm: Scalar, quadrupole: Scalar) -> Vector:
+    """The attraction of a point mass and J2, for a `quadrupole` of GM·J2·R²."""
+    inverse, height = 1 / (position @ position), position @ pole
+    cube = inverse * jnp.sqrt(inverse)
+    bulge = 1.5 * quadrupole * inverse * cube
+    return position * (bulge * (5 * height**2 * inverse - 1) - gm * cube) - pole * (2 * bulge * height)

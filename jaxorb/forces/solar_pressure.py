@@ -1,5 +1,7 @@
 """Solar radiation pressure."""
 
+from typing import ClassVar
+
 import equinox as eqx
 from jaxtyping import Array
 
@@ -25,6 +27,8 @@ class SolarPressure(BuiltIn):
         shadow: "conical" (umbra and penumbra), "cylindrical", "on-off" (by the Sun's centre) or "none".
         pressure: In N/m² at one astronomical unit.
     """
+
+    weak_gradient: ClassVar[bool] = True
 
     pressure: Scalar
     shadow: str = eqx.field(static=True)

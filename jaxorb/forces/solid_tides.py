@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -32,6 +33,8 @@ class SolidTides(BuiltIn):
         zero_tide: Set this with a gravity field that already holds the permanent tide, such as JGM-3.
         scale: A factor on all the Love numbers.
     """
+
+    weak_gradient: ClassVar[bool] = True
 
     pole_tide: bool = eqx.field(static=True, default=False)
     frequency_dependent: bool = eqx.field(static=True, default=True)

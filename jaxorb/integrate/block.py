@@ -12,7 +12,8 @@ from jaxtyping import Array
 
 from jaxorb._backend.compiler import fold
 from jaxorb.integrate import control
-from jaxorb.integrate.solve import Problem, Solution, attempt_step
+from jaxorb.integrate.loop import attempt_step
+from jaxorb.integrate.problem import Problem, Solution, time_at
 from jaxorb.integrate.status import DEFERRED, Status
 from jaxorb.integrate.stepper import Interpolant, State, Stepper, where_lanes
 
@@ -46,7 +47,7 @@ def solve_block(stepper: Stepper, problem: Problem) -> Solution:
         # A member that has yet to begin idles where the tables hold, since nonsense would start searches for crossings.
         t = jnp.where(active, block.t, boundary)
         end = jnp.where(active, control.next_time(block.control, t, boundary), t + 1)
-        states, result, interpolant = attempt_step(stepper, equations, t, end - t, block.states)
+        states, result, interpolant = attempt_step(stepper, equations, t, end - t, block.states, problem.rtol)
         keep, updated = control.accept_step(stepper, block.control, t, end, result, problem.rtol, problem.budget)
         keep &= active
 
@@ -65,7 +66,7 @@ def solve_block(stepper: Stepper, problem: Problem) -> Solution:
             saved=saved,
         )
         behind = earliest(block)
-        row = jax.lax.while_loop(lambda row: _time(problem.times, row) < behind, lambda row: row + 1, block.row)
+        row = jax.lax.while_loop(lambda row: time_at(problem.times, row) < behind, lambda row: row + 1, block.row)
         return block._replace(row=row)
 
     start = _Block(
@@ -80,10 +81,6 @@ def solve_block(stepper: Stepper, problem: Problem) -> Solution:
     return Solution(final.saved, final.control)
 
 
-def _time(times: Array, row: Array) -> Array:
-    return jnp.where(row < len(times), jax.lax.dynamic_index_in_dim(times, row, keepdims=False), jnp.inf)
-
-
 def _save(block: _Block, problem: Problem, interpolant: Interpolant, end: Array, keep: Array) -> State:
     """Write each row that any kept step covers. Whole rows under a mask are faster than a scatter."""
     times = problem.times
@@ -91,7 +88,7 @@ def _save(block: _Block, problem: Problem, interpolant: Interpolant, end: Array,
 
     def write(carry: tuple[Array, State]) -> tuple[Array, State]:
         row, saved = carry
-        t = _time(times, row)
+        t = time_at(times, row)
         # A time between two steps belongs to the earlier, since the later may start with an impulse.
         inside = keep & ((block.t < t) | ((block.t == t) & (t == problem.begin))) & (t <= end)
 
@@ -101,4 +98,4 @@ def _save(block: _Block, problem: Problem, interpolant: Interpolant, end: Array,
 
         return row + 1, jax.tree.map(update, saved, interpolant.at(t - block.t, end - block.t))
 
-    return jax.lax.while_loop(lambda carry: _time(times, carry[0]) <= latest, write, (block.row, block.saved))[1]
+    return jax.lax.while_loop(lambda carry: time_at(times, carry[0]) <= latest, write, (block.row, block.saved))[1]

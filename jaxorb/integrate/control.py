@@ -82,7 +82,7 @@ def accept_step(
     approach = jnp.where(crossings.jump > width, crossings.jump * (1 - _APPROACH) - 0.75 * width, 2 * width)
     stop = jnp.where(jumps & ~short, jnp.minimum(stop, approach), stop)
     # A step that is far too long says little about where its discontinuities are.
-    interrupted = (stop < jnp.inf) & (result.error <= jnp.maximum(1e-4, rtol))
+    interrupted = (stop < jnp.inf) & (result.error <= jnp.maximum(1e-4, 2 * rtol))
     crossing = jumps & short & finite
     keep = ((error <= 1) & ~interrupted) | crossing
 

@@ -23,7 +23,9 @@ from jaxorb._support.types import HostOrDevice
 from jaxorb._support.vector import Vector
 from jaxorb.forces.gravity import point_mass
 from jaxorb.integrate import tableau as coefficients
-from jaxorb.integrate.solve import Problem, StepInterpolation, attempt_step, evaluate
+from jaxorb.integrate.loop import attempt_step
+from jaxorb.integrate.problem import Problem, evaluate
+from jaxorb.integrate.solve import StepInterpolation
 from jaxorb.integrate.stepper import Equations, State, Step, Switch, WithPartials
 from jaxorb.integrate.tableau import BASIS_ONCE, BASIS_TWICE, NODE_GAPS, NODES, STAGES
 
@@ -114,7 +116,7 @@ class Fehlberg78(diffrax.AbstractERK):
         """
         if not isinstance(args, Problem):
             return super().step(terms, t0, t1, y0, args, solver_state, made_jump)
-        end, result, interpolant = attempt_step(self, args.dynamics.segment_at(t0)[0], t0, t1 - t0, y0)
+        end, result, interpolant = attempt_step(self, args.dynamics.segment_at(t0)[0], t0, t1 - t0, y0, args.rtol)
         return end, result, {"interpolant": interpolant}, None, diffrax.RESULTS.successful  # type: ignore[return-value]
 
     def first_step(self, start: State, rtol: Array) -> Array:
@@ -130,6 +132,14 @@ class Fehlberg78(diffrax.AbstractERK):
         radius, speed = start.position.value.norm(), start.velocity.value.norm()
         return 4 / self.step_ratio(rtol) * radius / jnp.maximum(speed, 1000.0)
 
+    def for_known_steps(self) -> "Fehlberg78":
+        """Choose the stepper that retraces accepted steps, for the adjoint.
+
+        Returns:
+            This one, which does all the work of every step.
+        """
+        return self
+
     def step_ratio(self, error: Array) -> Array:
         """Scale a step to its error.
 
@@ -141,7 +151,7 @@ class Fehlberg78(diffrax.AbstractERK):
         """
         return 1 / jnp.sqrt(jnp.sqrt(jnp.sqrt(error)))
 
-    def advance(self, equations: Equations, t: Array, length: Array, start: State) -> Step:
+    def advance(self, equations: Equations, t: Array, length: Array, start: State, rtol: Array | None = None) -> Step:
         """Try one step of an orbit, in Encke's form and with elementwise operations alone.
 
         Args:
@@ -149,6 +159,7 @@ class Fehlberg78(diffrax.AbstractERK):
             t: The start of the step, in s.
             length: Its length, in s.
             start: The state at `t`, in m and m/s.
+            rtol: The tolerance, of no use to an explicit method.
 
         Returns:
             The state at the end, the relative error, the switching functions at the nodes, and the interpolant.

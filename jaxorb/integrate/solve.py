@@ -1,51 +1,21 @@
 """One orbit through `diffrax.diffeqsolve`, with a controller that knows of discontinuities."""
 
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, PyTree
 
 from jaxorb.integrate import control
-from jaxorb.integrate.control import Control, StepBudget, StepResult
-from jaxorb.integrate.crossings import first_crossings
+from jaxorb.integrate.control import Control, StepResult
+from jaxorb.integrate.problem import Problem, Solution, evaluate, next_time
 from jaxorb.integrate.status import Status
-from jaxorb.integrate.stepper import Equations, Interpolant, State, Stepper, StoredSteps, Switch, WithPartials
+from jaxorb.integrate.stepper import Interpolant, State, Stepper, StoredSteps
 
 # A run that stores its steps returns after this many attempts, to be continued.
 STEPS_STORED_AT_ONCE = 2048
-
-
-class Dynamics(Protocol):
-    """Equations of motion in segments."""
-
-    def segment_at(self, t: Array) -> tuple[Equations, Array]:
-        """The equations that hold just after t, and the time until which they hold."""
-
-
-class Problem(NamedTuple):
-    """`times` rise, and are padded with infinity. A member whose `status` is not OK is left alone."""
-
-    dynamics: Dynamics
-    start: State
-    status: Int[Array, "*lanes"]
-    times: Float[Array, "times"]
-    begin: Float[Array, "*lanes"]
-    end: Float[Array, ""]
-    rtol: Float[Array, ""]
-    budget: StepBudget
-
-
-class Solution(NamedTuple):
-    """`states` has a leading axis of times, and holds nothing of use after the control's `ended`."""
-
-    states: State
-    control: Control
-    steps: StoredSteps | None = None
 
 
 def solve(stepper: Stepper, problem: Problem, store_steps: bool = False) -> Solution:
@@ -73,32 +43,6 @@ def vector_field(t: Array, state: State, problem: Problem) -> State:
     return State(state.velocity, evaluate(problem.dynamics.segment_at(t)[0], t, state)[0])
 
 
-# diffrax and the stepper each trace the equations for their shapes, and `jit` makes all but the first time free.
-@jax.jit
-def evaluate(equations: Equations, t: Array, state: State) -> tuple[WithPartials, tuple[Switch, ...]]:
-    return equations(t, state)
-
-
-@partial(jax.jit, static_argnums=0)
-def attempt_step(
-    stepper: Stepper, equations: Equations, t: Array, length: Array, start: State
-) -> tuple[State, StepResult, Interpolant]:
-    """One step of any stepper, with the discontinuities at its ends crossed and those inside it found."""
-    start = equations.cross_times(t, start)
-    end, error, switches, interpolant = stepper.advance(equations, t, length, start)
-    if any(switch.jumps for switch in switches):
-        # A stepper's nodes are approximate. Only the true ends of the step say whether a jump was crossed.
-        ends = list(zip(equations.switches(t, start), equations.switches(t + length, end), strict=True))
-        switches = tuple(
-            replace(switch, value=jnp.stack([first.value, *switch.value[1:-1], last.value])) if switch.jumps else switch
-            for switch, (first, last) in zip(switches, ends, strict=True)
-        )
-        short = control.may_cross_a_jump(t, length)
-        changes = tuple(jnp.where(short, last.side() - first.side(), 0) for first, last in ends)
-        end = equations.cross_levels(t, length, start, end, changes)
-    return end, StepResult(jax.lax.stop_gradient(error), first_crossings(switches, stepper.nodes, length)), interpolant
-
-
 class StepInterpolation(diffrax.AbstractLocalInterpolation):
     """A stepper's interpolant, in the form that diffrax reads."""
 
@@ -120,7 +64,7 @@ class _Controller(diffrax.AbstractStepSizeController):
         self, terms: PyTree, t0: Array, t1: Array, y0: State, dt0: None, args: Problem, func: object, error_order: int
     ) -> tuple[Array, Control]:
         state = jax.lax.stop_gradient(control.begin(self.stepper, y0, args.status, args.rtol, args.budget))
-        return _next_time(state, t0, args), state
+        return next_time(state, t0, args), state
 
     def adapt_step_size(  # type: ignore[override]
         self,
@@ -140,11 +84,7 @@ class _Controller(diffrax.AbstractStepSizeController):
         result = diffrax.RESULTS.where(
             state.status == Status.OK, diffrax.RESULTS.successful, diffrax.RESULTS.event_occurred
         )
-        return keep, t, _next_time(state, t, args), False, state, result
-
-
-def _next_time(state: Control, t: Array, problem: Problem) -> Array:
-    return control.next_time(state, t, jnp.minimum(problem.dynamics.segment_at(t)[1], problem.end))
+        return keep, t, next_time(state, t, args), False, state, result
 
 
 class _SavingAtTimes(diffrax.ForwardMode):

@@ -4,7 +4,7 @@ Time runs forward here. Every number is a scalar for one satellite or a (lanes,)
 member has its own time and step.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -16,8 +16,7 @@ from jaxorb._support.types import Scalar
 from jaxorb._support.vector import Vector
 from jaxorb.integrate.status import Status
 
-# The names that a caller may give, and the stepper that each stands for.
-METHODS = {"auto": "fehlberg", "fehlberg": "fehlberg"}
+METHODS = ("auto", "collocation", "fehlberg")
 
 
 class WithPartials(NamedTuple):
@@ -30,6 +29,18 @@ class WithPartials(NamedTuple):
 class State(NamedTuple):
     position: WithPartials
     velocity: WithPartials
+
+
+class Gradients(NamedTuple):
+    """The acceleration's derivatives: by the state, and along each column by the parameters. None stands for zero."""
+
+    by_position: Float[Array, "3 3 nodes"]
+    by_velocity: Float[Array, "3 3 nodes"] | None
+    by_parameters: Float[Array, "3 columns nodes"] | None
+
+
+def stacked(vector: Vector) -> Float[Array, "3 ..."]:
+    return jnp.stack([vector.x, vector.y, vector.z])
 
 
 def where_lanes(mask: Array, chosen: Array, other: Array) -> Array:
@@ -61,6 +72,18 @@ class Equations(Protocol):
 
     def __call__(self, t: Array, state: State) -> tuple[WithPartials, tuple[Switch, ...]]:
         """The acceleration and the switching functions."""
+
+    def parts(self, t: Array, position: Vector, velocity: Vector) -> tuple[Vector, Vector]:
+        """The Earth's attraction, and the sum of the other accelerations."""
+
+    def main_field(self, t: Array) -> Callable[[Vector], Vector]:
+        """A cheap function of position that is close to the acceleration about this time: the point mass and J2."""
+
+    def coarse_field(self, t: Array) -> Callable[[Vector], Vector] | None:
+        """The attraction of the low degrees alone, at many times. None if the whole field is no dearer."""
+
+    def gradients(self, t: Array, position: Vector, velocity: Vector, approximate: bool) -> Gradients:
+        """The variational equations' coefficients, at many times."""
 
     def switches(self, t: Array, state: State) -> tuple[Switch, ...]:
         """The switching functions alone."""
@@ -105,15 +128,11 @@ class Stepper(Protocol):
     def first_step(self, start: State, rtol: Array) -> Array:
         """The length in seconds to try first."""
 
-    def advance(self, equations: Equations, t: Array, length: Array, start: State) -> Step:
+    def advance(self, equations: Equations, t: Array, length: Array, start: State, rtol: Array) -> Step:
         """Try one step."""
+
+    def for_known_steps(self) -> "Stepper":
+        """The same method, with none of the short cuts that it takes on a step that will be rejected."""
 
     def step_ratio(self, error: Array) -> Array:
         """The factor on a step's length that would bring its error, as a share of the tolerance, to one."""
-
-
-def stepper_for(method: str) -> Stepper:
-    # Steppers import diffrax, which takes a second, so they are loaded only to be traced.
-    from jaxorb.integrate.fehlberg import Fehlberg78
-
-    return {"fehlberg": Fehlberg78}[method]()

@@ -14,6 +14,7 @@ from jaxorb.integrate.status import DEFERRED
 from jaxorb.propagation import legs
 from jaxorb.propagation.dynamics import integrate_now
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput
+from jaxorb.propagation.methods import prefers_blocks
 from jaxorb.propagation.ordering import block_order
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
 from jaxorb.propagation.switching_times import moves_a_time
@@ -37,7 +38,9 @@ def integrate_batch(
     starts, t0, t = np.asarray(inputs.state), np.asarray(inputs.t0), np.asarray(t)
     count, width, devices = len(starts), lanes(), hardware.devices()
     order = block_order(starts, t0, t)
-    together = _suits_a_block(inputs.parameters, list(own))
+    together = prefers_blocks(inputs.parameters, options) and _suits_a_block(inputs.parameters, list(own))
+    # A member that leaves its block is falling through dense air, where Fehlberg's pair is the faster too.
+    options = options._replace(method="fehlberg") if together else options
     groups = np.split(order, range(width, count, width)) if together else order[:, None]
     result = _empty(count, len(t), options.columns)
 

@@ -2,7 +2,9 @@
 
 A first derivative integrates the variational equations once, and multiplies the Jacobian that they give by
 the tangents. That product is linear, so JAX can transpose it: one rule serves both modes, and reverse mode
-stores nothing for each step. A second derivative differentiates the variational equations forward.
+stores nothing for each step. With many parameters the product is `linear_map.py`'s, which forms no Jacobian.
+A second derivative differentiates the variational equations forward, always with Fehlberg's pair: collocation stops
+iterating when the state has converged, whether or not its derivatives have.
 The tables and the tolerance carry no derivatives. That of a state never reached, or of the time of a failure, is NaN.
 """
 
@@ -23,6 +25,7 @@ from jaxorb._support.vector import join_state
 from jaxorb.propagation import legs
 from jaxorb.propagation.dynamics import Dynamics, integrate
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput, Leg, to_leg
+from jaxorb.propagation.linear_map import COLUMNS_A_RUN, change_in_states
 from jaxorb.propagation.parameter_set import ParameterIndex
 from jaxorb.propagation.parameter_tangents import with_offsets
 from jaxorb.propagation.switching_times import separating_offsets
@@ -83,13 +86,21 @@ def _linearised(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
     return _mappable(inputs, options)
 
 
+def _jacobian(inputs: KernelInput, options: KernelOptions) -> Float[Array, "times 6 columns"]:
+    return jnp.asarray(_linearised(inputs, options).jacobian)
+
+
 def _states_jvp(
     options: KernelOptions, primals: tuple[KernelInput], tangents: tuple[KernelInput]
 ) -> tuple[KernelOutput, KernelOutput]:
     (inputs,), (shift,) = primals, tangents
     varied, columns = _columns(shift)
-    output = _linearised(inputs, options._replace(wrt=varied))
-    change = jnp.asarray(output.jacobian) @ columns
+    if len(columns) - 6 > COLUMNS_A_RUN:
+        output = _states(inputs, options)
+        change = change_in_states(inputs, options._replace(wrt=varied), _jacobian, columns)
+    else:
+        output = _linearised(inputs, options._replace(wrt=varied))
+        change = jnp.asarray(output.jacobian) @ columns
     if not isinstance(shift.leg.times, SymbolicZero):
         change += _rates(inputs, output.states) * shift.leg.times[:, None]
     return output._replace(jacobian=None), _tangent(change, None)
@@ -109,7 +120,7 @@ def _linearised_jvp(
             # Each output depends on its own time alone, so one offset to all of them finds every derivative.
             leg=Leg(leg.direction, leg.times + offsets[size]) if timed else leg,
         )
-        output = _integrate(shifted, options._replace(fused=False))
+        output = _integrate(shifted, options._replace(method="fehlberg", fused=False))
         return (output.states, output.jacobian), output
 
     def change(derivative: Array) -> Array:

@@ -1,5 +1,6 @@
 """The equations of motion with their variational equations, and the compiled kernel that integrates them."""
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from operator import add
@@ -14,16 +15,21 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from jaxorb._backend import compiler
 from jaxorb._backend.dispatch import call_compiled
 from jaxorb._backend.packed import Packed
+from jaxorb._backend.tracing import depends_on_input
 from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb._support.vector import Vector, split_state
 from jaxorb.forces import Force, Spacecraft, Surroundings
+from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.discontinuity import Reset
+from jaxorb.forces.gravity import PreparedGravity, oblate_mass
 from jaxorb.forces.mass import mass_at
+from jaxorb.integrate.problem import Problem
 from jaxorb.integrate.status import Status
-from jaxorb.integrate.stepper import State, Switch, WithPartials, stepper_for
+from jaxorb.integrate.stepper import Gradients, State, Switch, WithPartials, stacked
 from jaxorb.propagation import jumps, kernel
 from jaxorb.propagation.force_calls import checked_vector, ground_clearance, is_fusable, switches_of
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput
+from jaxorb.propagation.methods import solver_for
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
 from jaxorb.propagation.parameter_tangents import prepared, prepared_tangents, with_floats
 from jaxorb.propagation.switching_times import SwitchingTimes, rounding, timed
@@ -54,21 +60,11 @@ def _integrate_split(
 
 def integrate(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
     """The states at the times of one leg, and their partials where asked."""
-    # diffrax takes a second to import, which a program that loads a compiled kernel need not pay.
-    from jaxorb.integrate.block import solve_block
-    from jaxorb.integrate.solve import Problem, solve
+    problem, dynamics = problem_of(inputs, options)
+    solution = fusing(dynamics, options)(solver_for(problem, dynamics, options))
 
-    direction, times, state, t0, rtol = map(jnp.asarray, (*inputs.leg, inputs.state, inputs.t0, inputs.rtol))
-    dynamics = Dynamics.of(inputs.parameters, inputs.tables, direction, options.wrt or ())
-    first = inputs.jacobian if inputs.jacobian is not None or not options.columns else np.eye(6, options.columns)
-    begin = direction * t0
-    ends = jax.lax.stop_gradient((begin, _end(begin, times, dynamics)))
-    start, status = kernel.to_leg(state, first, direction), _start_status(state, dynamics)
-    problem = Problem(dynamics, start, status, times, *ends, rtol, inputs.budget)
-    run = solve_block if state.ndim == 2 else partial(solve, store_steps=options.store_steps)
-    run = partial(run, stepper_for(options.method), problem)
-    solution = compiler.one_kernel(run) if options.fused and is_fusable(dynamics) else run()
-
+    state, first = jnp.asarray(inputs.state), _first_jacobian(inputs, options)
+    direction, times, begin = dynamics.direction, problem.times, problem.begin
     control, (states, partials) = solution.control, kernel.from_leg(solution.states, direction)
     states = jnp.moveaxis(states, 0, -2)
     jacobian = None if partials is None else jnp.moveaxis(partials, (0, 1), (-3, -1))
@@ -86,6 +82,23 @@ def integrate(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
     # Zero, not NaN, so that a time never reached cannot spoil the gradient of one that was.
     jacobian = None if jacobian is None else jnp.where(reached[..., None], jacobian, 0.0)
     return KernelOutput(jnp.where(reached, states, jnp.nan), jacobian, control.status, control.ended, control.attempts)
+
+
+def problem_of(inputs: KernelInput, options: KernelOptions) -> tuple[Problem, "Dynamics"]:
+    direction, times, state, t0, rtol = map(jnp.asarray, (*inputs.leg, inputs.state, inputs.t0, inputs.rtol))
+    dynamics = Dynamics.of(inputs.parameters, inputs.tables, direction, options.wrt or (), inputs.seeds)
+    ends = jax.lax.stop_gradient((direction * t0, _end(direction * t0, times, dynamics)))
+    start, status = kernel.to_leg(state, _first_jacobian(inputs, options), direction), _start_status(state, dynamics)
+    return Problem(dynamics, start, status, times, *ends, rtol, inputs.budget), dynamics
+
+
+def fusing(dynamics: "Dynamics", options: KernelOptions) -> Callable[[Callable[[], _Result]], _Result]:
+    """What calls a loop: as one kernel, if the forces allow it."""
+    return compiler.one_kernel if options.fused and is_fusable(dynamics) else operator.call
+
+
+def _first_jacobian(inputs: KernelInput, options: KernelOptions) -> Float[HostOrDevice, "6 columns"] | None:
+    return inputs.jacobian if inputs.jacobian is not None or not options.columns else np.eye(6, options.columns)
 
 
 def _end(begin: Float[Array, "*lanes"], times: Float[Array, "times"], dynamics: "Dynamics") -> Array:
@@ -117,11 +130,15 @@ class Dynamics(NamedTuple):
 
     @staticmethod
     def of(
-        parameters: ParameterSet, tables: Tables, direction: Scalar = 1.0, wrt: Sequence[ParameterIndex] = ()
+        parameters: ParameterSet,
+        tables: Tables,
+        direction: Scalar = 1.0,
+        wrt: Sequence[ParameterIndex] = (),
+        seeds: Float[HostOrDevice, "columns parameters"] | None = None,
     ) -> "Dynamics":
         parameters = with_floats(parameters, wrt)
         switching = SwitchingTimes.of(parameters, wrt, direction)
-        tangents = prepared_tangents(parameters, wrt, leading_zeros=6)
+        tangents = prepared_tangents(parameters, wrt, seeds)
         return Dynamics(prepared(parameters), tangents, tables, jnp.asarray(direction, float), switching)
 
     @property
@@ -187,11 +204,63 @@ class Segment(NamedTuple):
             partials += _along(partial(total, *point), (dynamics.varied,), (dynamics.tangents,))[1]
         return WithPartials(value, partials), switches
 
+    def parts(self, t: Array, position: Vector, velocity: Vector) -> tuple[Vector, Vector]:
+        parameters, sums = self.dynamics.parameters, [position * 0.0] * 2
+        for number, force in enumerate(parameters.forces, start=1):
+            is_other = isinstance(force.central_gm, float) and force.central_gm == 0
+            sums[is_other] += self.term(number, t, position, velocity, parameters)
+        return sums[0], sums[1]
+
+    def main_field(self, t: Array) -> Callable[[Vector], Vector]:
+        parameters = self.dynamics.parameters
+        pole = compiler.computed_once(lambda: self.surroundings(t, parameters.craft).pole, t)
+        quadrupole = sum(force.central_quadrupole for force in parameters.forces)
+        return partial(oblate_mass, pole=pole, gm=self.gm, quadrupole=quadrupole)
+
+    def coarse_field(self, t: Array) -> Callable[[Vector], Vector] | None:
+        parameters = self.dynamics.parameters
+        fields = [force for force in parameters.forces if isinstance(force, PreparedGravity)]
+        if not fields or fields[0].low_degrees is None:
+            return None
+        return lambda position: fields[0].summed(
+            fields[0].low_degrees, position, self.surroundings(t, parameters.craft)
+        )
+
+    def gradients(self, t: Array, position: Vector, velocity: Vector, approximate: bool) -> Gradients:
+        dynamics = self.dynamics
+        total = dynamics.of_varied(partial(self._roughly if approximate else self.acceleration, t))
+        unit = Vector(*jnp.broadcast_to(np.eye(3)[..., None], (3, 3, *t.shape)))
+
+        # Three separate derivatives would each evaluate the model. Nested, they share one evaluation.
+        def by_position(velocity: Vector, varied: dict[ParameterIndex, HostOrDevice]) -> tuple[Vector, Vector]:
+            return _along(lambda position: total(position, velocity, varied), (position,), (unit,))
+
+        def by_state(varied: dict[ParameterIndex, HostOrDevice]) -> tuple[Vector, tuple[Vector, Vector | None]]:
+            if not any(depends_on_input(lambda velocity: total(position, velocity, {}), velocity)):
+                value, derivative = by_position(velocity, varied)
+                return value, (derivative, None)
+            value, derivative, inner = _along_with(lambda velocity: by_position(velocity, varied), velocity, unit)
+            return value, (inner, derivative)
+
+        if dynamics.tangents:
+            _, by_parameters, found = _along_with(by_state, dynamics.varied, dynamics.tangents)
+        else:
+            by_parameters, found = None, by_state({})[1]
+        first, others = compiler.computed_once(lambda: (found[0], (found[1], by_parameters)), t)
+        return Gradients(stacked(first), *(None if part is None else stacked(part) for part in others))
+
     def acceleration(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         terms = [
             self.term(number, t, position, velocity, parameters) for number in range(1, len(parameters.components))
         ]
         return reduce(add, terms, position * 0.0)
+
+    def _roughly(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
+        total = position * 0.0
+        for number, force in enumerate(parameters.forces, start=1):
+            function = force.with_rough_gradient if isinstance(force, BuiltIn) else force.acceleration
+            total += self.vector_of(number, function, t, position, velocity, parameters)
+        return total
 
     def term(self, number: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         """One force's acceleration."""
@@ -267,10 +336,19 @@ class Segment(NamedTuple):
             return function(position, velocity * self.dynamics.direction, at)
 
         craft = self.surroundings(t, parameters.craft, forces).craft
-        by_member = called if forces[number - 1].elementwise or not jnp.ndim(t) else jax.vmap(called)
-        return by_member(t, position, velocity, craft)
+        if forces[number - 1].elementwise or not jnp.ndim(t):
+            return called(t, position, velocity, craft)
+        by_lane = jax.tree.map(lambda number: jnp.broadcast_to(number, t.shape), craft)
+        return jax.vmap(called)(t, position, velocity, by_lane)
 
 
 def _along(function: Callable[..., Vector], point: PyTree, shifts: PyTree) -> tuple[Vector, Vector]:
     """A function's value, and its derivative along each column of the shifts."""
     return jax.vmap(lambda *shift: jax.jvp(function, point, shift), out_axes=(None, 0))(*shifts)
+
+
+def _along_with(
+    function: Callable[[PyTree], tuple[Vector, _Result]], point: PyTree, shifts: PyTree
+) -> tuple[Vector, Vector, _Result]:
+    """`_along` for a function of one argument, with a second result that is passed on as it is."""
+    return jax.vmap(lambda shift: jax.jvp(function, (point,), (shift,), has_aux=True), out_axes=(None, 0, None))(shifts)

@@ -1,5 +1,6 @@
 """What forces return, checked and put in the integrator's terms."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -73,17 +74,29 @@ def _one_number(force: Force, what: str, value: Scalar, position: Vector) -> Sca
 
 def is_fusable(dynamics: "Dynamics") -> bool:
     """jaxorb's own forces are known to be. A user's may hold anything, such as a neural network."""
-    if not (foreign := [(n, force) for n, force in enumerate(dynamics.parameters.forces, 1) if not force.elementwise]):
+    if all(force.elementwise for force in dynamics.parameters.forces):
         return True
+    return fits_one_kernel(jax.make_jaxpr(partial(_users_functions, dynamics))(0.0, np.ones(6)).jaxpr)
 
-    def everything(t: Array, state: Array) -> PyTree:
-        craft = jax.tree.map(lambda values: jnp.ravel(values)[0], dynamics.parameters.craft)
-        results: PyTree = []
-        for number, force in foreign:
-            point = *split_state(state), dynamics.segment_at(t)[0].surroundings(t, craft, (), number)
+
+def is_mappable(dynamics: "Dynamics") -> bool:
+    """Whether the forces can be evaluated at many points at once. One that calls back into Python may not be."""
+    if all(force.elementwise for force in dynamics.parameters.forces):
+        return True
+    try:
+        jax.eval_shape(jax.vmap(partial(_users_functions, dynamics)), np.zeros(2), np.ones((2, 6)))
+    except (NotImplementedError, ValueError):
+        return False
+    return True
+
+
+def _users_functions(dynamics: "Dynamics", t: Array, state: Array) -> PyTree:
+    craft = jax.tree.map(lambda values: jnp.ravel(values)[0], dynamics.parameters.craft)
+    results: PyTree = []
+    for number, force in enumerate(dynamics.parameters.forces, start=1):
+        if not force.elementwise:
+            point = *split_state(state), dynamics.segment_at(jnp.zeros(()))[0].surroundings(t, craft, (), number)
             functions = [force.acceleration, *(each.reset for each in discontinuities_of(force) if each.reset)]
             results += [checked_vector(force, function(*point), point[0]) for function in functions]
             results += [switches_of(force, *point), leg_times([force]), force.mass_depletion]
-        return results
-
-    return fits_one_kernel(jax.make_jaxpr(everything)(0.0, np.ones(6)).jaxpr)
+    return results

@@ -28,7 +28,8 @@ class Leg(NamedTuple):
 class KernelInput(NamedTuple):
     """`state` is (6,), or (lanes, 6) for a block, and holds `t0` seconds after the epoch.
 
-    `jacobian` is that of the state, for a run that continues another.
+    `jacobian` is that of the state, for a run that continues another. `seeds` is that of the parameters, for columns
+    other than the usual ones.
     """
 
     parameters: ParameterSet
@@ -39,6 +40,7 @@ class KernelInput(NamedTuple):
     t0: Float[HostOrDevice, "*lanes"] = np.zeros(())
     leg: Leg = Leg(1.0, np.zeros(0))
     jacobian: Float[HostOrDevice, "6 columns"] | None = None
+    seeds: Float[HostOrDevice, "columns parameters"] | None = None
 
 
 class KernelOptions(NamedTuple):
@@ -48,6 +50,7 @@ class KernelOptions(NamedTuple):
     wrt: tuple[ParameterIndex, ...] | None = None
     fused: bool = True
     store_steps: bool = False
+    approximate: bool = False
 
     @property
     def columns(self) -> int | None:

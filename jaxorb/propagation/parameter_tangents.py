@@ -39,9 +39,12 @@ def prepared(parameters: ParameterSet) -> ParameterSet:
 
 
 def prepared_tangents(
-    parameters: ParameterSet, indices: Sequence[ParameterIndex], leading_zeros: int
+    parameters: ParameterSet, indices: Sequence[ParameterIndex], seeds: Float[HostOrDevice, "columns parameters"] | None
 ) -> dict[ParameterIndex, Float[Array, "columns ..."]]:
-    """The derivative by each offset at `indices` of those prepared numbers that depend on any."""
+    """The derivative along each column of those prepared numbers that depend on the parameters at `indices`.
+
+    Without `seeds` there are six columns for the state, and then one for each parameter.
+    """
     if not (size := sum(index.size for index in indices)):
         return {}
 
@@ -54,7 +57,7 @@ def prepared_tangents(
             if number.dtype == float
         }
 
-    zeros, columns = jnp.zeros(size), np.eye(leading_zeros + size)[:, leading_zeros:]
+    zeros, columns = jnp.zeros(size), np.eye(6 + size, size, -6) if seeds is None else seeds
     tangents = jax.vmap(lambda column: jax.jvp(numbers, (zeros,), (column,))[1])(columns)
     varies = zip(sorted(tangents), depends_on_input(numbers, zeros), strict=True)
     return {index: tangents[index] for index, depends in varies if depends}

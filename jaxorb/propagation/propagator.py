@@ -7,7 +7,6 @@ from functools import partial
 from typing import TypeVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -15,6 +14,7 @@ from jaxtyping import Array, Float
 from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._backend.packed import Packed, float64
+from jaxorb._backend.transfer import to_device
 from jaxorb._support.numbers import as_float
 from jaxorb._support.types import HostOrDevice, Numbers, Scalar
 from jaxorb._support.units import converts
@@ -57,7 +57,8 @@ class Propagator(eqx.Module):
         epoch: The date of the initial states, from which all times count.
         span: (first, last) or one end, each in seconds from the epoch, a duration such as "7d" or a date.
         rtol: The bound on each step's relative error.
-        method: "fehlberg" for Fehlberg's 7(8) pair in diffrax, or "auto" for the best there is.
+        method: "collocation", "fehlberg" for Fehlberg's 7(8) pair in diffrax, or "auto" for the faster: collocation
+            for one orbit, and Fehlberg's pair for a batch, unless the gravity field is of degree 50 or more.
         max_steps: The most steps to try in each direction, after which the status is `STEP_BUDGET`. By default a
             run has 100,000 in reserve, and earns one back for each 5 s that it advances.
         earth_model: "IAU2006" or "IAU1976".
@@ -207,7 +208,13 @@ class Propagator(eqx.Module):
         return _propagate(self, _kernel_input(self, states, craft)._replace(t0=starts), t, None, parameters)[0]
 
     def partials(
-        self, y0: Numbers, t: Times, craft: Spacecraft | None = None, wrt: str | Sequence[str] = ()
+        self,
+        y0: Numbers,
+        t: Times,
+        craft: Spacecraft | None = None,
+        wrt: str | Sequence[str] = (),
+        *,
+        approximate: bool = False,
     ) -> Partials:
         """Propagate with the variational equations.
 
@@ -216,13 +223,15 @@ class Propagator(eqx.Module):
             t: Output times: seconds from the epoch, durations or dates.
             craft: Mass, area, C_D and C_R.
             wrt: Names from `Propagator.parameters`.
+            approximate: Let collocation leave out the weak and costly terms of the variational equations, as a fit
+                may. The states are the same, and the derivatives are good to about 1% above 300 km.
 
         Returns:
             The states, their derivatives by `y0`, and those by each parameter, under its name as it was given.
         """
         inputs = _kernel_input(self, arguments.checked_states(y0, (1, 2)), craft)
         columns = JacobianColumns.of(inputs.parameters, wrt)
-        trajectory, jacobian = _propagate(self, inputs, t, columns.indices)
+        trajectory, jacobian = _propagate(self, inputs, t, columns.indices, approximate=approximate)
         return with_partials(trajectory, *_on_device(columns.split(jacobian)))  # type: ignore[arg-type]
 
     def dense(
@@ -344,13 +353,14 @@ def _propagate(
     t: Times,
     wrt: tuple[ParameterIndex, ...] | None = None,
     by_member: Mapping[str, Numbers] | None = None,
+    approximate: bool = False,
 ) -> tuple[Trajectory, Float[HostOrDevice, "... 6 columns"] | None]:
     """The trajectory and its Jacobian: traced, or as a batch, or as one compiled call for each direction."""
     y0, (t, inside) = inputs.state, arguments.checked_times(t, propagator._span, lambda: propagator.epoch)
     own = arguments.by_member(inputs.parameters, by_member or {}, len(y0)) if y0.ndim == 2 else {}
     if y0.ndim == 1:
         arguments.check_one_craft(inputs.parameters)
-    options, xp = _options(propagator, wrt, own), np
+    options, xp = _options(propagator, wrt, own)._replace(approximate=approximate), np
     if is_traced((inputs, t, list(own.values()))) or inside_jit():
         output, xp = integrate_traced(inputs, t.ravel(), inside, own, options), jnp  # type: ignore[misc]
         output = output._replace(status=jnp.where(jnp.all(inside), output.status, Status.OUTSIDE_SPAN))
@@ -358,7 +368,7 @@ def _propagate(
         output = integrate_batch(inputs._replace(t0=np.broadcast_to(inputs.t0, len(y0))), t.ravel(), own, options)
     else:
         shares = legs.split(t.ravel(), inside, np, inputs.t0)
-        output = legs.merge(shares, [integrate_now(inputs._replace(leg=share.leg), options) for share in shares], np)
+        output = legs.merge(shares, [integrate_now(inputs._replace(leg=x.leg), options) for x in shares], np)
         if int(output.status) == Status.UNDERGROUND:
             raise arguments.underground(y0)
     states, jacobian, shape = output.states, output.jacobian, (*y0.shape[:-1], *t.shape, 6)
@@ -381,7 +391,7 @@ def _options(
 ) -> KernelOptions:
     if (varied := [*(wrt or ()), *by_member]) and not is_traced(propagator._span):
         refuse_tabulated(_model(propagator), varied, partial(_tabulation, propagator))
-    return KernelOptions(METHODS[propagator.method], wrt)
+    return KernelOptions(propagator.method, wrt)
 
 
 def _model(propagator: Propagator) -> Model:
@@ -422,4 +432,4 @@ def _accelerations(parameters: ParameterSet, tables: Tables, state: Float[Array,
 
 
 def _on_device(tree: _Tree) -> _Tree:
-    return tree if is_traced(tree) else jax.device_put(tree)
+    return tree if is_traced(tree) else to_device(tree)

@@ -17,22 +17,31 @@ def limit(case):
     return 0.05 if forces["srp"] else 0.02
 
 
-def arguments(case):
-    propagator = jo.Propagator(forces_of(case), epoch=case["epoch_utc"], span=(0.0, case["t"][-1]))
+def with_methods(cases):
+    """Each model compiles anew, so by default Fehlberg's pair takes only the models with drag."""
+    return [
+        pytest.param(case, method, id=f"{case['name']}-{method}", marks=[] if is_quick else [pytest.mark.slow])
+        for case in cases
+        for method, is_quick in [("collocation", True), ("fehlberg", case["forces"]["drag"])]
+    ]
+
+
+def arguments(case, method):
+    propagator = jo.Propagator(forces_of(case), epoch=case["epoch_utc"], span=(0.0, case["t"][-1]), method=method)
     return propagator, (case["state"], case["t"], jo.Spacecraft(**case["spacecraft"]))
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_trajectory(name):
-    propagator, inputs = arguments(CASES[name])
+@pytest.mark.parametrize(("case", "method"), with_methods(CASES.values()))
+def test_trajectory(case, method):
+    propagator, inputs = arguments(case, method)
     trajectory = propagator(*inputs)
     assert trajectory.ok is True
-    assert distance(trajectory.states, CASES[name]["states"]) < limit(CASES[name])
+    assert distance(trajectory.states, case["states"]) < limit(case)
 
 
-@pytest.mark.parametrize("case", orekit("partials")["cases"], ids=lambda case: case["name"])
-def test_partials(case):
-    propagator, inputs = arguments(case)
+@pytest.mark.parametrize(("case", "method"), with_methods(orekit("partials")["cases"]))
+def test_partials(case, method):
+    propagator, inputs = arguments(case, method)
     partials = propagator.partials(*inputs, wrt=("cd", "cr"))
     assert distance(partials.states, case["states"]) < 1.0
     assert (np.asarray(partials.stm[0]) == np.eye(6)).all()

@@ -23,8 +23,9 @@ def test_members_match_their_runs_alone(population):
     many = PROPAGATOR.batch(states, T, jo.Spacecraft(mass=mass, cr=cr))
     assert many.states.shape == (150, len(T), 6)
     assert many.ok.all()
+    single = PROPAGATOR.replace(method="fehlberg")
     for member in range(0, 150, 7):
-        alone = PROPAGATOR(states[member], T, jo.Spacecraft(mass=mass[member], cr=cr[member]))
+        alone = single(states[member], T, jo.Spacecraft(mass=mass[member], cr=cr[member]))
         assert distance(many.states[member], alone.states) < 0.01
 
 

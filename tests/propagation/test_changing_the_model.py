@@ -74,7 +74,7 @@ def test_a_number_that_feeds_a_table_has_no_derivative_and_says_so():
 def test_a_replaced_propagator_is_a_new_one():
     small = jo.Propagator(FULL[:1], EPOCH, 600, 1e-6)
     changed = small.replace(forces=FULL, parameters={"Drag.Exponent": 6}, span="1d", rtol=1e-12, method="fehlberg")
-    expected = jo.Propagator([*FULL[:-1], jo.Drag("harris-priester", exponent=6)], EPOCH, DAY)
+    expected = jo.Propagator([*FULL[:-1], jo.Drag("harris-priester", exponent=6)], EPOCH, DAY, method="fehlberg")
     assert distance(changed(ISS, [DAY], CRAFT).states, expected(ISS, [DAY], CRAFT).states) == 0
     assert (small.span, len(small.forces), small.method, changed.method) == ((0, 600), 1, "auto", "fehlberg")
 

@@ -9,11 +9,12 @@ PROPAGATOR = jo.Propagator(POINT_MASS, EPOCH, (-DAY, 6 * DAY))
 T = np.append(np.random.default_rng(0).uniform(-DAY, 6 * DAY, 700), [0, -DAY, 6 * DAY])
 
 
-def test_it_is_read_at_any_time_with_no_more_integration(monkeypatch):
-    dense = PROPAGATOR.dense(ISS)
+@pytest.mark.parametrize("method", ["collocation", "fehlberg"])
+def test_it_is_read_at_any_time_with_no_more_integration(monkeypatch, method):
+    dense = PROPAGATOR.replace(method=method).dense(ISS)
     monkeypatch.setattr("jaxorb.propagation.dense.integrate_now", None)
     # This is more steps than the kernel stores at once.
-    assert dense(T).steps > 2500
+    assert dense(T).steps > 300
     assert distance(dense(T).require_ok().states, kepler(ISS, T)) < 5e-3
     assert (np.asarray(dense(0.0).states) == ISS).all()
     assert dense([]).states.shape == (0, 6)
@@ -42,4 +43,4 @@ def test_it_ends_where_the_run_failed():
     assert dense([100.0, 3000.0]).status == jo.Status.REENTRY
     assert np.isfinite(dense([100.0, 3000.0, -3000.0]).states).all(axis=1).tolist() == [True, False, False]
     assert np.isnan(PROPAGATOR.dense(ISS * np.nan)([0.0, 5.0]).states).all()
-    assert PROPAGATOR.replace(max_steps=2500).dense(ISS).status == jo.Status.STEP_BUDGET
+    assert PROPAGATOR.replace(max_steps=200).dense(ISS).status == jo.Status.STEP_BUDGET

@@ -40,13 +40,14 @@ def as_on_a_gpu(monkeypatch):
 
 
 @pytest.mark.usefixtures("as_on_a_gpu")
-def test_propagation_partials_and_gradients_lower_for_cuda():
-    propagator = jo.Propagator(FORCES, EPOCH, 6000)
+@pytest.mark.parametrize("method", ["collocation", "fehlberg"])
+def test_propagation_partials_and_gradients_lower_for_cuda(method):
+    propagator = jo.Propagator(FORCES, EPOCH, 6000, method=method)
     text = for_cuda(lambda state: propagator(state, T, CRAFT).states, ISS)
     assert "optimization_barrier" not in text
     assert "stablehlo.atan2" in text
     for_cuda(lambda state: propagator.partials(state, T, CRAFT, wrt=("cd", "cr")).stm, ISS)
-    light = jo.Propagator(POINT_MASS, EPOCH, 6000)
+    light = jo.Propagator(POINT_MASS, EPOCH, 6000, method=method)
     for_cuda(jax.grad(lambda states: light.batch(states, T).states.sum()), np.tile(ISS, (8, 1)))
 
 

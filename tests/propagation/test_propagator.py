@@ -115,10 +115,10 @@ def test_a_run_that_bogs_down_spends_its_step_budget():
 
 
 def test_the_step_budget_grows_with_the_span_unless_it_is_given():
-    year = jo.Propagator(POINT_MASS, EPOCH, "60d", 1e-16)
+    year = jo.Propagator(POINT_MASS, EPOCH, "60d", 1e-16, "fehlberg")
     eccentric = np.asarray(jo.elements.from_classical((7e6, 0.05, 1.0, 2.0, 3.0, 0.5)))
     assert year(eccentric, [60 * DAY]).require_ok().steps > 100_000
-    capped = year.replace(max_steps=50)
+    capped = year.replace(max_steps=30, method="auto")
     assert (capped(ISS, [DAY]).status, capped.batch([ISS], [DAY]).status[0]) == (jo.Status.STEP_BUDGET,) * 2
     with pytest.raises(jo.PropagationError, match="max_steps"):
         capped(ISS, [DAY]).require_ok()

@@ -53,6 +53,10 @@ class Wrapped(Force):
     def central_gm(self) -> Scalar:
         return self.force.central_gm
 
+    @property
+    def central_quadrupole(self) -> Scalar:
+        return self.force.central_quadrupole
+
 
 class ScaledForce(Wrapped):
     """A factor on all of a force but its central term: on its impulses and its use of propellant too."""
