@@ -156,7 +156,7 @@ def _tables(source: Source, file: _File) -> list[Ephemeris]:
     states = axes.states(epochs, states)
     for key in file.sections.keys() & _NOT_KEPT.keys():
         source.warn(None, f"its {_NOT_KEPT[key]} is left out.")
-    covariance = _covariance(source, file, axes, epochs, states) if file.sections.get(_COVARIANCE) else None
+    covariance = _covariance(source, file, axes, epochs, states, unit) if file.sections.get(_COVARIANCE) else None
     impulses = tuple(
         PlannedManoeuvre(epochs[int(after[0])], 0.0, 0.0, axes.frame, tuple(jump[3:].tolist()))
         for before, after in pairwise(segments)
@@ -242,7 +242,7 @@ def _system(file: _File, key: str) -> tuple[str, Epoch | None]:
 
 
 def _covariance(
-    source: Source, file: _File, axes: Axes, epochs: Epoch, states: Float[np.ndarray, "n 6"]
+    source: Source, file: _File, axes: Axes, epochs: Epoch, states: Float[np.ndarray, "n 6"], unit: float
 ) -> Float[np.ndarray, "n 6 6"]:
     # One matrix may run over several lines.
     numbered = [(number, word) for number, words in file.sections[_COVARIANCE] for word in words]
@@ -253,10 +253,15 @@ def _covariance(
     lines = [numbered[start][0] for start in starts]
     entries = [[word for _, word in numbered[start : start + size + 21]] for start in starts]
     values = fields.numbers(source, lines, [entry[size:] for entry in entries], ["a covariance"] * 21)
-    matrices = symmetric(values, _TRIANGLES[file.choice("COVARIANCEFORMAT", list(_TRIANGLES), "LT")])
+    matrices = unit**2 * symmetric(values, _TRIANGLES[file.choice("COVARIANCEFORMAT", list(_TRIANGLES), "LT")])
     check_covariances(source, lines, matrices)
-    if _UNITS[file.header.text("DISTANCEUNIT", "M").upper()] != 1:
-        source.warn(lines[0], "the covariance is read in metres, whatever the DistanceUnit. Some writers differ.")
+    if unit != 1:
+        cause = "the covariance is read in the DistanceUnit, as GMAT writes it. Check that it is not in metres."
+        source.warn(lines[0], cause)
+    if (count := int(file.header.number("NUMBEROFCOVARIANCEPOINTS", default=len(lines)))) != len(lines):
+        source.warn(
+            file.header.line_of("NUMBEROFCOVARIANCEPOINTS"), f"it gives {count} covariances and holds {len(lines)}."
+        )
     times = _epochs(source, file, lines, [entry[:size] for entry in entries])
     rows = rows_at(epochs, times)
     # The second matrix at a boundary goes with the second state there.

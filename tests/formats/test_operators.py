@@ -70,6 +70,15 @@ def test_stk_units_and_times(read, keywords, time, unit):
     assert abs(table.epochs[0] - START - 60) < 1e-6 and np.abs(table.states - ring(60.0)).max() < 1e-6
 
 
+def test_an_stk_covariance_is_in_the_distance_unit_and_is_counted(read):
+    lower = np.diag([4.0, 4, 4, 1e-6, 1e-6, 1e-6])[np.tril_indices(6)]
+    rows = [[0, *ring(0.0)[0] / 1000], ["CovarianceTimePosVel"], [0, *lower]]
+    with pytest.warns(jo.JaxorbWarning) as caught:
+        (table,) = read(stk("CoordinateSystem ICRF\nDistanceUnit km\nNumberOfCovariancePoints 2", rows)).ephemerides
+    assert np.sqrt(np.diag(table.covariance[0])) == pytest.approx([2000, 2000, 2000, 1, 1, 1])
+    assert "in the DistanceUnit" in str(caught[0].message) and "2 covariances and holds 1" in str(caught[1].message)
+
+
 def test_stk_frames(read):
     rows = [[0, *ring(0.0)[0]]]
     with pytest.warns(jo.JaxorbWarning, match="read as Fixed"):
