@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Protocol, runtime_checkable
 
+from jaxorb._support.foreign import is_a
 from jaxorb._support.text_input import Source, read_limited
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning
-from jaxorb.formats import fields, tle
+from jaxorb.formats import fields, omm, tle
 from jaxorb.records.element_set import ElementSet
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
+from jaxorb.time.foreign import is_date
 
 _MINUTES = 1440.0
 _WGS72_RADIUS = 6378.135
@@ -73,6 +75,23 @@ def table_source(table: DataFrame) -> Source:
         return Source.of("the table", text)
     names, label = [str(name) for name in table.columns], None if table.index.name is None else str(table.index.name)
     return Source.of("the table", table.to_csv(header=names, index=label is not None, index_label=label))
+
+
+def as_row(item: object) -> object:
+    """One row of a pandas table, as from `iloc`, `iterrows` or `itertuples`, as a dict. Anything else is left alone."""
+    if is_a(item, "pandas", "Series"):
+        row = dict(item.items())  # type: ignore[attr-defined]
+        # The row's label is its epoch, in a table from `to_pandas`.
+        label = item.name  # type: ignore[attr-defined]
+    elif isinstance(item, tuple) and hasattr(item, "_asdict"):
+        row = item._asdict()
+        label = row.pop("Index", None)
+    else:
+        return item
+    if omm.is_header(map(str, row)):
+        has_epoch = any(str(key).upper() == "EPOCH" for key in row)
+        return row if has_epoch or not is_date(label) else row | {"EPOCH": label}
+    return row if _line_keys(row) else item
 
 
 def tle_text(rows: Iterable[Mapping[str, object]]) -> str:

@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from jaxorb._support import text_input
+from jaxorb._support.foreign import is_a
 from jaxorb._support.text_input import DEEPEST, Source
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats import (
@@ -97,6 +98,7 @@ def is_numbers(data: object) -> bool:
     """Whether an argument that may be an orbit or a bare state is the state."""
     # Twice, for a list of pairs of lines.
     for _ in range(2):
+        data = in_memory.as_row(data)
         if (isinstance(data, list | tuple) and data) or (isinstance(data, np.ndarray) and data.ndim and data.size):
             data = data[0]
     content = str | bytes | bytearray | memoryview | os.PathLike | Mapping | Iterator | OpenFile
@@ -118,8 +120,11 @@ def _gathered(data: object, checksum: bool, depth: int) -> Iterable[Record]:
         return parse(Source.of("the bytes", bytes(data)), checksum)
     if isinstance(data, DataFrame):
         return parse(in_memory.table_source(data), checksum)
-    if isinstance(data, Mapping):
-        return _gathered([data], checksum, depth)
+    if isinstance(row := in_memory.as_row(data), Mapping):
+        return _gathered([row], checksum, depth)
+    # It has a `read` too, but is no file.
+    if is_a(data, "astropy", "Table"):
+        raise InputError("An astropy table is not read. Give its `to_pandas()`, with the units in the columns' names.")
     if isinstance(data, OpenFile):
         return parse(in_memory.source_of(data), checksum)
     if isinstance(data, Satrec | EarthSatellite):

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from astropy.table import Table
 from sgp4 import exporter, model
 from sgp4.api import WGS84, Satrec
 
@@ -113,8 +114,9 @@ def closed():
         (25544, "not int"),
         (ISS, "not ndarray"),
         ([], "no files"),
+        (Table({"x": [1.0]}), "An astropy table"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_refusals(given, message):
     with pytest.raises(jo.InputError, match=message):
@@ -143,3 +145,12 @@ def test_element_sets_that_went_on_from_pandas():
     table, expected = data.to_pandas(), to_text(data, "csv")
     for form in (table.to_csv(), table.reset_index().to_dict("records")):
         assert to_text(jo.read(form), "csv") == expected
+
+
+def test_one_row_of_a_table():
+    data = jo.read(f"ISS\n{ISS_TLE}")
+    lines = pd.DataFrame([{"name": "ISS", "line1": LINES[0], "line2": LINES[1]}])
+    for table in (data.to_pandas(), data.to_pandas().reset_index(), lines):
+        for form in (table.iloc[0], [row for _, row in table.iterrows()], table.itertuples()):
+            assert to_text(jo.read(form), "csv") == to_text(data, "csv")
+    assert not is_numbers(lines.iloc[0]) and is_numbers(pd.Series(ISS))
