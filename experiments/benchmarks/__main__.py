@@ -18,10 +18,10 @@ from experiments.benchmarks import catalogue, report
 from experiments.benchmarks.cases import CASES
 from experiments.benchmarks.measure import timed
 
-TOOLS = ("jaxorb", "satkit", "heyoka", "brahe", "orekit", "astrojax")
+TOOLS = ("jaxorb", "fehlberg", "satkit", "heyoka", "brahe", "orekit", "astrojax")
 DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 # The catalogue takes a quarter of an hour, so it runs only when named.
-OTHER_CASES = ("fit", "commands", "scaling")
+OTHER_CASES = ("gradient", "fit", "commands", "scaling")
 SCALING = {
     "span, 10 and 100 days": [("single", 10, 10, 1), ("single", 100, 10, 1)],
     "outputs, 20,000 and 200,000": [("single", 1, 20_000, 1), ("single", 1, 200_000, 1)],
@@ -75,6 +75,16 @@ def fits() -> str:
     return report.markdown(["ten days of ISS TLEs", "first fit", "warm fit", "RMS"], rows)
 
 
+def gradients() -> str:
+    rows = []
+    for method in ("collocation", "fehlberg"):
+        found = last_line(python("experiments.benchmarks.gradient", method))
+        times = [f"{1000 * found[part]:.1f} ms" for part in ("run", "gradient")]
+        figures = [f"{found['gradient'] / found['run']:.1f}", f"{found['error']:.0e}", f"{found['first']:.0f} s"]
+        rows.append([f"{found['weights']:,} weights, {method}", *times, *figures])
+    return report.markdown(["a user's force", "run", "gradient", "in runs", "from finite differences", "first"], rows)
+
+
 def scaling() -> str:
     rows = []
     for title, jobs in SCALING.items():
@@ -110,6 +120,7 @@ def main() -> None:
     if results:
         parts.append(report.comparison(results))
         report.plot(results, folder / "work-precision.png")
+    parts += [gradients()] if "gradient" in wanted else []
     parts += [fits()] if "fit" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from experiments.benchmarks.cases import CASES
 from experiments.benchmarks.measure import GOOD_ENOUGH
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555")
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555", "#56b4e9")
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:

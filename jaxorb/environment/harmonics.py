@@ -34,8 +34,8 @@ _MOST_UNROLLED_ROWS = 12
 _BAND, _ROWS = 16, 4
 _LANES_BAND, _LANES_ROWS = 4, 8
 
-
 _Sine = TypeVar("_Sine", np.ndarray, Array)
+_Derivatives = tuple[Float[Array, "3 ..."], Float[Array, "5 ..."]]
 
 
 class Series(NamedTuple):
@@ -100,7 +100,7 @@ def gradient(series: Series, position: Vector) -> Vector:
 def _gradient_jvp(primals: tuple[Series, Vector], tangents: tuple[Series, Vector]) -> tuple[Vector, Vector]:
     """Five more series give the whole Hessian, however many tangents are pushed through it."""
     series, position = primals
-    x, y, z, xx, xy, xz, yy, yz = _sum(series.both, position)
+    (x, y, z), (xx, xy, xz, yy, yz) = _with_hessian(series, position)
     shift = jax.tree.map(lambda part: 0.0 if isinstance(part, SymbolicZero) else part, tangents[1])
     change = Vector(Vector(xx, xy, xz) @ shift, Vector(xy, yy, yz) @ shift, Vector(xz, yz, -xx - yy) @ shift)
     if not isinstance(tangents[0].first, SymbolicZero):
@@ -108,7 +108,32 @@ def _gradient_jvp(primals: tuple[Series, Vector], tangents: tuple[Series, Vector
     return Vector(x, y, z), change
 
 
+@jax.custom_jvp
+def _with_hessian(series: Series, position: Vector) -> _Derivatives:
+    both = _sum(series.both, position)
+    return both[:3], both[3:]
+
+
+def _with_hessian_jvp(
+    primals: tuple[Series, Vector], tangents: tuple[Series, Vector]
+) -> tuple[_Derivatives, _Derivatives]:
+    """The sums are linear in the coefficients, and the adjoint must be able to transpose that part."""
+    (series, position), (by_series, shift) = primals, tangents
+    if all(isinstance(part, SymbolicZero) for part in jax.tree.leaves(shift)):
+        both = _sum(series.both, position)
+        change = jnp.zeros_like(both)
+    else:
+        shift = jax.tree.map(lambda x, dx: 0 * x if isinstance(dx, SymbolicZero) else dx, position, shift)
+        both, change = jax.jvp(partial(_sum, series.both), (position,), (shift,))
+    first, second = change[:3], change[3:]
+    if not isinstance(by_series.first, SymbolicZero):
+        first += _evaluate(by_series.first, position, transposable=True)[:3]
+        second += _evaluate(by_series.both, position, transposable=True)[3:]
+    return (both[:3], both[3:]), (first, second)
+
+
 gradient.defjvp(_gradient_jvp, symbolic_zeros=True)
+_with_hessian.defjvp(_with_hessian_jvp, symbolic_zeros=True)
 
 
 def _sum(coefficients: Float[Array, "k 2 series m"], position: Vector) -> Float[Array, "series ..."]:
