@@ -113,8 +113,8 @@ def inside_jit() -> bool:
 
 
 def options() -> dict[str, Any] | None:
-    """For a top-level `jit`: use 512-bit vectors where the processor has them."""
-    return {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
+    """For a top-level `jit`: 512-bit vectors where the processor has them, and less time in LLVM for the same speed."""
+    return {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1} if on_cpu() else None
 
 
 def fits_one_kernel(jaxpr: jax.extend.core.Jaxpr) -> bool:
