@@ -6,7 +6,8 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from importlib import metadata
+from importlib import import_module, metadata
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -157,9 +158,10 @@ def test_only_jaxorbs_own_forces_have_a_description():
         lambda patch: patch.setattr("jaxorb.forces.relativity.SPEED_OF_LIGHT", 1.0),
         lambda patch: patch.setitem(GM, "sun", 1.0),
         lambda patch: patch.setattr(jo.Drag.acceleration, "__code__", jo.Drag.acceleration.__code__.replace()),
+        lambda patch: patch.setattr("jaxorb.integrate.fehlberg.Fehlberg78.advance", None),
         lambda patch: patch.setattr(installation, "IMPORTED_AT", 0.0),
     ],
-    ids=["method", "inherited", "constant", "entry", "code", "file edited since the import"],
+    ids=["method", "inherited", "constant", "entry", "code", "module imported later", "file edited since the import"],
 )
 def test_a_changed_jaxorb_is_traced(run, monkeypatch, change):
     run(horner, *POLYNOMIAL)
@@ -176,6 +178,16 @@ def test_an_array_edited_in_place_counts_and_is_not_forgotten_when_put_back(run)
         tableau.B[0] = weight
     assert run(horner, *POLYNOMIAL) == (7.0, "loaded")
     assert [run(horner, np.ones(4), 2.0)[1] for _ in range(2)] == ["compiled", "traced"]
+
+
+def test_every_module_that_a_program_can_run_is_watched_for_patches():
+    """One that is imported later than the package has to end with a call of `watch_module`."""
+    root = Path(jo.__file__).parent
+    packages = "_backend", "time", "frames", "elements", "environment", "forces", "integrate", "measurements"
+    paths = [path for package in (*packages, "propagation") for path in (root / package).rglob("[!_]*.py")]
+    modules = [import_module(".".join(path.relative_to(root.parent).with_suffix("").parts)) for path in paths]
+    # That one only keeps a released import path working.
+    assert {module.__name__ for module in modules} - INSTALLATION.modules.keys() == {"jaxorb.propagation.parameters"}
 
 
 def test_an_updated_table_or_an_editable_library_counts(tmp_path, monkeypatch):

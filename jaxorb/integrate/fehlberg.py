@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxorb._backend.compiler import computed_once
+from jaxorb._backend.installation import INSTALLATION
 from jaxorb._support.polynomials import horner
 from jaxorb._support.types import HostOrDevice
 from jaxorb._support.vector import Vector
@@ -294,3 +295,6 @@ def _weighted(
         return reduce(operator.add, sums)
 
     return jax.tree.map(add, *(term for _, term in used))
+
+
+INSTALLATION.watch_module(__name__)

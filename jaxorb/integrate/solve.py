@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
+from jaxorb._backend.installation import INSTALLATION
 from jaxorb.integrate import control
 from jaxorb.integrate.control import Control, StepResult
 from jaxorb.integrate.problem import Problem, Solution, evaluate, next_time
@@ -100,3 +101,6 @@ class _SavingAtTimes(diffrax.ForwardMode):
         grown = jax.tree.map(lambda row: jnp.broadcast_to(row, (len(args.times), *row.shape[1:])), rows(init_state))
         saveat = diffrax.SaveAt(ts=args.times, controller_state=True)
         return super().loop(saveat=saveat, args=args, init_state=eqx.tree_at(rows, init_state, grown), **rest)
+
+
+INSTALLATION.watch_module(__name__)
