@@ -33,7 +33,9 @@ SRP_MODELS = ("cannonball", *(model for model in ecom.MODELS if model != ecom.Y_
 STRONG_DRAG, ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
 # Below this one, drag measures the area over the mass.
 DRAG_MEASURES_AREA = 1000e3
+_DENSE_AIR = 300e3
 ECCENTRIC = 0.2
+TLE_RTOL, PRECISE_RTOL = 1e-10, 1e-12
 _DRAG_INTERVALS = 10
 _DAYS_AHEAD = (0, 1, 2, 3.5, 5.5, 8, 12, 18, 28)
 _NAVIGATION_SATELLITE = re.compile(r"[GRECJI]\d\d")
@@ -44,7 +46,7 @@ def window_for(elements: ElementSet) -> float:
     height = perigee_height(elements.state("TEME"))
     if elements.eccentricity > ECCENTRIC:
         return DAY * (30 if height < LOW_ORBIT else 40)
-    return DAY * (10 if height < 300e3 else 20 if height < 800e3 else 28 if height < LOW_ORBIT else 40)
+    return DAY * (10 if height < _DENSE_AIR else 20 if height < 800e3 else 28 if height < LOW_ORBIT else 40)
 
 
 def forces_for(state: Float[np.ndarray, "6"], precise: bool = False) -> list[Force]:
@@ -83,6 +85,11 @@ def model_for(state: Float[np.ndarray, "6"], object: str, precise: bool, empiric
         # Where drag is weak, the resonances of orders 27 to 30 and the tides are the next largest errors.
         forces = [Gravity(36), *forces[1:], SolidTides()]
     return with_options(forces, srp, empirical)
+
+
+def has_approximate_partials(state: Float[np.ndarray, "6"], rtol: float) -> bool:
+    """Element sets need derivatives only to about 1%, which a reduced model gives unless the air is dense."""
+    return rtol >= TLE_RTOL and bool(perigee_height(state) > _DENSE_AIR)
 
 
 def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:

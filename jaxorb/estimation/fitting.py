@@ -31,8 +31,6 @@ from jaxorb.propagation import ParameterSet, Propagator
 from jaxorb.time import DateLike, Epoch
 from jaxorb.time.arguments import as_date
 
-_TLE_RTOL, _PRECISE_RTOL = 1e-10, 1e-12
-
 
 @one_blas_thread()
 @converts(start=as_date, end=as_date, guess=as_guess, estimate=as_priors, sigma=LENGTH)
@@ -113,7 +111,8 @@ def fit(
     elif variable_drag:
         forces = defaults.with_piecewise_drag(forces, first.state, -given.span[0])
     default_priors, forces = defaults.priors_for(forces), process.added_to(forces) if process else forces
-    propagator = Propagator(forces, epoch, tuple(reach), _PRECISE_RTOL if given.precise else _TLE_RTOL)
+    rtol = defaults.PRECISE_RTOL if given.precise else defaults.TLE_RTOL
+    propagator = Propagator(forces, epoch, tuple(reach), rtol)
 
     requests = Requests.of(estimate, ParameterSet.of(forces), given.observations)
     apriori = AprioriCraft.of(craft or first.craft, first.element_sets, first.state, requests.orbit)
@@ -123,7 +122,8 @@ def fit(
         requests.orbit,
         fitted_weather.forecast_begins(forces, epoch),
     )
-    model = OrbitModel(propagator, apriori.craft, tuple(of_orbit))
+    approximate = defaults.has_approximate_partials(first.state, rtol)
+    model = OrbitModel(propagator, apriori.craft, tuple(of_orbit), approximate=approximate)
     of_measurements, observations = measurement_priors(given.observations, requests.measurements, model.size)
     state = first.at_epoch(epoch, steady, apriori.craft)
     priors = Priors.of(state, of_orbit | of_measurements, apriori.diffuse_sigma, drag_covariance)

@@ -30,12 +30,14 @@ class OrbitModel:
 
     The drag coefficient times a piecewise scale is a curved valley for a solver. With a `nominal_drag`, which is a
     value of that coefficient, each interval's unknown is instead a departure in units of it: drag is then linear.
+    `approximate` is as for `Propagator.partials`.
     """
 
     propagator: Propagator
     craft: Spacecraft
     names: tuple[str, ...]
     nominal_drag: float | None = None
+    approximate: bool = False
 
     @property
     def size(self) -> int:
@@ -92,7 +94,7 @@ class OrbitModel:
     ) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 unknowns"]]:
         parameters = self.parameters(unknowns)
         propagator = self.propagator.replace(forces=parameters.forces)
-        partials = propagator.partials(unknowns[:6], t, parameters.craft, self.names)
+        partials = propagator.partials(unknowns[:6], t, parameters.craft, self.names, approximate=self.approximate)
         jacobian = state_jacobian(partials, parameters, self.names) @ self.physical_jacobian(unknowns)
         return np.asarray(partials.states), jacobian
 

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from jaxorb._support.text_input import Source
 from jaxorb._support.units import converts
 from jaxorb.errors import InputError
-from jaxorb.estimation import storage
+from jaxorb.estimation import defaults, storage
 from jaxorb.estimation.mean_elements import fit_element_set
 from jaxorb.estimation.model import state_jacobian
 from jaxorb.estimation.records import MeasurementResiduals, Parameter, Residuals
@@ -134,7 +134,8 @@ class Fit:
         """
         t, names = np.atleast_1d(Epoch(times) - self.epoch), self.orbit_parameters
         propagator = Propagator(self.forces, self.epoch, (t.min(initial=0.0), t.max(initial=0.0)), self.rtol)
-        run = propagator.partials(self.state, t, self.craft, names)
+        approximate = defaults.has_approximate_partials(self.state, self.rtol)
+        run = propagator.partials(self.state, t, self.craft, names, approximate=approximate)
         rotation = transform_matrix(self.epoch + t, "GCRF", frame)
         states = (rotation @ np.asarray(run.states)[..., None])[..., 0]
         jacobian = rotation @ state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)

@@ -80,5 +80,6 @@ class Solution(NamedTuple):
 
 def _block(rows: Int[np.ndarray, "rows"]) -> tuple[slice, slice] | tuple[np.ndarray, ...]:
     """An index of the rows and columns. Evenly spaced ones give a view, which is many times faster."""
-    steps = np.unique(np.diff(rows))
-    return (slice(rows[0], rows[-1] + 1, steps[0]),) * 2 if len(steps) == 1 and steps[0] > 0 else np.ix_(rows, rows)
+    step = rows[1] - rows[0] if len(rows) > 1 else 1
+    is_even = len(rows) and step > 0 and (rows[1:] - rows[:-1] == step).all()
+    return (slice(rows[0], rows[-1] + 1, step),) * 2 if is_even else np.ix_(rows, rows)

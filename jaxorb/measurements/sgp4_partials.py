@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from jaxorb.constants import DAY, EARTH_RADIUS
 from jaxorb.records import ElementSet
+from jaxorb.records.conversions import initialised_satrec
 
 ELEMENTS = (
     "mean longitude",
@@ -35,6 +36,8 @@ _DRAG_CEILING = 1600e3
 _LAST_HOURS = 160e3
 # Samples in one revolution, up to each eccentricity. The fraction keeps them from falling at the same phases.
 _SAMPLES = {0.05: 3.382, 0.2: 12.382, 0.8: 36.382, 1.0: 96.382}
+# Chebyshev nodes, through which a polynomial follows a fortnight's precession to 1e-4.
+_NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
 
 
 def sampling_interval(elements: ElementSet) -> float:
@@ -99,14 +102,56 @@ def sgp4_partials(elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bo
     Returns:
         The partials, which are NaN where SGP4 has the object decayed.
     """
+    changed, steps = _varied(elements, with_drag)
+    positions = np.stack([one.teme_states(t)[0][:, :3] for one in changed], axis=-1)
+    return (positions[..., 1:] - positions[..., :1]) / steps
+
+
+def mean_element_partials(
+    elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bool
+) -> Float[np.ndarray, "n 6 k"]:
+    """Differentiate SGP4's mean elements by the `ELEMENTS`, for a near-Earth orbit that lasts through the times.
+
+    They vary slowly, so a few evaluations serve any number of times.
+
+    Args:
+        elements: The element set.
+        t: Rising seconds from its epoch.
+        with_drag: Whether B* is among the elements.
+
+    Returns:
+        The partials of the `Nonsingular` elements in TEME.
+    """
+    changed, steps = _varied(elements, with_drag)
+    middle, half = (t[0] + t[-1]) / 2, (t[-1] - t[0]) / 2
+    minutes = ((middle + half * _NODES) / 60).tolist()
+    a, e, i, node, perigee, anomaly = np.transpose([_mean_elements(one, minutes) for one in changed])
+    vectors = e * np.exp(1j * (node + perigee)), np.tan(i / 2) * np.exp(1j * node)
+    values = np.stack([a, *(part(x) for x in vectors for part in (np.real, np.imag)), node + perigee + anomaly], axis=1)
+    changes = values[..., 1:] - values[..., :1]
+    changes[:, 5] = (changes[:, 5] + np.pi) % (2 * np.pi) - np.pi
+    weights = np.vander((t - middle) / half, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
+    return np.tensordot(weights, changes / steps, axes=1)
+
+
+def _varied(elements: ElementSet, with_drag: bool) -> tuple[list[ElementSet], list[float]]:
+    """The set, then one with each element changed, and the sizes of those changes."""
     step = _STEP * elements.semi_major_axis
     changed = [with_offsets(elements, offsets) for offsets in np.vstack([np.zeros(6), step * np.eye(6)])]
     steps = [step] * 6
     if with_drag:
         changed.append(replace(changed[0], bstar=elements.bstar + _BSTAR_STEP))
         steps.append(_BSTAR_STEP * _drift_per_bstar(elements))
-    positions = np.stack([one.teme_states(t)[0][:, :3] for one in changed], axis=-1)
-    return (positions[..., 1:] - positions[..., :1]) / steps
+    return changed, steps
+
+
+def _mean_elements(elements: ElementSet, minutes: list[float]) -> list[tuple[float, ...]]:
+    """The Keplerian ones at each time, in m and radians."""
+    record, rows = initialised_satrec(elements), []
+    for time in minutes:
+        record.sgp4_tsince(time)
+        rows.append((1000 * record.radiusearthkm * record.am, record.em, record.im, record.Om, record.om, record.mm))
+    return rows
 
 
 def projection(partials: Float[np.ndarray, "n 3 k"]) -> Float[np.ndarray, "k n 3"]:

@@ -14,11 +14,12 @@ from jaxorb.estimation.element_sets import error_model
 from jaxorb.estimation.element_sets.adjustment import LinearProblem, adjust
 from jaxorb.estimation.element_sets.drag_forecast import DragForecast
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
-from jaxorb.estimation.element_sets.projection import ProjectedSet, mixture, project
+from jaxorb.estimation.element_sets.projection import Difference, ProjectedSet, mixture, project
 from jaxorb.estimation.element_sets.sampling import SampledSet, TrialOrbit
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.variance_components import Component
+from jaxorb.forces import Spacecraft
 from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan
 
 # The probability of each span.
@@ -40,7 +41,7 @@ def probable(spans: Spans) -> Spans:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The `trial` orbit is the `model`'s at these `unknowns`."""
+    """The `trial` orbit is the `model`'s at these `unknowns`, which give this `craft`."""
 
     sets: Sequence[SampledSet]
     trial: TrialOrbit
@@ -48,6 +49,8 @@ class Comparison:
     unknowns: Float[np.ndarray, "unknowns"]
     priors: Priors
     process: ProcessNoise
+    craft: Spacecraft
+    _differences: dict[int, Difference] = field(default_factory=dict)
     _projected: dict[tuple[int, FitSpan], ProjectedSet | None] = field(default_factory=dict)
 
     @cached_property
@@ -102,11 +105,13 @@ class Comparison:
 
     @cached_property
     def _prior_components(self) -> list[Component]:
-        return self.process.components(self.priors, self.model, self.model.parameters(self.unknowns).craft)
+        return self.process.components(self.priors, self.model, self.craft)
 
     def _over(self, row: int, span: FitSpan) -> ProjectedSet | None:
+        if row not in self._differences:
+            self._differences[row] = Difference.of(self.sets[row], self.trial)
         if (row, span) not in self._projected:
-            self._projected[row, span] = project(self.sets[row], self.trial, span)
+            self._projected[row, span] = project(self._differences[row], self.trial, span)
         return self._projected[row, span]
 
     def _expected(self, row: int, spans: Spans) -> ProjectedSet | None:

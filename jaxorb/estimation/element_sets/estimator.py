@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxorb.constants import DAY
+from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import FitError, InputError
+from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.estimation.element_sets.adjustment import Adjustment, LinearProblem, adjust
 from jaxorb.estimation.element_sets.comparison import Comparison, Spans, probable
 from jaxorb.estimation.element_sets.free_flight import is_far_from, sets_to_keep
@@ -20,16 +21,21 @@ from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import OrbitModel, retract
 from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.solvers import levenberg_marquardt
-from jaxorb.measurements.fit_span import FitSpan, is_near_geosynchronous
+from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan, is_near_geosynchronous
 from jaxorb.measurements.sgp4_partials import is_falling
+from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet
 
 _MAX_ITERATIONS = 10
-# The first iteration takes the sets of this long before the last, and at least this many.
-_FIRST_ARC, _FIRST_SETS = 4 * DAY, 3
+# The first iteration takes the sets of this long before the last, at least this many, and this much of their spans.
+_FIRST_ARC, _FIRST_SETS, _FIRST_SPAN = 4 * DAY, 3, 1.5 * DAY
 # Angles round the orbit, in radians. A step is linear enough to need no further propagation if it is below the first
 # at the epoch and below the second everywhere. After one above the third the span is chosen again.
 _CONVERGED_AT_EPOCH, _CONVERGED, _LARGE = 3e-4, 1.5e-3, 2e-2
+# The elements of a low, round orbit hardly depend on its phase, so they are linear over a longer shift.
+_CONVERGED_NEAR_EARTH = 2e-2
+# A span shorter than this has tables of the smallest size.
+_ONE_TABLE = 63 * DAY
 # The cost grows as the cube of the number of sets, and sets that are hours apart tell much the same.
 _SETS_TO_APPROACH, _MOST_SETS = 20, 40
 _APPROACH_ITERATIONS, _FINAL_ITERATIONS = 5, 10
@@ -120,19 +126,25 @@ class SpanEstimator(Estimator):
         history = [self.element_sets[row] for row in given.rows]
         spans = probable(self.spans)
         grid, sets = sample(history, given.epoch, self.spans if len(history) > 1 else spans)
-        times, t = np.array([one.time for one in sets]), np.concatenate([grid, given.t.ravel()])
+        times, t = np.array([one.time for one in sets]), np.concatenate([grid.t, given.t.ravel()])
         # Near GEO the mean of the spans often loses to SGP4, while the usual and longest one tends to it.
         is_cautious = len(history) == 1 and is_near_geosynchronous(history[0])
         oldest, is_chosen = min(-_FIRST_ARC, times[-_FIRST_SETS:][0]), False
-        values = self.process.suited(problem.priors, problem.model.craft).mean
+        values, size = self.process.suited(problem.priors, problem.model.craft).mean, len(grid.t)
+        legs, linear_shift = _legs(problem.model.propagator), self._linear_shift
         for iteration in range(_MAX_ITERATIONS):
             model, unknowns = _about(problem.model, values, problem)
             is_whole = oldest <= times[0]
-            before, after = np.max(list(spans), axis=0)
-            states, jacobian = _propagate(model, unknowns, t, is_whole | ((t >= oldest - before) & (t <= after)))
-            trial = TrialOrbit(grid, states[: len(grid)], jacobian[: len(grid)], model.breaks(), history[-1].period)
-            priors = self.process.suited(problem.priors, model.parameters(unknowns).craft)
-            comparison = Comparison(sets, trial, model, unknowns, priors, self.process)
+            before, after = np.max(list(spans if is_chosen or not is_whole else self.spans), axis=0)
+            if not is_whole:
+                before, after = min(before, _FIRST_SPAN), min(after, _FIRST_SPAN)
+            needed = (t >= max(oldest, times[0]) - before) & (t <= after)
+            needed[size:] |= is_whole
+            states, jacobian = _propagate(model, legs, unknowns, t, needed)
+            trial = TrialOrbit(*grid, states[:size], jacobian[:size], model.breaks(), history[-1].period)
+            craft = model.parameters(unknowns).craft
+            priors = self.process.suited(problem.priors, craft)
+            comparison = Comparison(sets, trial, model, unknowns, priors, self.process, craft)
             rows = comparison.within_reach[times[comparison.within_reach] >= oldest]
             few = rows[_thinned(times[rows], _SETS_TO_APPROACH)]
 
@@ -150,15 +162,24 @@ class SpanEstimator(Estimator):
 
             shifts = _shifts(trial, linear, adjustment.step)
             at_epoch = np.linalg.norm(adjustment.step[:3]) / np.linalg.norm(unknowns[:3])
-            is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < _CONVERGED
+            is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < linear_shift
             is_chosen = is_chosen and shifts.max() < _LARGE
             if is_chosen and (is_close or iteration == _MAX_ITERATIONS - 1):
                 miss = _rms(linear.after(adjustment.step)[adjustment.inflation < _OUTLIER])
                 if miss > ABSURD * np.linalg.norm(unknowns[:3]):
                     raise _NotConvergingError(f"No one orbit fits: the best leaves {miss / 1000:,.0f} km RMS.")
+                states[size:, :3] += _curvature(states[size:], jacobian[size:, :3] @ adjustment.step)
                 return _Minimum(comparison, linear, adjustment, spans), states, jacobian
             values, oldest = np.asarray(model.physical(retract(unknowns, adjustment.step))), -np.inf
         raise _NotConvergingError(f"The fit did not converge: it was still moving after {_MAX_ITERATIONS} iterations.")
+
+    @property
+    def _linear_shift(self) -> float:
+        """The largest shift along the track that needs no further propagation, in radians."""
+        newest = self.process.newest
+        is_round = newest.period < DEEP_SPACE and newest.eccentricity < ECCENTRIC
+        # Any other solver goes on from plain differences of position, which are linear over far less.
+        return _CONVERGED_NEAR_EARTH if is_round and self.solver is levenberg_marquardt else _CONVERGED
 
     def _step(self, problem: LeastSquares, linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation:
         return linear.extrapolated(step)._replace(unknowns=np.asarray(retract(linear.unknowns, step)))
@@ -213,15 +234,27 @@ def _about(
     return replace(model, nominal_drag=float(nominal)), unknowns
 
 
+def _legs(propagator: Propagator) -> tuple[Propagator, Propagator]:
+    """Backward and forward. Each of a long arc has its own tables, which are then as small as a prediction's."""
+    first, last = propagator.span
+    if last - first < _ONE_TABLE:
+        return propagator, propagator
+    return propagator.replace(span=(first, 0.0)), propagator.replace(span=(0.0, last))
+
+
 def _propagate(
-    model: OrbitModel, unknowns: Float[np.ndarray, "unknowns"], t: Float[np.ndarray, "n"], needed: Bool[np.ndarray, "n"]
+    model: OrbitModel,
+    legs: tuple[Propagator, Propagator],
+    unknowns: Float[np.ndarray, "unknowns"],
+    t: Float[np.ndarray, "n"],
+    needed: Bool[np.ndarray, "n"],
 ) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 unknowns"]]:
-    """Each direction is run alone, since its tables and times are then few enough to share a prediction's program."""
+    """Each direction is run alone, since its times are then few enough to share a prediction's program."""
     states, jacobian = np.full((len(t), 6), np.nan), np.full((len(t), 6, len(unknowns)), np.nan)
-    for leg in (side for side in (needed & (t < 0), needed & (t >= 0)) if side.any()):
-        propagator = model.propagator.replace(span=(min(t[leg].min(), 0.0), max(t[leg].max(), 0.0)))
+    for propagator, leg in zip(legs, (needed & (t < 0), needed & (t >= 0)), strict=True):
         try:
-            states[leg], jacobian[leg] = replace(model, propagator=propagator).linearised(unknowns, t[leg])
+            if leg.any():
+                states[leg], jacobian[leg] = replace(model, propagator=propagator).linearised(unknowns, t[leg])
         except InputError as error:
             raise _NotConvergingError(f"The fit did not converge: {error}") from None
     return states, jacobian
@@ -232,6 +265,13 @@ def _shifts(trial: TrialOrbit, linear: LinearProblem, step: Float[np.ndarray, "u
     at = slice(linear.sets[0].samples.start, linear.sets[-1].samples.stop)
     delays = np.linalg.norm(trial.jacobian[at, :3] @ step, axis=1) / np.linalg.norm(trial.states[at, 3:], axis=1)
     return 2 * np.pi * delays / trial.period
+
+
+def _curvature(states: Float[np.ndarray, "n 6"], shifts: Float[np.ndarray, "n 3"]) -> Float[np.ndarray, "n 3"]:
+    """What linear `shifts` of position lack: the orbit falls away from its tangent."""
+    position, velocity = states[:, :3], states[:, 3:]
+    delays = (shifts * velocity).sum(axis=1, keepdims=True) / (velocity**2).sum(axis=1, keepdims=True)
+    return -GM_EARTH * position / np.linalg.norm(position, axis=1, keepdims=True) ** 3 * delays**2 / 2
 
 
 def _final(

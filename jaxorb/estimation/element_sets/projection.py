@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jaxorb.estimation.element_sets.sampling import SampledSet, TrialOrbit
 from jaxorb.measurements.fit_span import FitSpan
-from jaxorb.measurements.sgp4_partials import projection
 
 # Fewer samples than this do not determine the elements.
 _FEWEST_SAMPLES = 5
@@ -28,31 +27,59 @@ class ProjectedSet(NamedTuple):
     tails: Float[np.ndarray, "k bins 6"]
 
 
-def project(one: SampledSet, trial: TrialOrbit, span: FitSpan) -> ProjectedSet | None:
+class Difference(NamedTuple):
+    """One set against a trial orbit, at each of its samples from the `first`. It serves all the set's spans.
+
+    `running` is the sum, before each sample, of SGP4's `partials` transposed times the state transition matrix.
+    """
+
+    time: float
+    first: int
+    positions: Float[np.ndarray, "samples 3"]
+    partials: Float[np.ndarray, "samples 3 k"]
+    is_reached: Bool[np.ndarray, "samples"]
+    running: Float[np.ndarray, "sums k 6"]
+
+    @staticmethod
+    def of(one: SampledSet, trial: TrialOrbit) -> "Difference":
+        positions, partials = trial.position_differences(one), trial.sgp4_partials(one)
+        is_reached = np.isfinite(positions.sum(axis=1) + partials.sum(axis=(1, 2)))
+        terms = np.zeros((len(partials) + 1, partials.shape[-1], 6))
+        np.matmul(partials.mT, trial.position_jacobian[one.samples, :, :6], out=terms[1:])
+        terms[1:][~is_reached] = 0.0
+        return Difference(one.time, one.first, positions, partials, is_reached, np.cumsum(terms, axis=0))
+
+
+def project(one: Difference, trial: TrialOrbit, span: FitSpan) -> ProjectedSet | None:
     """Over as much of the span as both orbits reach. None if that is too little."""
-    first, last = np.searchsorted(trial.t, [one.time - span.before, one.time + span.after])
-    differences = trial.position_differences(one, slice(first, last))
-    partials = one.partials[first - one.first : last - one.first]
-    reached = np.flatnonzero(np.isfinite(differences).all(axis=1) & np.isfinite(partials).all(axis=(1, 2)))
-    if len(reached) < _FEWEST_SAMPLES or np.ptp(reached) >= len(reached):
+    first, last = np.searchsorted(trial.t, [one.time - span.before, one.time + span.after]) - one.first
+    reached = first + np.flatnonzero(one.is_reached[first:last])
+    if len(reached) < _FEWEST_SAMPLES or reached[-1] - reached[0] >= len(reached):
         return None
-    samples, weights = slice(first + reached[0], first + reached[-1] + 1), projection(partials[reached])
-    by_sample = weights.swapaxes(0, 1) @ trial.jacobian[samples, :3]
-    tails = np.pad(np.cumsum(by_sample[::-1, :, :6], axis=0)[::-1], [(0, 1), (0, 0), (0, 0)])
-    middles = ((trial.edges[1:] + trial.edges[:-1] + 1) // 2 - samples.start).clip(0, len(reached))
-    residuals = np.tensordot(weights, differences[reached])
-    return ProjectedSet(samples, weights, residuals, by_sample.sum(axis=0), tails[middles].swapaxes(0, 1))
+    own = slice(reached[0], reached[-1] + 1)
+    samples, design = (
+        slice(one.first + own.start, one.first + own.stop),
+        one.partials[own].reshape(3 * len(reached), -1),
+    )
+    inverse = np.linalg.inv(design.T @ design)
+    weights = inverse @ design.T
+    jacobian = weights @ trial.position_jacobian[samples].reshape(len(design), -1)
+    middles = ((trial.edges[1:] + trial.edges[:-1] + 1) // 2 - one.first).clip(own.start, own.stop)
+    tails = np.tensordot(inverse, one.running[own.stop] - one.running[middles], axes=(1, 1))
+    residuals = weights @ one.positions[own].ravel()
+    return ProjectedSet(samples, weights.reshape(len(weights), -1, 3), residuals, jacobian, tails)
 
 
 def mixture(parts: Sequence[ProjectedSet], chances: Sequence[float]) -> ProjectedSet:
     """The expected projection of one set, when its span is in doubt."""
-    samples = slice(min(one.samples.start for one in parts), max(one.samples.stop for one in parts))
-    padded = [
-        np.pad(one.weights, [(0, 0), (one.samples.start - samples.start, samples.stop - one.samples.stop), (0, 0)])
-        for one in parts
-    ]
-    fields = padded, *zip(*(one[2:] for one in parts), strict=True)
-    return ProjectedSet(samples, *(np.average(field, axis=0, weights=chances) for field in fields))
+    if len(parts) == 1:
+        return parts[0]
+    first, last = min(one.samples.start for one in parts), max(one.samples.stop for one in parts)
+    weights = np.zeros((len(parts[0].weights), last - first, 3))
+    for one, chance in zip(parts, chances, strict=True):
+        weights[:, one.samples.start - first : one.samples.stop - first] += chance / sum(chances) * one.weights
+    fields = zip(*(one[2:] for one in parts), strict=True)
+    return ProjectedSet(slice(first, last), weights, *(np.average(field, axis=0, weights=chances) for field in fields))
 
 
 def responses(sets: Sequence[ProjectedSet], impulses: Float[np.ndarray, "bins 6"]) -> Float[np.ndarray, "sets k bins"]:

@@ -13,9 +13,10 @@ from jaxtyping import Array, Float, Int
 from jaxorb._backend.compile_cache import cached_jit
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.elements.nonsingular import from_nonsingular, to_nonsingular
-from jaxorb.frames import transform_matrix
-from jaxorb.measurements.fit_span import FitSpan
-from jaxorb.measurements.sgp4_partials import measures_drag, sampling_interval, sgp4_partials
+from jaxorb.estimation.defaults import ECCENTRIC
+from jaxorb.frames.rotations import rotation
+from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan
+from jaxorb.measurements.sgp4_partials import mean_element_partials, measures_drag, sampling_interval, sgp4_partials
 from jaxorb.records import ElementSet
 from jaxorb.time import Epoch
 
@@ -25,37 +26,55 @@ _BLOCK = 1024
 _BIN, _MOST_BINS = 0.25 * DAY, 150
 # Below this inclination, in degrees, SGP4 is not smooth in it.
 _EQUATORIAL = 0.1
+# Mean elements stand in for SGP4's positions up to this inclination, and over enough samples that their own
+# periodic terms do not matter.
+_RETROGRADE, _MANY_SAMPLES = 150.0, 100
+
+
+class Grid(NamedTuple):
+    """Seconds from the epoch, and the rotation from GCRF to TEME at each."""
+
+    t: Float[np.ndarray, "grid"]
+    to_teme: Float[np.ndarray, "grid 3 3"]
 
 
 class SampledSet(NamedTuple):
-    """A set at `time`, on the grid from its sample `first`: SGP4's osculating elements and its partials, in GCRF."""
+    """A set at `time`, on the grid from its sample `first`: SGP4's osculating elements and its partials, in TEME.
+
+    The partials are those of the three coordinates of position or, where that is as good, of the six mean elements.
+    """
 
     time: float
     first: int
     osculating: Float[np.ndarray, "samples 6"]
-    partials: Float[np.ndarray, "samples 3 k"]
+    partials: Float[np.ndarray, "samples rows k"]
+
+    @property
+    def samples(self) -> slice:
+        return slice(self.first, self.first + len(self.partials))
 
 
-def sample(
-    history: Sequence[ElementSet], epoch: Epoch, spans: Iterable[FitSpan]
-) -> tuple[Float[np.ndarray, "grid"], list[SampledSet]]:
-    """A grid of seconds from the epoch that covers every span of every set, and the sets on it."""
+def sample(history: Sequence[ElementSet], epoch: Epoch, spans: Iterable[FitSpan]) -> tuple[Grid, list[SampledSet]]:
+    """A grid that covers every span of every set, and the sets on it."""
     before, after = np.max(list(spans), axis=0)
     times, step = [float(elements.epoch - epoch) for elements in history], sampling_interval(history[-1])
-    grid = step * np.arange(np.ceil((times[0] - before) / step), np.floor(after / step) + 1)
-    rotation, with_drag, sets = transform_matrix(epoch + grid, "TEME", "GCRF"), measures_drag(history[-1]), []
-    for elements, time in zip(history, times, strict=True):
-        at = slice(*np.searchsorted(grid, [time - before, time + after]))
-        states, partials = _sgp4(elements, grid[at] - time, with_drag)
-        osculating = _in_blocks(_osculating, (rotation[at] @ states[..., None])[..., 0])
-        sets.append(SampledSet(time, at.start, osculating, rotation[at, :3, :3] @ partials))
-    return grid, sets
+    t = step * np.arange(np.ceil((times[0] - before) / step), np.floor(after / step) + 1)
+    firsts, lasts = (np.searchsorted(t, np.add(times, end)).tolist() for end in (-before, after))
+    with_drag, reaches = measures_drag(history[-1]), zip(history, times, firsts, lasts, strict=True)
+    states, partials = zip(*(_sgp4(one, t[i:j] - time, with_drag) for one, time, i, j in reaches), strict=True)
+    osculating = np.split(_in_blocks(_osculating, np.concatenate(states)), np.cumsum(list(map(len, states)))[:-1])
+    return Grid(t, rotation(epoch + t, "TEME", "IAU2006")), list(map(SampledSet, times, firsts, osculating, partials))
 
 
 def _sgp4(
     elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bool
 ) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 3 k"]]:
-    """TEME states, and the partials of the positions."""
+    """TEME states, and the partials of a `SampledSet`."""
+    is_round = elements.period < DEEP_SPACE and elements.eccentricity < ECCENTRIC
+    if is_round and len(t) > _MANY_SAMPLES and _EQUATORIAL < elements.inclination < _RETROGRADE:
+        states, decay = elements.teme_states(t)
+        if np.isnan(decay):
+            return states, mean_element_partials(elements, t, with_drag)
     # In a resonance SGP4 integrates from the epoch, and starts again whenever a time is nearer than the last.
     outward = np.lexsort((np.abs(t), t < 0))
     back = np.argsort(outward)
@@ -73,6 +92,7 @@ class TrialOrbit:
     """
 
     t: Float[np.ndarray, "grid"]
+    to_teme: Float[np.ndarray, "grid 3 3"]
     states: Float[np.ndarray, "grid 6"]
     jacobian: Float[np.ndarray, "grid 6 unknowns"]
     breaks: Float[np.ndarray, "breaks"]
@@ -89,12 +109,23 @@ class TrialOrbit:
         sample = int(np.searchsorted(self.t, one.time).clip(one.first + 1, one.first + len(one.partials))) - 1
         return float(self.element_differences(one, slice(sample, sample + 1))[0, 5])
 
-    def position_differences(self, one: SampledSet, at: slice) -> Float[np.ndarray, "samples 3"]:
-        """SGP4's positions less this orbit's, taken along the orbit's curve.
+    def position_differences(self, one: SampledSet) -> Float[np.ndarray, "samples 3"]:
+        """SGP4's GCRF positions less this orbit's, taken along the orbit's curve.
 
         They are linear in the unknowns for hundreds of kilometres, where a plain difference is so for a few.
         """
-        return np.einsum("nce,ne->nc", self._position_partials[at], self.element_differences(one, at))
+        differences = self.element_differences(one, one.samples)
+        return np.einsum("nce,ne->nc", self._position_partials[one.samples], differences)
+
+    def sgp4_partials(self, one: SampledSet) -> Float[np.ndarray, "samples 3 k"]:
+        """Those of a set's GCRF positions by its elements."""
+        to_position = self.to_teme.mT if one.partials.shape[1] == 3 else self._position_partials
+        return to_position[one.samples] @ one.partials
+
+    @cached_property
+    def position_jacobian(self) -> Float[np.ndarray, "grid 3 unknowns"]:
+        """Contiguous, so that a projection is one matrix product."""
+        return self.jacobian[:, :3].copy()
 
     @cached_property
     def edges(self) -> Int[np.ndarray, "edges"]:
@@ -127,11 +158,11 @@ class TrialOrbit:
 
     @cached_property
     def _osculating(self) -> Float[np.ndarray, "grid 6"]:
-        return _in_blocks(_osculating, self.states)
+        return _in_blocks(_osculating, (self.states.reshape(-1, 2, 3) @ self.to_teme.mT).reshape(-1, 6))
 
     @cached_property
     def _position_partials(self) -> Float[np.ndarray, "grid 3 6"]:
-        return _in_blocks(_position_partials, self._osculating)
+        return self.to_teme.mT @ _in_blocks(_position_partials, self._osculating)
 
 
 @cached_jit
