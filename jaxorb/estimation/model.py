@@ -72,6 +72,13 @@ class OrbitModel:
         ratio = self.nominal_drag / unknowns[self.drag_column]
         return unknowns + self._intervals(len(unknowns)) * (unknowns - 1) * (ratio - 1)
 
+    def unknowns(self, values: Float[np.ndarray, "unknowns"]) -> Float[np.ndarray, "unknowns"]:
+        """The inverse of `physical`."""
+        if self.nominal_drag is None:
+            return values
+        ratio = values[self.drag_column] / self.nominal_drag
+        return values + self._intervals(len(values)) * (values - 1) * (ratio - 1)
+
     def physical_jacobian(self, unknowns: Float[np.ndarray, "unknowns"]) -> Float[np.ndarray, "unknowns unknowns"]:
         if self.nominal_drag is None:
             return np.eye(len(unknowns))

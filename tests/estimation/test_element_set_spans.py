@@ -4,13 +4,17 @@ import json
 from dataclasses import replace
 from functools import cache
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
 import jaxorb as jo
+from jaxorb.elements.nonsingular import from_nonsingular, to_nonsingular
 from jaxorb.estimation import defaults
 from jaxorb.estimation.comparison import compare
+from jaxorb.measurements.sgp4_partials import mean_element_partials, projection, sampling_interval, with_offsets
 from tests.support import DAY, distance
 
 TEMPLATE = jo.read(jo.data.sample("lageos-1"))[0]
@@ -100,6 +104,18 @@ def test_a_fits_own_forces_give_its_uncertainty_again():
     assert set(again.labels) == set(first.labels) and distance(again.state, first.state) < 5
     ahead = [np.diag(one.predict([one.epoch + 10 * DAY]).covariance[0]) for one in (again, first)]
     np.testing.assert_allclose(*ahead, rtol=0.5)
+
+
+@pytest.mark.parametrize("changes", [{}, {"inclination": 98.0}, {"mean_motion": 13.0, "eccentricity": 0.1}])
+def test_mean_elements_give_the_projection_that_sgp4s_positions_do(changes):
+    elements = replace(jo.read(jo.data.sample("iss"))[0], **changes)
+    t = np.arange(-4 * DAY, 3 * DAY, sampling_interval(elements))
+    offsets = np.array([30.0, 20.0, -25.0, 15.0, 10.0, -20.0, 5.0])
+    states, moved = (one.teme_states(t)[0] for one in (elements, with_offsets(elements, offsets)))
+    to_position = jax.vmap(jax.jacfwd(lambda one: from_nonsingular(one)[:3]))
+    partials = jax.jit(lambda y: to_position(jnp.stack(to_nonsingular(y), axis=-1)))(states)
+    weights = projection(np.asarray(partials) @ mean_element_partials(elements, t, with_drag=True))
+    np.testing.assert_allclose(np.tensordot(weights, (moved - states)[:, :3]), offsets, atol=0.2)
 
 
 def test_a_later_set_judges_by_its_elements():

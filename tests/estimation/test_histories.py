@@ -1,6 +1,7 @@
 """Fits to element sets, through the library and the commands."""
 
 import json
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import jaxorb as jo
 from jaxorb.estimation import backtesting
 from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.element_sets import estimator
-from tests.support import DAY, distance
+from tests.support import DAY, FULL, distance
 
 ISS = jo.read(jo.data.sample("iss")).select()
 STEADY = jo.Gravity(8), jo.Drag("ussa76")
@@ -61,6 +62,14 @@ def test_one_sets_drag_is_not_pulled_to_a_prior():
     assert bstar.value == pytest.approx(free.value, rel=0.02)
 
 
+def test_a_lone_negative_bstar_where_drag_is_weak_is_an_error_of_the_set():
+    # Near 1,050 km, this B* would need a C_D·A/m of about -0.2 m²/kg.
+    high = replace(ISS[0], mean_motion=13.55, bstar=-1e-3)
+    with warnings.catch_warnings(action="error", category=jo.JaxorbWarning):
+        bstar = jo.fit(high, forces=[jo.Gravity(22), *FULL[1:]], empirical=False).parameters["bstar"]
+    assert 0 < bstar.value < bstar.sigma
+
+
 def test_a_drag_with_no_intervals_gives_the_same_orbit_and_an_honest_bound(fit):
     # A force of the user's own has none either.
     steady = jo.fit(ISS, end="2023-01-04", forces=STEADY, variable_drag=False)
@@ -87,6 +96,24 @@ def test_a_climb_is_fitted_as_thrust_and_not_as_negative_drag():
     assert any("thrust of 1e-05" in note for note in raised.notes) and raised.craft.bstar > 0
     later = climbed(5 * DAY)
     assert distance(raised.predict(later.epoch).states, later.state()) < 0.2 * 1.5 * thrust * (2 * DAY) ** 2
+
+
+def test_weeks_of_electric_orbit_raising():
+    # These sets were made from an orbit with a thrust of 1.05e-5 m/s².
+    raised = jo.fit(Path(__file__).with_name("raising.tle"), forces=STEADY, variable_drag=False)
+    thrust = [one.value for name, one in raised.parameters.items() if name.startswith("along_track")]
+    assert np.median(thrust) == pytest.approx(1.05e-5, rel=0.03)
+    assert raised.craft.bstar > 0 and raised.iterations < 6 and any("thrust" in note for note in raised.notes)
+
+
+def test_a_long_last_step_on_old_partials_reaches_the_same_orbit(fit, monkeypatch):
+    monkeypatch.setattr(estimator, "_CONVERGED_NEAR_EARTH", 1e-5)
+    converged = jo.fit(ISS, end="2023-01-04")
+    assert converged.iterations > fit.iterations
+    ours, theirs = (one.predict(fit.epoch + DAY * np.array([0, 7])) for one in (fit, converged))
+    sigma = np.sqrt(theirs.covariance[:, :3, :3].trace(axis1=1, axis2=2))
+    assert (np.linalg.norm((ours.states - theirs.states)[:, :3], axis=1) < 0.1 * sigma).all()
+    assert fit.rms == pytest.approx(converged.rms, rel=0.02)
 
 
 def test_a_fit_that_does_not_converge_gives_no_answer(monkeypatch):

@@ -75,6 +75,12 @@ def test_states_that_are_no_orbit_are_refused_before_any_propagation(monkeypatch
         jo.fit(jo.Ephemeris(data.epochs[0] + 300.0 * np.arange(3), data.states[:3]))
 
 
+def test_the_dummy_states_of_the_ocm_standard_are_refused_with_the_cause(real_data, jaxorb_command, monkeypatch):
+    monkeypatch.delattr(jo.Propagator, "partials")
+    code, _, messages = jaxorb_command("fit", real_data / "formats/operators/OCMExample4.txt")
+    assert code == 1 and "No one orbit fits" in messages and "Check their times" in messages
+
+
 @pytest.mark.parametrize("sigma", [1e-5, 0.0])
 def test_a_prior_that_the_data_reject_is_a_warning(sigma):
     with pytest.warns(jo.JaxorbWarning, match=r"put B\* near 0\.000[456].*reject its prior of 4e-06"):

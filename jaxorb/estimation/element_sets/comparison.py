@@ -21,6 +21,7 @@ from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.variance_components import Component
 from jaxorb.forces import Spacecraft
 from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan
+from jaxorb.measurements.sgp4_partials import ELEMENTS
 
 # The probability of each span.
 Spans: TypeAlias = Mapping[FitSpan, float]
@@ -41,7 +42,7 @@ def probable(spans: Spans) -> Spans:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The `trial` orbit is the `model`'s at these `unknowns`, which give this `craft`."""
+    """The `trial` orbit is the `model`'s at these `unknowns`, and the `priors` are adapted to this `craft`."""
 
     sets: Sequence[SampledSet]
     trial: TrialOrbit
@@ -50,8 +51,8 @@ class Comparison:
     priors: Priors
     process: ProcessNoise
     craft: Spacecraft
-    _differences: dict[int, Difference] = field(default_factory=dict)
-    _projected: dict[tuple[int, FitSpan], ProjectedSet | None] = field(default_factory=dict)
+    _differences: dict[int, Difference] = field(default_factory=dict, init=False)
+    _projected: dict[tuple[int, FitSpan], ProjectedSet | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def within_reach(self) -> Int[np.ndarray, "near"]:
@@ -76,15 +77,16 @@ class Comparison:
             forecast = DragForecast.of(sets, times, self.trial, self.model, self.unknowns, newest.eccentricity)
             residuals, partials = residuals - forecast.offset, forecast.jacobian
             errors += error_model.drag_errors(forecast, times, self.trial, self.process)
+        if len(self.sets) == 1 and residuals.shape[1] == len(ELEMENTS) and (drag := self.model.drag_column):
+            by_drag = sets[0].jacobian[-1, drag] + partials[0, -1, drag]
+            errors.append(error_model.negative_drag_error(residuals[0, -1], by_drag, self.unknowns[drag]))
         if self.process.unsteady:
             errors += error_model.acceleration_errors(sets, times, self.trial, self.process.unsteady)
         if newest.period >= DEEP_SPACE and "cr" in names:
             column = 6 + names.index("cr")
             errors.append(error_model.pressure_errors(sets, self.trial, column, self.unknowns[column]))
         used = np.array(list(projected))
-        return LinearProblem(
-            used, sets, self.unknowns, residuals, partials, errors, self.priors, self._prior_components
-        )
+        return LinearProblem(used, sets, self.unknowns, residuals, partials, errors, *self._suited_priors)
 
     def span_probabilities(self, rows: Int[np.ndarray, "n"], prior: Spans) -> Spans:
         """Given the sets at `rows`. One set alone fits every span equally well."""
@@ -104,8 +106,9 @@ class Comparison:
         return sum((np.outer(gap, gap) for gap in gaps), np.zeros((problem.residuals.size,) * 2))
 
     @cached_property
-    def _prior_components(self) -> list[Component]:
-        return self.process.components(self.priors, self.model, self.craft)
+    def _suited_priors(self) -> tuple[Priors, list[Component]]:
+        priors = self.process.suited(self.priors, self.craft)
+        return priors, self.process.components(priors, self.model, self.craft)
 
     def _over(self, row: int, span: FitSpan) -> ProjectedSet | None:
         if row not in self._differences:

@@ -15,6 +15,7 @@ from jaxorb.estimation.element_sets.projection import ProjectedSet, responses_fr
 from jaxorb.estimation.element_sets.sampling import TrialOrbit
 from jaxorb.estimation.variance_components import Component
 from jaxorb.measurements.fit_span import DEEP_SPACE
+from jaxorb.measurements.sgp4_partials import ELEMENTS
 from jaxorb.records import ElementSet
 
 # The usual error of each element in m, m/day and m/day²: that from set to set, and that which lasts.
@@ -55,6 +56,17 @@ def element_errors(newest: ElementSet, times: Float[np.ndarray, "sets"], count: 
 def mean_motion_bias(newest: ElementSet, sets: int, count: int) -> Component:
     """In an eccentric orbit, a set's mean motion stays off its fit to uniform samples of the orbit."""
     return Component(count * np.arange(sets) + 1, np.full((sets, sets), (2 * usual_errors(newest)[1, 1]) ** 2))
+
+
+def negative_drag_error(residual: float, by_drag: float, drag: float) -> Component:
+    """Of a lone set's B*, from its `residual` and its partial at this `drag` coefficient.
+
+    Drag cannot push, so a B* that implies it does is wrong by about as much: two sigmas.
+    """
+    implied = residual + by_drag * drag
+    return Component(
+        np.array([len(ELEMENTS) - 1]), np.full((1, 1), (implied * by_drag < 0) * (implied / 2) ** 2), np.inf
+    )
 
 
 def drag_errors(

@@ -20,6 +20,7 @@ from jaxorb.estimation.estimator import ABSURD, Estimator, require_determined
 from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import OrbitModel, retract
 from jaxorb.estimation.observations import Observations
+from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.solvers import levenberg_marquardt
 from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan, is_near_geosynchronous
 from jaxorb.measurements.sgp4_partials import is_falling
@@ -133,7 +134,8 @@ class SpanEstimator(Estimator):
         values, size = self.process.suited(problem.priors, problem.model.craft).mean, len(grid.t)
         legs, linear_shift = _legs(problem.model.propagator), self._linear_shift
         for iteration in range(_MAX_ITERATIONS):
-            model, unknowns = _about(problem.model, values, problem)
+            model = _with_nominal_drag(problem.model, values, problem.priors)
+            unknowns = model.unknowns(values)
             is_whole = oldest <= times[0]
             before, after = np.max(list(spans if is_chosen or not is_whole else self.spans), axis=0)
             if not is_whole:
@@ -143,24 +145,24 @@ class SpanEstimator(Estimator):
             states, jacobian = _propagate(model, legs, unknowns, t, needed)
             trial = TrialOrbit(*grid, states[:size], jacobian[:size], model.breaks(), history[-1].period)
             craft = model.parameters(unknowns).craft
-            priors = self.process.suited(problem.priors, craft)
-            comparison = Comparison(sets, trial, model, unknowns, priors, self.process, craft)
+            comparison = Comparison(sets, trial, model, unknowns, problem.priors, self.process, craft)
             rows = comparison.within_reach[times[comparison.within_reach] >= oldest]
             few = rows[_thinned(times[rows], _SETS_TO_APPROACH)]
 
             if not is_chosen:
                 linear = _linear_problem(comparison, few, spans)
                 if not iteration:
-                    require_determined(priors, np.vstack([one.jacobian for one in linear.sets]))
+                    require_determined(linear.priors, np.vstack([one.jacobian for one in linear.sets]))
                 adjustment = adjust(linear, _APPROACH_ITERATIONS)
                 if is_chosen := is_whole and _shifts(trial, linear, adjustment.step).max() < _LARGE:
+                    comparison, jacobian = _expecting(adjustment.step, comparison, jacobian)
                     spans = comparison.span_probabilities(linear.rows[adjustment.inflation < _OUTLIER], self.spans)
             if is_chosen:
                 linear = _linear_problem(comparison, rows, {next(iter(spans)): 1.0} if is_cautious else spans)
                 adjustment = adjust(linear, _FINAL_ITERATIONS, is_final=True)
             self._report(_rms(linear.residuals))
 
-            shifts = _shifts(trial, linear, adjustment.step)
+            shifts = _shifts(comparison.trial, linear, adjustment.step)
             at_epoch = np.linalg.norm(adjustment.step[:3]) / np.linalg.norm(unknowns[:3])
             is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < linear_shift
             is_chosen = is_chosen and shifts.max() < _LARGE
@@ -170,7 +172,7 @@ class SpanEstimator(Estimator):
                     raise _NotConvergingError(f"No one orbit fits: the best leaves {miss / 1000:,.0f} km RMS.")
                 states[size:, :3] += _curvature(states[size:], jacobian[size:, :3] @ adjustment.step)
                 return _Minimum(comparison, linear, adjustment, spans), states, jacobian
-            values, oldest = np.asarray(model.physical(retract(unknowns, adjustment.step))), -np.inf
+            values, oldest = np.asarray(comparison.model.physical(retract(linear.unknowns, adjustment.step))), -np.inf
         raise _NotConvergingError(f"The fit did not converge: it was still moving after {_MAX_ITERATIONS} iterations.")
 
     @property
@@ -220,18 +222,28 @@ def _thinned(times: Float[np.ndarray, "n"], most: int) -> Int[np.ndarray, "kept"
     return np.array(kept)
 
 
-def _about(
-    model: OrbitModel, values: Float[np.ndarray, "unknowns"], problem: LeastSquares
-) -> tuple[OrbitModel, Float[np.ndarray, "unknowns"]]:
-    """The model whose nominal drag is the present one, and the unknowns that give these physical `values` in it."""
+def _with_nominal_drag(model: OrbitModel, values: Float[np.ndarray, "unknowns"], priors: Priors) -> OrbitModel:
+    """The model whose nominal drag is the coefficient among some `values`."""
     column = model.drag_column
-    if column is None or not problem.priors.in_process.any() or not values[column]:
-        return model, values
-    nominal = max(abs(values[column]), _LEAST_DRAG * abs(problem.priors.mean[column]))
-    unknowns = values.copy()
-    intervals = model.interval_columns()
-    unknowns[intervals] = 1 + (values[intervals] - 1) * values[column] / nominal
-    return replace(model, nominal_drag=float(nominal)), unknowns
+    if column is None or not priors.in_process.any() or not values[column]:
+        return model
+    return replace(model, nominal_drag=float(max(abs(values[column]), _LEAST_DRAG * abs(priors.mean[column]))))
+
+
+def _expecting(
+    step: Float[np.ndarray, "unknowns"], comparison: Comparison, jacobian: Float[np.ndarray, "times 6 unknowns"]
+) -> tuple[Comparison, Float[np.ndarray, "times 6 unknowns"]]:
+    """The same trial orbit and partials, with the nominal drag and the priors that suit where a step leads."""
+    old, trial, expected = comparison.model, comparison.trial, comparison.unknowns + step
+    comparison = replace(comparison, craft=old.parameters(expected).craft)
+    if old.nominal_drag is None:
+        return comparison, jacobian
+    model = _with_nominal_drag(old, expected, comparison.priors)
+    unknowns = model.unknowns(np.asarray(old.physical(comparison.unknowns)))
+    jacobian = jacobian.copy()
+    jacobian[..., model.interval_columns()] *= (model.nominal_drag or 0.0) / old.nominal_drag
+    trial = replace(trial, jacobian=jacobian[: len(trial.t)])
+    return replace(comparison, trial=trial, model=model, unknowns=unknowns), jacobian
 
 
 def _legs(propagator: Propagator) -> tuple[Propagator, Propagator]:
