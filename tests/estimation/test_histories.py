@@ -10,10 +10,10 @@ import pytest
 from sgp4.api import Satrec
 
 import jaxorb as jo
-from jaxorb.estimation import backtesting
+from jaxorb.estimation import backtesting, defaults
 from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.element_sets import estimator
-from tests.support import DAY, FULL, distance
+from tests.support import DAY, distance
 
 ISS = jo.read(jo.data.sample("iss")).select()
 STEADY = jo.Gravity(8), jo.Drag("ussa76")
@@ -66,7 +66,7 @@ def test_a_lone_negative_bstar_where_drag_is_weak_is_an_error_of_the_set():
     # Near 1,050 km, this B* would need a C_D·A/m of about -0.2 m²/kg.
     high = replace(ISS[0], mean_motion=13.55, bstar=-1e-3)
     with warnings.catch_warnings(action="error", category=jo.JaxorbWarning):
-        bstar = jo.fit(high, forces=[jo.Gravity(22), *FULL[1:]], empirical=False).parameters["bstar"]
+        bstar = jo.fit(high, forces=defaults.forces_for(high.state()), empirical=False).parameters["bstar"]
     assert 0 < bstar.value < bstar.sigma
 
 

@@ -20,7 +20,7 @@ SPEED = (GM_EARTH * MOTION) ** (1 / 3)
 
 def advanced(elements, day):
     """The same SGP4 orbit with a later epoch."""
-    record, epoch = elements._record(), START + day * DAY
+    record, epoch = elements.to_satrec(), START + day * DAY
     turn = (epoch - elements.epoch) / 60 * 180 / math.pi
     rates = {"raan": record.nodedot, "argument_of_perigee": record.argpdot, "mean_anomaly": record.mdot}
     angles = {name: (getattr(elements, name) + rate * turn) % 360 for name, rate in rates.items()}
