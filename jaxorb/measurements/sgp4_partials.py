@@ -147,7 +147,7 @@ def _varied(elements: ElementSet, with_drag: bool) -> tuple[list[ElementSet], li
 
 def _mean_elements(elements: ElementSet, minutes: list[float]) -> list[tuple[float, ...]]:
     """The Keplerian ones at each time, in m and radians."""
-    record, rows = initialised_satrec(elements), []
+    record, rows = initialised_satrec(elements), list[tuple[float, ...]]()
     for time in minutes:
         record.sgp4_tsince(time)
         rows.append((1000 * record.radiusearthkm * record.am, record.em, record.im, record.Om, record.om, record.mm))
