@@ -8,6 +8,7 @@ from jaxorb._support.moved_modules import alias_moved_modules
 from jaxorb._support.vector import Vector
 from jaxorb._support.version import __version__ as __version__
 from jaxorb.catalogue import CatalogueRun, fit_catalogue, propagate_catalogue
+from jaxorb.environment import DensityCorrection
 from jaxorb.errors import (
     DataRangeError,
     DataRangeWarning,
@@ -19,7 +20,19 @@ from jaxorb.errors import (
     PropagationError,
     strict,
 )
-from jaxorb.estimation import Backtest, Fit, Manoeuvre, Parameter, Prediction, Prior, backtest, detect_manoeuvres, fit
+from jaxorb.estimation import (
+    Backtest,
+    Fit,
+    Manoeuvre,
+    Parameter,
+    Prediction,
+    Prior,
+    Reentry,
+    backtest,
+    detect_manoeuvres,
+    fit,
+    fit_density,
+)
 from jaxorb.forces import (
     AlongTrack,
     Discontinuity,
@@ -63,6 +76,7 @@ __all__ = [
     "DataRangeError",
     "DataRangeWarning",
     "DenseTrajectory",
+    "DensityCorrection",
     "Discontinuity",
     "Drag",
     "EarthRadiation",
@@ -94,6 +108,7 @@ __all__ = [
     "Prior",
     "PropagationError",
     "Propagator",
+    "Reentry",
     "Relativity",
     "SolarPressure",
     "SolidTides",
@@ -114,6 +129,7 @@ __all__ = [
     "events",
     "fit",
     "fit_catalogue",
+    "fit_density",
     "frames",
     "measurements",
     "propagate_catalogue",

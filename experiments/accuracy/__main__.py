@@ -4,13 +4,15 @@ import os
 import sys
 from pathlib import Path
 
-from experiments.accuracy import catalogue_start, manoeuvres, paired, population, precise
+from experiments.accuracy import catalogue_start, density, manoeuvres, paired, population, precise, reentry
 
 STUDIES = {
     "population": population,
     "paired": paired,
     "precise": precise,
     "manoeuvres": manoeuvres,
+    "reentry": reentry,
+    "density": density,
     "start": catalogue_start,
 }
 

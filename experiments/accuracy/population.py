@@ -4,7 +4,8 @@ The fit's constants were chosen on the objects with even catalogue numbers, so o
 """
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ CLASSES = {
 }
 WINDOWS_OF_EACH = 2
 
+Fitter = Callable[[list[jo.ElementSet]], jo.Fit]
+
 
 class Score(NamedTuple):
     """SGP4's error over the fit's, and whether the fit's along the track is within its 95% bound."""
@@ -36,7 +39,7 @@ class Score(NamedTuple):
     inside: bool
 
 
-def scores(path: Path, count: int = WINDOWS_OF_EACH) -> Iterator[tuple[Score, Score]]:
+def scores(path: Path, count: int = WINDOWS_OF_EACH, fit: Fitter = jo.fit) -> Iterator[tuple[Score, Score]]:
     """From the history and from its last set alone, at cut-offs that are drawn with the catalogue number as a seed."""
     (_, horizon, spans), sets = CLASSES[path.parent.name], jo.read(path).element_sets
     t = (jo.Epoch([elements.epoch for elements in sets]) - sets[0].epoch) / DAY
@@ -46,13 +49,14 @@ def scores(path: Path, count: int = WINDOWS_OF_EACH) -> Iterator[tuple[Score, Sc
     for last in np.random.default_rng([0, int(path.stem)]).permutation(usable)[:count]:
         judge, times = Judge(sets[later[last]], lead, spans), sets[later[last]].epoch + lead
         sgp4_error = np.fmin(judge.errors(sets[last].teme_states(times - sets[last].epoch)[0][:, :3])[0], 1e8)
-        yield _score(sets[: last + 1], judge, times, sgp4_error), _score([sets[last]], judge, times, sgp4_error)
+        score = partial(_score, fit, judge=judge, times=times, sgp4_error=sgp4_error)
+        yield score(sets[: last + 1]), score([sets[last]])
 
 
-def _score(past: Sequence[jo.ElementSet], judge: Judge, times: jo.Epoch, sgp4_error: float) -> Score:
+def _score(fit: Fitter, past: Sequence[jo.ElementSet], judge: Judge, times: jo.Epoch, sgp4_error: float) -> Score:
     try:
         with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning):
-            prediction = jo.fit(list(past)).predict(times, "TEME")
+            prediction = fit(list(past)).predict(times, "TEME")
     except jo.JaxorbError:
         return Score(0.0, False)
     states, middle = np.asarray(prediction.states), len(times) // 2

@@ -9,8 +9,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d import Axes3D
 
+from jaxorb._support.output import replacing, write_text
 from jaxorb.errors import InputError, JaxorbError
-from jaxorb.formats.output import replacing, write_text
 
 
 @dataclass(frozen=True)

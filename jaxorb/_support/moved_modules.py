@@ -17,6 +17,7 @@ _NEW_PATHS = {
     "propagation.solving": "propagation.arguments",
     "propagation.packed": "_backend.packed",
     "propagation.programs": "_backend.compile_cache",
+    "formats.output": "_support.output",
     "formats.element_set": "records.element_set",
     "formats.ephemeris": "records.ephemeris",
     "formats.orbit_data": "records.orbit_data",

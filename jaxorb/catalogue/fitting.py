@@ -14,11 +14,13 @@ import jax
 import numpy as np
 
 from jaxorb._backend import hardware
+from jaxorb._support.output import write_text
 from jaxorb._support.units import LENGTH, converts
 from jaxorb.catalogue import execution
 from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
+from jaxorb.environment.density_correction import as_correction
 from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
 from jaxorb.estimation.arguments import as_priors
@@ -27,7 +29,6 @@ from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.model import is_process_noise
 from jaxorb.forces import Force
 from jaxorb.formats import delimited, state_csv
-from jaxorb.formats.output import write_text
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import OrbitData
 from jaxorb.time import DateLike, Epoch, iers
@@ -81,6 +82,9 @@ def fit_catalogue(
     if not histories:
         raise InputError("There are no element sets or states.")
     window = {"start": start and Epoch(start), "end": end and Epoch(end)}
+    if options.get("density") is not None:
+        # A resumed run then compares the correction itself, and workers need not see its file.
+        options["density"] = as_correction(options["density"])
     forces = options.get("forces")
     of_sets, of_states = (_sampled(forces, precise) for precise in (False, bool(data.ephemerides)))
     settings = {

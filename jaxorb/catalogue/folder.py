@@ -13,10 +13,10 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from jaxorb._support.output import write_text
 from jaxorb._support.types import Json
 from jaxorb._support.version import __version__
 from jaxorb.errors import FileFormatError, InputError
-from jaxorb.formats.output import write_text
 
 VERSION = 1
 

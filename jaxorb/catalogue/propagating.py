@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxorb._support.numbers import as_float
+from jaxorb._support.output import write_bytes
 from jaxorb._support.units import NUMBER, converts
 from jaxorb.catalogue import execution, planning, shards
 from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
@@ -23,7 +24,6 @@ from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, choose
 from jaxorb.estimation.start import START_STATES
 from jaxorb.forces import Drag, Force, Gravity, SolarPressure, Spacecraft, ThirdBody
 from jaxorb.formats import fields, parquet
-from jaxorb.formats.output import write_bytes
 from jaxorb.formats.reader import OrbitDataLike, as_orbit_data
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name

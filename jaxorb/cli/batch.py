@@ -42,13 +42,14 @@ def batch(
         float | None, typer.Option("--rtol", help="The integrator's tolerance.  [default: suits each object]")
     ] = None,
     no_checksum: options.NoChecksum = False,
+    density: model.Density = None,
 ) -> None:
     """Propagate a whole catalogue to one grid of times. Run it again to resume an interrupted run.
 
     Example: jaxorb batch active.tle --start 2026-08-23 --for 1d --step 10min -o day
     """
     t = options.output_times(span, step)
-    changes = model.Model.of(model_file, gravity, drag, bodies, lines)
+    changes = model.Model.of(model_file, gravity, drag, bodies, lines, density)
     changes.add_craft(mass=mass, area=area, cr=cr)
     changes.update({} if rtol is None else {"rtol": rtol})
     forces, craft = changes.forces(propagating.default_forces()), changes.craft(Spacecraft(), keep_bstar=False)

@@ -8,11 +8,11 @@ from typing import Annotated, NamedTuple
 import typer
 
 from jaxorb import data, estimation
+from jaxorb._support.output import write_text
 from jaxorb.cli import console, fit_display, options
 from jaxorb.constants import DAY
 from jaxorb.estimation import summary
 from jaxorb.formats import read
-from jaxorb.formats.output import write_text
 
 
 class _Case(NamedTuple):

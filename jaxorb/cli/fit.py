@@ -13,6 +13,7 @@ import typer
 
 from jaxorb import estimation
 from jaxorb._backend import hardware
+from jaxorb._support.output import write_text
 from jaxorb.catalogue import fit_catalogue, fitting
 from jaxorb.cli import console, fit_display, model, options
 from jaxorb.cli.batch import show_counts
@@ -22,7 +23,6 @@ from jaxorb.estimation.result import tabulated
 from jaxorb.estimation.track_record import track_record
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
-from jaxorb.formats.output import write_text
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
 from jaxorb.records import Ephemeris, OrbitData
@@ -70,12 +70,13 @@ def fit(
     no_checksum: options.NoChecksum = False,
     scheduler: options.Scheduler = None,
     device: options.Device = None,
+    density: model.Density = None,
 ) -> None:
     """Fit the state, B* and C_R to a history of element sets or to a precise orbit.
 
     Example: jaxorb fit iss.tle --to 2023-01-10 --predict 7d -o iss.oem --report iss.html
     """
-    changes = model.Model.of(model_file, gravity, drag, bodies, lines)
+    changes = model.Model.of(model_file, gravity, drag, bodies, lines, density)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     if changes.propagator_options:
         raise InputError(f"A fit chooses its own {' and '.join(changes.propagator_options)}.")
@@ -99,14 +100,14 @@ def fit(
 
     span = predict or "3d"
     t, frame = options.output_times(span, step), frame_name(frame)
-    options.check_outputs([output, report], [*files, model_file])
+    options.check_outputs([output, report], [*files, model_file, density])
     kind = writer.format_of(output) if output else ""
     data = read(files, checksum=not no_checksum).select(object)
     with hardware.using(device), console.spinner("Fitting") as progress:
         result = estimation.fit(data, progress=progress, **settings)
     history = [elements for elements in data.element_sets if elements.epoch <= result.epoch]
     # The record is that of the default fit, and says nothing of another model.
-    is_default = not (changes.changes or srp or estimate) and empirical is None
+    is_default = not (changes.changes or changes.density or srp or estimate) and empirical is None
     ahead, record = duration(predict or ("7d" if history else "1d")), None
     prediction = table = None
     if predict or (output and kind != "json"):

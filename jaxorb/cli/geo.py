@@ -8,13 +8,13 @@ from typing import Annotated
 
 import typer
 
+from jaxorb._support.output import write_text
 from jaxorb.analysis.geo import BoxError, StationKeeping, keep_station, summary
 from jaxorb.analysis.geo.linear import default_forces
 from jaxorb.cli import console, model, options
 from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import delimited
-from jaxorb.formats.output import write_text
 
 
 def geo(

@@ -11,7 +11,9 @@ import typer
 
 from jaxorb._support.text_input import Source
 from jaxorb.cli.force_changes import changed_force
+from jaxorb.environment.density_correction import DensityCorrection, as_correction
 from jaxorb.errors import FileFormatError, InputError, choose
+from jaxorb.estimation.fitted_weather import with_correction
 from jaxorb.estimation.start import Start, changed_craft
 from jaxorb.forces import Force, Spacecraft, ThirdBody, settings
 
@@ -21,6 +23,9 @@ File = Annotated[
 Gravity = Annotated[str | None, typer.Option("--gravity", metavar="NxM", help="The degree and order, such as 20x20.")]
 Drag = Annotated[
     str | None, typer.Option("--drag", metavar="MODEL", help="nrlmsise00, harris-priester, ussa76 or none.")
+]
+Density = Annotated[
+    Path | None, typer.Option("--density", metavar="FILE", help="A correction of NRLMSISE-00, from `jaxorb density`.")
 ]
 Bodies = Annotated[str | None, typer.Option("--bodies", metavar="LIST", help="Such as sun,moon,jupiter, or none.")]
 Set = Annotated[
@@ -52,10 +57,16 @@ class Model:
 
     changes: _Toml = field(default_factory=dict)
     origins: dict[str, Source] = field(default_factory=dict)
+    density: DensityCorrection | None = None
 
     @staticmethod
     def of(
-        file: Path | None, gravity: str | None, drag: str | None, bodies: str | None, lines: Sequence[str] | None
+        file: Path | None,
+        gravity: str | None,
+        drag: str | None,
+        bodies: str | None,
+        lines: Sequence[str] | None,
+        density: Path | None = None,
     ) -> "Model":
         model = Model()
         if file:
@@ -77,6 +88,10 @@ class Model:
             model.update({"bodies": [] if bodies.lower() == "none" else bodies.split(",")})
         for line in lines or ():
             model.update(_assignment(line))
+        if isinstance(of_drag := model.changes.get("drag"), dict) and "correction" in of_drag:
+            named = of_drag.pop("correction")
+            density = density or named
+        model.density = None if density is None else as_correction(density)
         return model
 
     def update(self, changes: _Toml, source: Source | None = None) -> None:
@@ -145,7 +160,7 @@ class Model:
                         forces = [changed_force(old, _table(key, value)) if force is old else force for force in forces]
             except InputError as error:
                 raise _located(error, self.origins.get(key), key) from None
-        return forces
+        return with_correction(forces, self.density) if self.density else forces
 
 
 def _table(key: str, value: object) -> _Toml:
@@ -159,7 +174,11 @@ def _beside(changes: _Toml, folder: Path) -> _Toml:
     for key, value in changes.items():
         if isinstance(value, dict):
             _beside(value, folder)
-        elif key in ("model", "space_weather", "ephemeris") and isinstance(value, str) and Path(value).suffix:
+        elif (
+            key in ("model", "space_weather", "correction", "ephemeris")
+            and isinstance(value, str)
+            and Path(value).suffix
+        ):
             changes[key] = str(folder / Path(value).expanduser())
     return changes
 

@@ -8,12 +8,12 @@ import numpy as np
 import typer
 
 from jaxorb import data
+from jaxorb._support.output import write_text
 from jaxorb.cli import console, model, options
 from jaxorb.cli.starting import set_up
 from jaxorb.errors import InputError, choose
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import write, writer
-from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.propagation import Partials, Propagator, events
@@ -67,15 +67,16 @@ def propagate(
     cr: options.Cr = None,
     rtol: Annotated[float | None, typer.Option("--rtol", help="The integrator's tolerance.  [default: 1e-12]")] = None,
     no_checksum: options.NoChecksum = False,
+    density: model.Density = None,
 ) -> None:
     """Propagate the orbit of a file's element sets, its last state, or a saved fit. Prints CSV unless given -o.
 
     Example: jaxorb propagate iss.tle --for 7d --step 60s --frame ITRF -o iss.csv
     """
     files, t, frame = _inputs(files, sample), options.output_times(span, step), frame_name(frame)
-    options.check_outputs([output], [*files, model_file])
+    options.check_outputs([output], [*files, model_file, density])
     _check_format(output, wanted is not None, stm)
-    changes = model.Model.of(model_file, gravity, drag, bodies, lines)
+    changes = model.Model.of(model_file, gravity, drag, bodies, lines, density)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
     changes.add_burns(impulses, burns)
     changes.update({} if rtol is None else {"rtol": rtol})

@@ -9,12 +9,12 @@ import numpy as np
 import typer
 
 from jaxorb import analysis
+from jaxorb._support.output import write_text
 from jaxorb._support.types import Json
 from jaxorb.analysis import Effect, Sensitivity, summary
 from jaxorb.cli import console, model, options
 from jaxorb.cli.starting import set_up
 from jaxorb.errors import InputError
-from jaxorb.formats.output import write_text
 from jaxorb.time import duration
 
 # With the table's round times, these still fit the smallest size class of outputs.

@@ -35,7 +35,7 @@ def set_up(
     loaded = load([Source.load(file) for file in files], checksum)
     will_fit = isinstance(loaded, OrbitData) and loaded.element_sets and start_state.lower() != "sgp4"
     with console.spinner("Fitting the element sets") if will_fit else nullcontext():
-        start = start_of(loaded, object, record, start_state)
+        start = start_of(loaded, object, record, start_state, changes.density)
     for caveat in start.caveats:
         console.warn(caveat)
     forces = changes.forces([Gravity(0, 0)] if two_body else start.forces)

@@ -1,5 +1,6 @@
 """What surrounds a satellite: the gravity field, other bodies, the atmosphere and the Earth's shadow."""
 
+from jaxorb.environment.density_correction import DensityCorrection
 from jaxorb.environment.ephemeris import body_position
 from jaxorb.environment.gravity_field import GravityField, read_icgem
 from jaxorb.environment.msis import nrlmsise00
@@ -9,6 +10,7 @@ from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.environment.standard_atmosphere import ussa76
 
 __all__ = [
+    "DensityCorrection",
     "GravityField",
     "Quantity",
     "SpaceWeather",

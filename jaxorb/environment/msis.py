@@ -1,4 +1,4 @@
-"""The mass density of NRLMSISE-00 (Picone, Hedin, Drob and Aikin 2002), with the daily Ap.
+"""The mass density of NRLMSISE-00 (Picone, Hedin, Drob and Aikin 2002), with the daily Ap or the ap history.
 
 Temperature follows Bates' profile above 123 km and a spline in 1/T below. Each species is in diffusive
 equilibrium from 120 km, blends into a mixed atmosphere below its turbopause, and is corrected for
@@ -53,6 +53,7 @@ def _tables() -> dict[str, np.ndarray]:
     f107=SOLAR_FLUX,
     f107a=SOLAR_FLUX,
     ap=NUMBER,
+    ap_history=NUMBER,
 )
 def nrlmsise00(
     height: ArrayLike,
@@ -63,6 +64,7 @@ def nrlmsise00(
     f107: ArrayLike,
     f107a: ArrayLike,
     ap: ArrayLike,
+    ap_history: Float[ArrayLike, "... 6"] | None = None,
 ) -> Float[Array, "..."]:
     """The mass density of NRLMSISE-00, with anomalous oxygen, at mean local solar time.
 
@@ -75,12 +77,16 @@ def nrlmsise00(
         f107: The previous day's F10.7, in solar flux units.
         f107a: The centred 81-day mean of F10.7.
         ap: The daily Ap index.
+        ap_history: The values of `SpaceWeather.ap_history` along a last axis, which then replace the daily Ap.
 
     Returns:
         The density in kg/m³, in the broadcast shape of the arguments.
     """
     given = (height, latitude, longitude, day_of_year, seconds, f107, f107a, ap)
     height, latitude, longitude, day, seconds, *weather = jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in given))
+    if ap_history is not None:
+        history = jnp.broadcast_to(jnp.asarray(ap_history, float), (*height.shape, 6))
+        weather[-1] = tuple(jnp.moveaxis(history, -1, 0))  # type: ignore[call-overload]
     hours = (seconds / 3600 + longitude * (12 / math.pi)) % 24
     phases = (variations.PER_HOUR * hours, variations.PER_DAY * day, variations.PER_SECOND * seconds)
     return density(height, Conditions(*map(angle, (latitude, longitude, *phases)), *weather))  # type: ignore[arg-type]

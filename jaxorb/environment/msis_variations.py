@@ -11,12 +11,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._backend.compiler import computed_once
+from jaxorb._backend.vector_math import arctan2
 from jaxorb._support.broadcasting import with_leading_axis
 from jaxorb._support.types import Scalar
 from jaxorb.environment.harmonics import legendre_factor
 
 # The model was fitted with these rounded factors, to radians from days, hours, seconds and degrees.
 PER_DAY, PER_HOUR, PER_SECOND, PER_DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
+
+# The terms in the ap history have the same form as those in the daily Ap, and coefficients of their own.
+_HISTORY_FOR_DAILY = dict(
+    zip(
+        (32, 45, 34, 100, 101, 102, 121, 122, 123, 124, 120, 60, 61, 62, 63, 115, 116, 117, 118, 83, 84, 85, 75),
+        (50, 96, 54, 125, 126, 127, 128, 129, 130, 131, 132, 52, 98, 67, 97, 133, 134, 135, 136, 55, 56, 57, 58),
+        strict=True,
+    )
+)
 
 Angle: TypeAlias = tuple[Array, Array]
 
@@ -35,7 +46,10 @@ def lagged(now: Angle, phase: np.ndarray) -> Array:
 
 
 class Conditions:
-    """Every angle is a cosine and a sine: `year` of the day of the year, and `day` of universal time."""
+    """Every angle is a cosine and a sine: `year` of the day of the year, and `day` of universal time.
+
+    `ap` is the daily Ap, or the six values of `SpaceWeather.ap_history`.
+    """
 
     def __init__(
         self,
@@ -46,13 +60,14 @@ class Conditions:
         day: Angle,
         flux: Scalar,
         mean_flux: Scalar,
-        ap: Scalar,
+        ap: Scalar | tuple[Scalar, ...],
     ) -> None:
         self.latitude, self.longitude, self.year, self.day = latitude, longitude, year, day
         self.half_year = plus(year, year)
         twice = plus(local_time, local_time)
         self.tides = (local_time, twice, plus(twice, local_time))
-        self.flux_excess, self.level, self.ap = flux - mean_flux, mean_flux - 150, ap - 4
+        self.flux_excess, self.level = flux - mean_flux, mean_flux - 150
+        self.ap = [value - 4 for value in (ap if isinstance(ap, tuple) else (ap,))]
 
     def against_rows(self) -> "Conditions":
         """The same conditions, shaped to broadcast against a leading axis of rows."""
@@ -68,10 +83,25 @@ class Conditions:
         """Coefficients times the Legendre functions of one order, at every second degree from the given one."""
         return sum(p[i] * self.harmonic(degree + 2 * step, order) for step, i in enumerate(indices) if p[i].any())
 
+    @property
+    def has_history(self) -> bool:
+        return len(self.ap) > 1
+
     def activity(self, p: np.ndarray) -> Array:
-        """The response to the daily Ap, which saturates."""
-        rate = np.where(p[43] > 0, p[43], 1e-5)
-        return self.ap + (p[44] - 1) * (self.ap + (jnp.exp(-rate * self.ap) - 1) / rate)
+        """The response to the daily Ap, or the mean of those to the past 57 hours with weights that fade (A24)."""
+        if not self.has_history:
+            return _saturated(self.ap[0], np.where(p[43] > 0, p[43], 1e-5), p[44])
+        now, *earlier = (_saturated(ap, np.maximum(p[24], 1e-4), p[25]) for ap in self.ap)
+        degrees = arctan2(jnp.abs(self.latitude[1]), self.latitude[0]) * (180 / np.pi)
+        root = jnp.exp(-np.maximum(5400 * np.abs(p[51]), 5e-6) / (1 + p[138] * (45 - degrees)))
+        fade = root**2
+        days = (earlier[3] + earlier[4] * fade**8) * fade * (1 - fade**8) / (1 - fade)
+        total = now + fade * (earlier[0] + fade * (earlier[1] + fade * (earlier[2] + days)))
+        return (p[51] != 0) * total / (1 + root * (1 - fade**19) / (1 - fade))
+
+
+def _saturated(excess: Scalar, rate: np.ndarray, final_slope: np.ndarray) -> Array:
+    return excess + (final_slope - 1) * (excess + (jnp.exp(-rate * excess) - 1) / rate)
 
 
 def _wave(phase: Angle, cosine_part: Scalar, sine_part: Scalar) -> Array:
@@ -122,14 +152,16 @@ def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float
         modulation * series(0, 1, 68, 69, 70) * lagged(now.day, PER_SECOND * p[71])
         + (1 + p[137] * now.level) * series(2, 3, 76, 77, 78) * mixed
     )
-    magnetic = now.activity(p) * (
-        p[32]
-        + series(0, 2, 45, 34)
-        + series(0, 1, 100, 101, 102) * season
-        + series(1, 1, 121, 122, 123) * lagged(now.tides[0], PER_HOUR * p[124])
-        + (1 + p[120] * sine) * series(1, 2, 60, 61, 62) * lagged(now.longitude, PER_DEGREE * p[63])
-        + series(1, 1, 115, 116, 117) * season * lagged(now.longitude, PER_DEGREE * p[118])
-        + series(0, 1, 83, 84, 85) * lagged(now.day, PER_SECOND * p[75])
+    q = _magnetic_coefficients(p, now)
+    magnetic = computed_once(lambda: now.activity(p), sine) if now.has_history else now.activity(p)
+    magnetic *= (
+        q[32]
+        + now.series(q, 0, 2, 45, 34)
+        + now.series(q, 0, 1, 100, 101, 102) * season
+        + now.series(q, 1, 1, 121, 122, 123) * lagged(now.tides[0], PER_HOUR * q[124])
+        + (1 + q[120] * sine) * now.series(q, 1, 2, 60, 61, 62) * lagged(now.longitude, PER_DEGREE * q[63])
+        + now.series(q, 1, 1, 115, 116, 117) * season * lagged(now.longitude, PER_DEGREE * q[118])
+        + now.series(q, 0, 1, 83, 84, 85) * lagged(now.day, PER_SECOND * q[75])
     )
     return solar + steady + seasonal + tides + longitudinal + universal + magnetic
 
@@ -170,4 +202,16 @@ def lower_thermosphere(
         series(1, 2, 64, 65, 66) + series(1, 1, 74, 75, 76),
         series(1, 2, 90, 91, 92) + series(1, 1, 77, 78, 79),
     )
-    return steady + seasonal + tides + longitudinal + with_leading_axis(activity) * (p[32] + series(0, 2, 45))
+    q = _magnetic_coefficients(p, now)
+    return steady + seasonal + tides + longitudinal + with_leading_axis(activity) * (q[32] + now.series(q, 0, 2, 45))
+
+
+def _magnetic_coefficients(p: np.ndarray, now: Conditions) -> np.ndarray:
+    """The coefficients, with those of the ap history in the places of the daily Ap's if there is a history."""
+    if not now.has_history:
+        return p
+    moved = p.copy()
+    for daily, history in _HISTORY_FOR_DAILY.items():
+        if max(daily, history) < len(p):
+            moved[daily] = p[history]
+    return moved

@@ -1,10 +1,12 @@
 """Orbit determination."""
 
 from jaxorb.estimation.backtesting import Backtest, backtest
+from jaxorb.estimation.density.fitting import fit_density
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
 from jaxorb.estimation.priors import Prior
 from jaxorb.estimation.records import MeasurementResiduals, Parameter
+from jaxorb.estimation.reentry import Reentry
 from jaxorb.estimation.result import Fit, Prediction
 
 __all__ = [
@@ -15,7 +17,9 @@ __all__ = [
     "Parameter",
     "Prediction",
     "Prior",
+    "Reentry",
     "backtest",
     "detect_manoeuvres",
     "fit",
+    "fit_density",
 ]

@@ -148,4 +148,6 @@ def _nominal(force: Force) -> Force:
     if not isinstance(force, Drag):
         return force
     air = force.atmosphere
-    return Drag(Nrlmsise00(space_weather=air.space_weather) if isinstance(air, Nrlmsise00) else air)
+    if not isinstance(air, Nrlmsise00):
+        return Drag(air)
+    return Drag(space_weather=air.space_weather, geomagnetic=air.geomagnetic, correction=air.correction)

@@ -56,7 +56,7 @@ def forces_for(state: Float[np.ndarray, "6"], precise: bool = False) -> list[For
     if precise:
         degree = 120 if height < STRONG_DRAG else 78 if height < LOW_ORBIT else 30 if height < 12e6 else 10
     forces: list[Force] = [Gravity(degree), ThirdBody("sun"), ThirdBody("moon"), SolarPressure()]
-    forces += [Drag()] if height < LOW_ORBIT else []
+    forces += [Drag(geomagnetic="3-hourly")] if height < LOW_ORBIT else []
     if precise:
         forces += [ThirdBody("venus"), ThirdBody("jupiter"), Relativity(True, True), SolidTides(pole_tide=True)]
         forces += [EarthRadiation()] if height < 12e6 else []

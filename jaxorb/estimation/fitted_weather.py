@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxorb.constants import DAY
 from jaxorb.environment import space_weather
+from jaxorb.environment.density_correction import DensityCorrection
 from jaxorb.environment.space_weather import SpaceWeather
-from jaxorb.errors import JaxorbWarning
+from jaxorb.errors import InputError, JaxorbWarning
 from jaxorb.forces import Drag, Force
 from jaxorb.forces.atmospheres import Nrlmsise00
 from jaxorb.time import Epoch
@@ -47,18 +48,16 @@ class FittedSpaceWeather(SpaceWeather):
     def excerpt(self) -> SpaceWeather:
         """The days to save."""
         days = np.arange(self.window[0] - _SAVED_BEFORE, self.window[1] + _SAVED_AFTER + 1)
-        return SpaceWeather(int(days[0]), self.last_observed, _rows(self, days))
+        return SpaceWeather(int(days[0]), self.last_observed, _rows(self, days), three_hourly_ap=self.ap_on(days))
 
     @staticmethod
     def restored(excerpt: SpaceWeather) -> "FittedSpaceWeather":
         """The saved days, laid over the installed table."""
         installed = space_weather.current()
-        first, last = min(installed.first_day, excerpt.first_day), max(installed.last_day, excerpt.last_day)
-        indices = _rows(installed, np.arange(first, last + 1))
-        indices[excerpt.first_day - first : excerpt.last_day + 1 - first] = excerpt.indices
         observed = excerpt.last_observed if excerpt.last_observed < excerpt.last_day else installed.last_observed
         window = excerpt.first_day + _SAVED_BEFORE, excerpt.last_day - _SAVED_AFTER
-        return FittedSpaceWeather(first, observed, indices, window=window)
+        table = replace(space_weather.laid_over(excerpt, installed), last_observed=observed)
+        return FittedSpaceWeather(**vars(table), window=window)
 
 
 def table_of(force: Force) -> SpaceWeather | None:
@@ -68,9 +67,24 @@ def table_of(force: Force) -> SpaceWeather | None:
 
 def with_table(drag: Force, table: SpaceWeather | None) -> Drag:
     """A drag in NRLMSISE-00, with other space weather."""
+    return _with_settings(drag, space_weather=table)
+
+
+def correction_of(forces: Sequence[Force]) -> DensityCorrection | None:
+    return next((force.atmosphere.correction for force in forces if _is_msis(force)), None)  # type: ignore[attr-defined]
+
+
+def with_correction(forces: Sequence[Force], correction: DensityCorrection) -> list[Force]:
+    """An orbit too high to have any drag needs none."""
+    if any(isinstance(force, Drag) and not _is_msis(force) for force in forces):
+        raise InputError("A density correction is one of NRLMSISE-00, and this drag has another atmosphere.")
+    return [_with_settings(force, correction=correction) if _is_msis(force) else force for force in forces]
+
+
+def _with_settings(drag: Force, **changes: SpaceWeather | DensityCorrection | None) -> Drag:
     assert isinstance(drag, Drag)
     settings = {field.name: getattr(drag.atmosphere, field.name) for field in fields(drag.atmosphere)}
-    return Drag("nrlmsise00", **settings | {"space_weather": table}, scale=drag.scale, breaks=drag.breaks)
+    return Drag("nrlmsise00", **settings | changes, scale=drag.scale, breaks=drag.breaks)
 
 
 def pinned(forces: Sequence[Force], start: Epoch, end: Epoch) -> tuple[Force, ...]:

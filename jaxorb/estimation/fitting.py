@@ -1,5 +1,6 @@
 """Batch least-squares orbit determination."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from jaxorb._backend.blas import one_blas_thread
 from jaxorb._support.units import LENGTH, converts
+from jaxorb.environment.density_correction import DensityCorrection, as_correction
 from jaxorb.errors import choose
 from jaxorb.estimation import defaults, fitted_weather, notes
 from jaxorb.estimation.apriori_craft import AprioriCraft
@@ -46,6 +48,7 @@ def fit(
     srp: str | None = None,
     empirical: bool | None = None,
     variable_drag: bool | None = None,
+    density: str | os.PathLike[str] | DensityCorrection | None = None,
     estimate: str | Sequence[str] | Mapping[str, Prior] = (),
     sigma: float | Sequence[float] | None = None,
     solver: str = "lm",
@@ -71,6 +74,7 @@ def fit(
             For element sets it has an along-track acceleration that wanders, unless this is given.
         variable_drag: Whether drag varies with time below 1,200 km, as a Gauss-Markov process. By default it does,
             unless the atmosphere has no space weather and every sigma is given, as in a simulation.
+        density: A correction of NRLMSISE-00 from `fit_density`, or its file.
         estimate: Further parameters to estimate, or a `Prior` for any parameter, in any accepted spelling.
         sigma: The error of a position in m, as one value or for R, T and N. By default it is estimated. Given for
             element sets, it has them read as positions at their epochs.
@@ -94,6 +98,8 @@ def fit(
     if forces is None or callable(forces):
         suited = defaults.model_for(first.state, first.object, given.precise, empirical)
         forces = suited if forces is None else forces(suited)
+    if density is not None:
+        forces = fitted_weather.with_correction(forces, as_correction(density))
     steady = forces = defaults.with_options(forces, srp, bool(empirical))
     if variable_drag is None:
         variable_drag = defaults.has_variable_drag(

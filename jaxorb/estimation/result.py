@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._support.output import write_text
 from jaxorb._support.text_input import Source
 from jaxorb._support.units import converts
 from jaxorb.errors import InputError
@@ -15,8 +16,8 @@ from jaxorb.estimation import defaults, storage
 from jaxorb.estimation.mean_elements import fit_element_set
 from jaxorb.estimation.model import state_jacobian
 from jaxorb.estimation.records import MeasurementResiduals, Parameter, Residuals
+from jaxorb.estimation.reentry import Reentry, checked_reach, predict_reentry
 from jaxorb.forces import Force, Spacecraft
-from jaxorb.formats.output import write_text
 from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
@@ -177,6 +178,21 @@ class Fit:
         return fit_element_set(
             self.ephemeris(times), int(self.object) if self.object.isdecimal() else 99999, designator
         )
+
+    @converts(within=as_duration)
+    def reentry(self, within: DurationLike = "365d") -> Reentry | None:
+        """Predict when the object comes down through 80 km, if it does not manoeuvre.
+
+        Args:
+            within: How far to look, from the epoch: seconds, or text such as "90d".
+
+        Returns:
+            The time and its 95% window, or None if the best estimate outlives `within`.
+
+        Raises:
+            PropagationError: If the orbit cannot be followed so far.
+        """
+        return predict_reentry(self, checked_reach(within))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON.

@@ -9,8 +9,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb._support.text_input import Source
+from jaxorb.environment import DensityCorrection
 from jaxorb.errors import FitError, InputError, JaxorbWarning, choose, is_strict
 from jaxorb.estimation import defaults, storage
+from jaxorb.estimation.fitted_weather import correction_of
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft, settings
@@ -70,14 +72,21 @@ def load(sources: Sequence[Source], checksum: bool = True) -> Fit | OrbitData:
 
 
 def start_of(
-    loaded: Fit | OrbitData, object: str | None = None, record: str = "last", start_state: str = "fitted"
+    loaded: Fit | OrbitData,
+    object: str | None = None,
+    record: str = "last",
+    start_state: str = "fitted",
+    density: DensityCorrection | None = None,
 ) -> Start:
     """`record` is "first", "last" or a time, which stands for the record nearest to it. A fit has only one.
 
-    From an element set the `start_state` is "fitted", to that set and the earlier ones, or "sgp4".
+    From an element set the `start_state` is "fitted", to that set and the earlier ones, or "sgp4". A fit takes
+    the `density`, since the B* of a fit without it has already taken up the same errors of the model.
     """
     start_state = choose("start state", start_state, START_STATES)
     if isinstance(loaded, Fit):
+        if density and repr(density) != repr(correction_of(loaded.forces)):
+            raise InputError("The saved fit was made without this density correction. Fit again with it.")
         return _start_of_fit(loaded, "the saved fit")
     chosen = loaded.select(object)
     if chosen.element_sets:
@@ -86,7 +95,7 @@ def start_of(
         ]
         if start_state == "sgp4":
             return _sgp4_start(elements)
-        start, raised = _remembered(tuple(chosen.select(end=elements.epoch).element_sets), is_strict())
+        start, raised = _remembered(tuple(chosen.select(end=elements.epoch).element_sets), density, is_strict())
         for warning in raised:
             warnings.warn(warning, stacklevel=2)
         return start
@@ -117,18 +126,20 @@ def _sgp4_start(elements: ElementSet) -> Start:
 
 # The explorer asks again at every change of a field.
 @lru_cache(maxsize=8)
-def _remembered(history: tuple[ElementSet, ...], strict: bool) -> tuple[Start, list[Warning | str]]:
+def _remembered(
+    history: tuple[ElementSet, ...], density: DensityCorrection | None, strict: bool
+) -> tuple[Start, list[Warning | str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", JaxorbWarning)
-        return _fitted_start(history), [warning.message for warning in caught]
+        return _fitted_start(history, density), [warning.message for warning in caught]
 
 
-def _fitted_start(history: Sequence[ElementSet]) -> Start:
+def _fitted_start(history: Sequence[ElementSet], density: DensityCorrection | None) -> Start:
     """If the history cannot be fitted, its last set is, and failing that the start is SGP4's."""
     fallback, failures = _sgp4_start(history[-1]), []
     for sets in [history, history[-1:]][: len(history)]:
         try:
-            result = fit(list(sets))
+            result = fit(list(sets), density=density)
         except FitError as error:
             failures.append(f"the {'history' if len(sets) > 1 else 'element set'} could not be fitted. {error}")
         else:

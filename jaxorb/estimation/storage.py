@@ -12,7 +12,6 @@ import numpy as np
 
 from jaxorb._support.text_input import Source
 from jaxorb._support.types import Json
-from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import FileFormatError
 from jaxorb.estimation.fitted_weather import FittedSpaceWeather, table_of, with_table
 from jaxorb.estimation.records import MeasurementResiduals, Parameter, Parameters, Residuals
@@ -119,10 +118,7 @@ def _build(values: _Unchecked) -> Force:
     force = settings.build(values.pop("kind"), values)
     if saved is None:
         return force
-    indices = np.array(saved["indices"], float)
-    if indices.ndim != 2 or not np.isfinite(indices).all():
-        raise ValueError("its space weather is not a table of numbers.")
-    table = FittedSpaceWeather.restored(SpaceWeather(int(saved["first_day"]), int(saved["last_observed"]), indices))
+    table = FittedSpaceWeather.restored(settings.space_weather_from(saved))
     table.warn_if_superseded()
     return with_table(force, table)
 

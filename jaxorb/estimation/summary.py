@@ -9,9 +9,11 @@ from jaxorb._backend.compile_cache import cached_jit
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements import to_classical
 from jaxorb.estimation.model import is_drag_interval, is_process_noise
+from jaxorb.estimation.reentry import HEIGHT, Reentry
 from jaxorb.estimation.result import Fit, Prediction
 from jaxorb.forces import Drag
 from jaxorb.frames.rtn import rtn_rotation
+from jaxorb.time import Epoch
 
 _SYMBOLS = {"bstar": "B*", "cr": "C_R", "cd": "C_D"}
 _DAYS = 0, 1, 3, 7, 14
@@ -46,6 +48,19 @@ def orbit_rows(fit: Fit) -> list[tuple[str, str]]:
         ("Epoch", f"{fit.epoch} UTC"),
         ("Position", " ".join(f"{value:.3f}" for value in fit.state[:3]) + " m, GCRF"),
         ("Velocity", " ".join(f"{value:.6f}" for value in fit.state[3:]) + " m/s, GCRF"),
+    ]
+
+
+def reentry_rows(fit: Fit, reentry: Reentry) -> list[tuple[str, str]]:
+    def row(time: Epoch) -> str:
+        left = float(time - fit.epoch)
+        after = f"{left / DAY:.1f} days" if left > 2 * DAY else f"{left / 3600:.1f} hours"
+        return f"{time.iso(digits=0)[:16]} UTC, {after} after the last data"
+
+    return [
+        (f"Through {HEIGHT / 1000:.0f} km", row(reentry.epoch)),
+        ("Earliest, at 95%", row(reentry.earliest)),
+        ("Latest, at 95%", row(reentry.latest)),
     ]
 
 

@@ -19,10 +19,17 @@ from jaxorb._support.types import Scalar
 from jaxorb._support.units import NUMBER, SOLAR_FLUX
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.environment import harris_priester, msis, space_weather, standard_atmosphere
+from jaxorb.environment.density_correction import (
+    NO_CORRECTION,
+    DensityCorrection,
+    as_correction,
+    at_heights,
+    height_basis,
+)
 from jaxorb.environment.msis_variations import PER_DAY, PER_HOUR, PER_SECOND, Angle, Conditions, plus
 from jaxorb.environment.quantities import SUN, Models, Quantity
 from jaxorb.environment.space_weather import SpaceWeather
-from jaxorb.errors import InputError
+from jaxorb.errors import InputError, choose
 from jaxorb.forces.discontinuity import ContinuousKink, Kink
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.geodetic import latitude_and_height, radial_height
@@ -137,8 +144,19 @@ def _weather_from(table: SpaceWeather | None) -> Quantity:
     return Quantity("space weather", 0, compute)
 
 
+@lru_cache(maxsize=16)
+def _ap_history_from(table: SpaceWeather | None) -> Quantity:
+    # The table intervals are those of the index, so each has one value.
+    return Quantity("ap history", 0, lambda epoch, _: (table or space_weather.current()).ap_history(epoch))
+
+
+@lru_cache(maxsize=16)
+def _logarithms_of(correction: DensityCorrection) -> Quantity:
+    return Quantity("density correction", 1, lambda epoch, _: at_heights(correction, epoch))
+
+
 class Nrlmsise00(Atmosphere):
-    """NRLMSISE-00 with the daily Ap, at apparent local solar time.
+    """NRLMSISE-00, at apparent local solar time.
 
     Args:
         space_weather: A CelesTrak file, or a table. The default is the bundled table with any updates.
@@ -147,6 +165,8 @@ class Nrlmsise00(Atmosphere):
         ap: A constant Ap.
         f107_offset: Added to both fluxes, so that one can differentiate by them.
         ap_offset: Added to Ap.
+        geomagnetic: "daily" for the daily Ap, or "3-hourly" for the ap of the past 57 hours, which follows a storm.
+        correction: A file that `jaxorb density` wrote, or the result of `fit_density`.
     """
 
     f107: Scalar | None
@@ -155,6 +175,8 @@ class Nrlmsise00(Atmosphere):
     f107_offset: Scalar
     ap_offset: Scalar
     space_weather: SpaceWeather | None = eqx.field(static=True)
+    geomagnetic: str = eqx.field(static=True, default="daily")
+    correction: DensityCorrection | None = eqx.field(static=True, default=None)
 
     def __init__(
         self,
@@ -165,7 +187,11 @@ class Nrlmsise00(Atmosphere):
         ap: Scalar | None = None,
         f107_offset: Scalar = 0.0,
         ap_offset: Scalar = 0.0,
+        geomagnetic: str = "daily",
+        correction: str | os.PathLike[str] | DensityCorrection | None = None,
     ) -> None:
+        self.geomagnetic = choose("geomagnetic index", geomagnetic, ("daily", "3-hourly"))
+        self.correction = None if correction is None else as_correction(correction)
         self.f107 = None if f107 is None else as_float(f107, SOLAR_FLUX, "f107")
         self.f107a = self.f107 if f107a is None else as_float(f107a, SOLAR_FLUX, "f107a")
         self.ap = None if ap is None else as_float(ap, NUMBER, "ap")
@@ -183,31 +209,42 @@ class Nrlmsise00(Atmosphere):
 
     @property
     def description(self) -> str:
-        return "NRLMSISE-00"
+        return "corrected NRLMSISE-00" if self.correction else "NRLMSISE-00"
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
-        return (SUN, _SEASON, _TIME_OF_DAY, *([self._weather] if self.f107 is None or self.ap is None else []))
+        needs = [SUN, _SEASON, _TIME_OF_DAY, *([self._weather] if self.f107 is None or self.ap is None else [])]
+        needs += [_ap_history_from(self.space_weather)] if self.geomagnetic != "daily" and self.ap is None else []
+        return (*needs, *([_logarithms_of(self.correction)] if self.correction else []))
 
     @property
     def _weather(self) -> Quantity:
         return _weather_from(self.space_weather)
 
     def without_sources(self) -> "Nrlmsise00":
-        if self.space_weather is None:
+        if self.space_weather is None and self.correction is None:
             return self
         bare = copy.copy(self)
         object.__setattr__(bare, "space_weather", None)
+        object.__setattr__(bare, "correction", self.correction and NO_CORRECTION)
         return bare
 
     def density(self, position: Vector, at: Surroundings) -> Array:
         constants = (self.f107, self.f107a, self.ap)
         flux, mean, ap = (at[self._weather][i] if value is None else value for i, value in enumerate(constants))
         height, *angles = computed_once(lambda: _place(position, at), position.x)
-        weather = (flux + self.f107_offset, mean + self.f107_offset, ap + self.ap_offset)
+        activity: Scalar | tuple[Scalar, ...] = ap + self.ap_offset
+        if self.geomagnetic != "daily":
+            history = at[_ap_history_from(self.space_weather)] if self.ap is None else (ap,) * 6
+            activity = tuple(value + self.ap_offset for value in history)
+        weather = (flux + self.f107_offset, mean + self.f107_offset, activity)
         now = Conditions(*angles, at[_SEASON], at[_TIME_OF_DAY], *weather)  # type: ignore[arg-type, call-arg]
         fade = jnp.clip((_MSIS_FADE[1] - height) / (_MSIS_FADE[1] - _MSIS_FADE[0]), 0.0, 1.0)
-        return msis.density(jnp.minimum(height, _MSIS_FADE[1]), now) * fade**2 * (3 - 2 * fade)
+        density = msis.density(jnp.minimum(height, _MSIS_FADE[1]), now) * fade**2 * (3 - 2 * fade)
+        if self.correction is None:
+            return density
+        terms = zip(at[_logarithms_of(self.correction)], height_basis(height, jnp), strict=True)
+        return density * jnp.exp(sum(logarithm * weight for logarithm, weight in terms))
 
 
 def _place(position: Vector, at: Surroundings) -> tuple[Array, Angle, Angle, Angle]:

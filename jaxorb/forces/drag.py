@@ -14,6 +14,7 @@ from jaxorb._support.types import HostOrDevice, Numbers, Scalar
 from jaxorb._support.units import NUMBER
 from jaxorb._support.vector import Vector, safe_sqrt
 from jaxorb.constants import EARTH_SPIN
+from jaxorb.environment.density_correction import DensityCorrection
 from jaxorb.environment.quantities import Quantity
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, choose
@@ -35,7 +36,8 @@ class Drag(BuiltIn):
         scale: A factor on C_D. With `breaks` it has a value for each drag interval: one before the first break,
             one between each pair, and one after the last.
         breaks: Rising times, all dates, or all seconds or durations from the epoch.
-        **options: The atmosphere's, such as `f107` in sfu, `ap`, `space_weather` or `exponent`.
+        **options: The atmosphere's, such as `f107` in sfu, `ap`, `space_weather`, `geomagnetic`, `correction` or
+            `exponent`.
     """
 
     atmosphere: Atmosphere
@@ -48,7 +50,7 @@ class Drag(BuiltIn):
         *,
         scale: Numbers = 1.0,
         breaks: SwitchingTimes = (),
-        **options: Scalar | str | os.PathLike[str] | SpaceWeather | None,
+        **options: Scalar | str | os.PathLike[str] | SpaceWeather | DensityCorrection | None,
     ) -> None:
         self.atmosphere = (
             model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxorb import forces
 from jaxorb._support.types import Numbers
+from jaxorb.environment.density_correction import DensityCorrection, to_document
 from jaxorb.environment.gravity_field import MODELS, GravityField
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, JaxorbError, choose
@@ -74,10 +75,19 @@ def _drag(
     model: str = "nrlmsise00", scale: Numbers = 1.0, breaks: Sequence[float] | Sequence[str] = (), **settings: object
 ) -> Drag:
     if isinstance(table := settings.get("space_weather"), Mapping):
-        settings["space_weather"] = SpaceWeather(**{**table, "indices": np.array(table["indices"])})
+        settings["space_weather"] = space_weather_from(table)
     atmosphere = construct(f"{model} drag", ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)], settings)
     times = np.atleast_1d(breaks)
     return Drag(atmosphere, scale=scale, breaks=Epoch(times) if times.dtype.kind == "U" else times)
+
+
+def space_weather_from(saved: Mapping[str, Any]) -> SpaceWeather:
+    """The inverse of `plain`. A table that an earlier release saved has no 3-hourly ap."""
+    indices, slots = np.array(saved["indices"], float), saved.get("three_hourly_ap")
+    ap = None if slots is None else np.array(slots, float).reshape(len(indices), 8)
+    if indices.shape[1:] != (3,) or not np.isfinite(indices).all() or not (ap is None or np.isfinite(ap).all()):
+        raise ValueError("its space weather is not a table of numbers.")
+    return SpaceWeather(int(saved["first_day"]), int(saved["last_observed"]), indices, saved.get("warns", True), ap)
 
 
 def describe(force: Force) -> tuple[str, dict[str, Any]]:
@@ -123,6 +133,8 @@ def _fields(module: Any) -> dict[str, object]:
 def plain(value: object) -> Any:
     if isinstance(value, Epoch):
         return value.iso(digits=9)
+    if isinstance(value, DensityCorrection):
+        return to_document(value)
     if dataclasses.is_dataclass(value):
         return plain(_fields(value))
     if isinstance(value, Mapping):

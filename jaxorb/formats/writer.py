@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from jaxorb._support.output import write_bytes
 from jaxorb._support.units import BARE, converts
 from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.formats import oem, omm, opm, parquet, sp3_writer, state_csv, state_json, stk, tle
-from jaxorb.formats.output import write_bytes
 from jaxorb.formats.state_csv import Stm
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris

@@ -76,19 +76,13 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
     return styled(figure, scene=scene, margin={"l": 16, "r": 0, "b": 0}, uirevision="camera")
 
 
-def ground_track(tracks: Sequence[Track]) -> go.Figure:
+def world_map() -> go.Figure:
+    """Longitude and latitude in degrees, with nothing on it yet."""
     figure = go.Figure()
     for name, colour in (("land", _LAND), ("seas", _SEA)):
         east, north = _coastline()[name].T
         fill = {"fill": "toself", "fillcolor": colour, "line": {"color": _COAST, "width": 0.6}}
         figure.add_scatter(x=east, y=north, mode="lines", **fill, hoverinfo="skip", showlegend=False)
-    for index, track in back_to_front(tracks):
-        east, north = _wrapped(np.degrees(track.ground.longitude), np.degrees(track.ground.latitude))
-        figure.add_scatter(x=east, y=north, **line(track, index, 1.3), hovertemplate="%{y:.2f}° N, %{x:.2f}° E")
-    (rows, _, marks), ground = landmarks(tracks[0]), tracks[0].ground
-    figure.add_scatter(
-        x=np.degrees(ground.longitude[rows]), y=np.degrees(ground.latitude[rows]), **marks, marker_size=9
-    )
     axis = {"constrain": "domain", "ticksuffix": "°", "gridcolor": "#c4d8e9", "zerolinecolor": "#b1c8dc"}
     return styled(
         figure,
@@ -99,11 +93,22 @@ def ground_track(tracks: Sequence[Track]) -> go.Figure:
     )
 
 
+def ground_track(tracks: Sequence[Track]) -> go.Figure:
+    figure = world_map()
+    for index, track in back_to_front(tracks):
+        east, north = wrapped(np.degrees(track.ground.longitude), np.degrees(track.ground.latitude))
+        figure.add_scatter(x=east, y=north, **line(track, index, 1.3), hovertemplate="%{y:.2f}° N, %{x:.2f}° E")
+    (rows, _, marks), ground = landmarks(tracks[0]), tracks[0].ground
+    return figure.add_scatter(
+        x=np.degrees(ground.longitude[rows]), y=np.degrees(ground.latitude[rows]), **marks, marker_size=9
+    )
+
+
 def _kilometres(positions: Float[np.ndarray, "... 3"]) -> dict[str, np.ndarray]:
     return dict(zip("xyz", np.moveaxis(positions / 1000, -1, 0).astype(np.float32), strict=True))
 
 
-def _wrapped(east: Float[np.ndarray, "n"], north: Float[np.ndarray, "n"]) -> tuple[np.ndarray, np.ndarray]:
+def wrapped(east: Float[np.ndarray, "n"], north: Float[np.ndarray, "n"]) -> tuple[np.ndarray, np.ndarray]:
     """Where the line leaves one edge of the map, run it past that edge, break it, and bring it in at the other."""
     rows = np.flatnonzero(np.abs(np.diff(east)) > 180)
     shift, gap = 360 * np.sign(east[rows]), np.full(len(rows), np.nan)

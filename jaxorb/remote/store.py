@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from jaxorb._support.output import replacing
 from jaxorb.errors import InputError
-from jaxorb.formats.output import replacing
 
 _LONGEST_WAIT = 900.0  # s
 

@@ -35,6 +35,28 @@ def test_nrlmsise00_against_pymsis(ap):
     np.testing.assert_allclose(found, expected[:, 0], rtol=1e-3)
 
 
+def test_nrlmsise00_with_the_ap_history_against_pymsis():
+    rng = np.random.default_rng(0)
+    height, latitude, longitude, flux = rng.uniform([2, -90, -180, 65], [3, 90, 180, 250], (2000, 4)).T
+    (day, second), ap = rng.integers([1, 0], [366, 86400], (2000, 2)).T, 300 ** rng.uniform(size=(2000, 7))
+    dates = np.datetime64("2021-01-01") + ((day - 1) * 86400 + second).astype("timedelta64[s]")
+    place = 1000 * 10**height, *np.radians([latitude, longitude])
+    options = {"version": 0, "geomagnetic_activity": -1}
+    expected = pymsis.calculate(dates, longitude, latitude, 10**height, flux, flux, ap, **options)
+    found = jax.jit(nrlmsise00)(*place, day, second, flux, flux, ap[:, 0], ap[:, 1:])
+    np.testing.assert_allclose(found, expected[:, 0], rtol=1e-3)
+
+
+def test_the_ap_history_of_the_storm_of_may_2024():
+    # GFZ's values for the 10th and the 11th.
+    tenth, eleventh = [12, 12, 9, 7, 22, 179, 300, 300], [400, 236, 236, 400, 300, 236, 179, 179]
+    table = space_weather.current()
+    assert table.ap_on(np.array([60440, 60441])).tolist() == [tenth, eleventh]
+    past = (tenth + eleventh)[-2::-1]
+    assert table.ap_history("2024-05-11T20:59").tolist()[:5] == [*past[:4], np.mean(past[4:12])]
+    assert table.known_at("2024-05-11").ap_on(np.array(60441)).max() < 100
+
+
 def test_ussa76_against_the_standard():
     np.testing.assert_allclose(ussa76(1000.0 * np.array(list(STANDARD))), list(STANDARD.values()), rtol=0.01)
     assert ussa76(1001e3) == 0

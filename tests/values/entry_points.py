@@ -37,9 +37,9 @@ from tests.values.forms import (
 # An argument whose annotation is made of these alone holds no number that a caller could give a unit.
 INERT_TYPES = """
     None str bytes bool Literal Optional Union PathLike Path IO Iterable Sequence Mapping tuple list dict Callable
-    Atmosphere Backtest Client Effect ElementSet Ephemeris Event FileFormatError Fit Force Gravity GravityField Impulse
-    LinearSpread Measurement OrbitData ParameterIndex PlannedManoeuvre Propagator Quantity SampledSpread Sensitivity
-    Source SpaceWeather Spacecraft StatedCraft Status Surroundings Trajectory
+    Atmosphere Backtest Client DensityCorrection Effect ElementSet Ephemeris Event FileFormatError Fit Force Gravity
+    GravityField Impulse LinearSpread Measurement OrbitData ParameterIndex PlannedManoeuvre Propagator Quantity Reentry
+    SampledSpread Sensitivity Source SpaceWeather Spacecraft StatedCraft Status Surroundings Trajectory
 """
 # Arguments that count or identify.
 COUNTS = """
@@ -51,7 +51,7 @@ EXEMPT = {
         Backtest BoxError Burn CatalogueRun DenseTrajectory DenseTrajectory.of EarthOrientation Effect Equilibrium Fit
         Geodetic GravityField LinearSpread Manoeuvre Matrices MeasurementResiduals Occurrence OrbitalParameters
         Parameter ParameterSet Partials Prediction SampledSpread Sensitivity SpaceWeather StationKeeping Status
-        Trajectory
+        Trajectory DensityCorrection Reentry
     """,
     "jaxorb calls these with its own arrays, or they pass its arrays between a user's hook and itself": """
         Atmosphere.density Atmosphere.kinks Fehlberg78.advance Fehlberg78.first_step Fehlberg78.step_ratio
@@ -190,6 +190,14 @@ def forces_and_environment():
     yield converted(environment.read_icgem, path="field.gfc", epoch=date())
     yield entry(weather.known_at, epoch=date(), days=days(30))
     yield entry(weather.on, day=days(60000))
+    yield entry(weather.ap_on, day=days(60000))
+    yield entry(weather.ap_history, epoch=date())
+    yield converted(environment.nrlmsise00, 4e5, 0.5, 1.0, 74, 60.0, 150.0, 150.0, 15.0, ap_history=number([15.0] * 6))
+    correction = jo.DensityCorrection(60000, np.linspace([0, 0, 0], [0.1, 0.2, 0.3], 40), np.zeros((40, 3)))
+    yield converted(jo.DensityCorrection.factor, correction, epoch=date(), height=length(4e5))
+    yield converted(jo.fit_density, "histories.tle", start=date(), end=date())
+    yield converted(jo.Fit.reentry, None, within=duration(5400.0))
+    yield converted(jo.Reentry.ground_track, None, span=duration(5400.0))
 
     yield entry(jo.Spacecraft, mass=MASS, area=quantity(4.0, "m2", "cm2"), cd=number(2.2), cr=number(1.3))
     yield entry(CRAFT.with_bstar, bstar=number(1e-4))

@@ -13,7 +13,7 @@ from jaxorb.constants import BALLISTIC_PER_BSTAR, DAY, EARTH_RADIUS
 from jaxorb.estimation import fitted_weather
 from jaxorb.estimation.defaults import ANY_DRAG, DRAG_MEASURES_AREA, ECCENTRIC, LOW_ORBIT, STRONG_DRAG
 from jaxorb.estimation.element_sets.thrust import acceleration_in_bstar
-from jaxorb.estimation.element_sets.weather import Weather
+from jaxorb.estimation.element_sets.weather import Weather, size_at
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.priors import Prior, Priors, interval_covariance, interval_samples, weather_forecast_covariance
 from jaxorb.estimation.variance_components import Component
@@ -27,8 +27,6 @@ _DRAG_INTERVALS = 20, (0, 1, 2, 3, 4, 5.5, 7, 9, 12, 16, 21, 28)
 _ALONG_TRACK_INTERVALS = 7, (0, 3, 7, 14, 28)
 # Drag departs from its model as white noise, of this share in the mean of a day, and as a smooth process.
 _DAILY_DRAG, _LASTING_DRAG, _LASTING_DRAG_TIME = 0.18, 0.14, 5 * DAY
-# Both are smaller at heights, in m, where the air is denser.
-_DRAG_SIZE = (300e3, 550e3), (0.6, 1.0)
 # The air varies alike for all objects, so a history needs much evidence to change those sizes.
 DRAG_WEIGHT = 6.0
 # The along-track acceleration is the sum of two Gauss-Markov processes, in shares of the radiation pressure.
@@ -66,7 +64,8 @@ class ProcessNoise:
 
     @staticmethod
     def of(newest: ElementSet, forces: Sequence[Force]) -> "ProcessNoise":
-        weather = Weather(fitted_weather.varying_table(forces), float(newest.epoch.mjd()))
+        table, correction = fitted_weather.varying_table(forces), fitted_weather.correction_of(forces)
+        weather = Weather(table, float(newest.epoch.mjd()), correction)
         return ProcessNoise(newest, weather, fitted_weather.forecast_begins(forces, newest.epoch))
 
     @property
@@ -76,7 +75,7 @@ class ProcessNoise:
 
     @property
     def drag_size(self) -> float:
-        return float(np.interp(self.height, *_DRAG_SIZE))
+        return float(size_at(self.height))
 
     def with_piecewise_drag(self, forces: Sequence[Force], first: float) -> list[Force]:
         """From `first` seconds on, with the scales that the space weather leads one to expect."""

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY
+from jaxorb.environment.density_correction import DensityCorrection, nearest_day
 from jaxorb.environment.space_weather import SpaceWeather
 
 # The air follows the solar flux of the last few days more than the model's one day. Each coefficient is of a mean with
@@ -26,6 +27,13 @@ _FLUX_LIMIT, _ACTIVITY_LIMIT = 0.45, 1.6
 # What is left grows as this power of the activity.
 _UNREST = 0.6
 _DAYS_BEFORE = 100
+# The departures are smaller at heights, in m, where the air is denser.
+_SIZES = (300e3, 550e3), (0.6, 1.0)
+
+
+def size_at(height: float | Float[np.ndarray, "n"]) -> Float[np.ndarray, "*n"]:
+    """The size of the density's departures at a height in m, over that near 550 km."""
+    return np.asarray(np.interp(height, *_SIZES))
 
 
 class Weather(NamedTuple):
@@ -33,9 +41,16 @@ class Weather(NamedTuple):
 
     table: SpaceWeather | None
     origin: float
+    correction: DensityCorrection | None = None
 
     def excess_density(self, t: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-        """The expected logarithm of the density over the model's, near 550 km."""
+        """The expected logarithm of the density over the model's, near 550 km, but for what a `correction` holds."""
+        if self.correction is None:
+            return self._regression(t)
+        day, share = nearest_day(self.correction, self.origin + t / DAY)
+        return self._regression(t) - share * self._regression((day - self.origin) * DAY)
+
+    def _regression(self, t: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
         if self.table is None:
             return np.zeros(t.shape)
         noons, flux, activity = self._daily(t)
