@@ -44,6 +44,9 @@ _PASS_SHARE = 0.1
 _LEAST_FALL = 0.02
 # About the power of a step's length by which its error grows.
 _ORDER = 24
+# Approximate partials follow only the main field and the drag, for which this many nodes are enough. With 12 a
+# transfer orbit's are a per cent off after ten days.
+_APPROXIMATE_NODES = 16
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(7)]
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(7)]
 
@@ -102,7 +105,11 @@ class Collocation:
 
         transition = None
         if start.position.partials is not None:
-            gradients = partial(equations.gradients, step.times, *step.motion(last.departure), self.approximate)
+            departure = last.departure
+            if self.approximate and self.count > _APPROXIMATE_NODES:
+                departure = product(departure, lobatto.resampling(self.count, _APPROXIMATE_NODES))
+                rule = lobatto.rule(_APPROXIMATE_NODES)
+            gradients = partial(equations.gradients, t + length * rule.nodes, *step.motion(departure), self.approximate)
             transition, converged = variational.solve(
                 gradients, rule, length, start, rtol, (error <= rtol) | step.is_kept
             )
@@ -250,13 +257,12 @@ class _Interpolant(NamedTuple):
 
     def at(self, elapsed: Array, length: Array) -> State:
         count, fraction = self.departure.shape[-1], elapsed / length
-        rule = lobatto.rule(count)
         series = computed_once(lambda: fraction * lobatto.chebyshev_polynomials(count, fraction), elapsed)
-        weights = product(series, rule.chord)
-        state = self.first + lobatto.weighted_sum(self.departure, weights)
-        return _state(
-            state, None if self.transition is None else self.transition.at(weights, product(series, rule.mean))
-        )
+        state = self.first + lobatto.weighted_sum(self.departure, product(series, lobatto.rule(count).chord))
+        if self.transition is None:
+            return _state(state, None)
+        rule = lobatto.rule(count := self.transition.departure.shape[-1])
+        return _state(state, self.transition.at(*(product(series[:count], each) for each in (rule.chord, rule.mean))))
 
 
 @jax.jit

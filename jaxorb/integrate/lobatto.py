@@ -64,6 +64,13 @@ def rule(count: int) -> Rule:
     return Rule(*(np.asarray(part, float) for part in ((x + 1) / 2, once, twice, tail, mean, chord)))
 
 
+@cache
+def resampling(count: int, fewer: int) -> Float[np.ndarray, "nodes fewer"]:
+    """The matrix that takes values at the nodes of one rule to those at another's."""
+    given, wanted = (legendre.legvander(2 * rule(size).nodes - 1, count - 1) for size in (count, fewer))
+    return np.linalg.solve(given.T, wanted.T)
+
+
 @jax.jit
 def product(values: Float[Array, "... nodes"], matrix: Float[HostOrDevice, "nodes k"]) -> Float[Array, "... k"]:
     """A matrix product in elementwise operations, which can be part of one fused kernel."""

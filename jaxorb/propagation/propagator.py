@@ -224,7 +224,7 @@ class Propagator(eqx.Module):
             craft: Mass, area, C_D and C_R.
             wrt: Names from `Propagator.parameters`.
             approximate: Let collocation leave out the weak and costly terms of the variational equations, as a fit
-                may. The states are the same, and the derivatives are good to about 1% above 300 km.
+                may. The states are the same, and the derivatives are good to a few per cent above 300 km.
 
         Returns:
             The states, their derivatives by `y0`, and those by each parameter, under its name as it was given.

@@ -47,11 +47,15 @@ def test_a_reentry_comes_at_the_same_time(area):
 
 
 def test_approximate_partials_keep_the_states_and_are_good_to_a_per_cent():
-    t, names = [DAY / 2, DAY], ("cd", "cr")
-    exact, rough = (PROPAGATOR.partials(ISS, t, CRAFT, names, approximate=choice) for choice in (False, True))
-    assert distance(exact.states, rough.states) < 1e-3
-    assert 1e-9 < relative(rough.stm, exact.stm, axis=1) < 0.01
-    assert relative(rough.sensitivity["cd"], exact.sensitivity["cd"], axis=1) < 0.01
+    forces, t = [jo.Gravity(12), jo.Drag("harris-priester")], [DAY / 2, DAY]
+    propagator, shift = jo.Propagator(forces, EPOCH, DAY), np.array([0, 0, 0, 1e-4, 1e-4, 0])
+    for state in (ISS, np.asarray(jo.elements.from_classical((24400e3, 0.722, 0.3, 2.0, 3.0, 3.0)))):
+        rough = propagator.partials(state, t, CRAFT, "cd", approximate=True)
+        assert distance(rough.states, propagator(state, t, CRAFT).states) < 1e-3
+        high, low = (propagator(state + sign * shift, t, CRAFT).states for sign in (1, -1))
+        assert relative(rough.stm @ shift, (high - low) / 2, axis=1) < 0.01
+        high, low = (propagator(state, t, offset(forces, "cd", change)[1]).states for change in (0.1, -0.1))
+        assert relative(rough.sensitivity["cd"], (high - low) / 0.2, axis=1) < 0.01
 
 
 def test_the_partials_through_a_low_perigee_are_the_finite_differences():
