@@ -1,17 +1,19 @@
 """Whether a density correction from the objects of even catalogue number helps those of odd number."""
 
-import warnings
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import jaxorb as jo
 from experiments.accuracy import population
+from jaxorb.constants import DAY
 from jaxorb.environment import space_weather
 from jaxorb.estimation.density.decay import Arc, decay_arcs
 
 _CLASSES = ("leo_low", "leo_mid")
+_DAYS_FITTED = 120
 
 
 def scatter(arcs: Sequence[Arc], correction: jo.DensityCorrection) -> tuple[float, float]:
@@ -36,10 +38,12 @@ def table(folder: Path) -> str:
         f"without it and {np.median(corrected):.1%} with it, and is less for {(corrected < without).sum()}.\n"
     ]
 
+    @cache
+    def until(last: jo.ElementSet) -> jo.DensityCorrection:
+        return jo.fit_density(others, last.epoch - _DAYS_FITTED * DAY, last.epoch)
+
     def fit_with_earlier(past: list[jo.ElementSet]) -> jo.Fit:
-        cut = past[-1].epoch
-        with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning):
-            return jo.fit(past, density=jo.fit_density(others, end=cut))
+        return jo.fit(past, density=until(past[-1]))
 
     for name, fit in {"none": jo.fit, "up to the cut-off": fit_with_earlier}.items():
         lines.append(population.row(name, "7", [pair for path in scored for pair in population.scores(path, fit=fit)]))

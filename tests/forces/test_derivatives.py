@@ -76,7 +76,8 @@ class Sail(jo.Force):
     ids=["first", "second", "a user's"],
 )
 def test_a_batch_feels_what_one_satellite_does(forces):
-    propagator, t = jo.Propagator([jo.Gravity(0, 0), *forces], EPOCH, (-6000, 6000)), [6000.0, -6000.0]
+    # The two have different methods, and the user's force is so rough that they agree only at a tight tolerance.
+    propagator, t = jo.Propagator([jo.Gravity(0, 0), *forces], EPOCH, (-6000, 6000), 1e-15), [6000.0, -6000.0]
     alone = propagator(SUNLIT, t, CRAFT).states
     assert distance(propagator.batch([ISS, SUNLIT], t, CRAFT).states[1], alone) < 1e-4
     assert distance(jo.Propagator([jo.Gravity(0, 0)], EPOCH, propagator.span)(SUNLIT, t).states, alone) > 0.1
