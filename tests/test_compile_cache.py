@@ -228,6 +228,9 @@ def test_jaxs_settings_count(run):
         assert run(horner, *POLYNOMIAL) == (7.0, "compiled")
     with jax.numpy_rank_promotion("allow"):
         assert run(horner, *POLYNOMIAL) == (7.0, "traced")
+    assert compile_cache._options()
+    jax.config.update("jax_disable_most_optimizations", True)
+    assert compile_cache._options() is None and run(horner, *POLYNOMIAL) == (7.0, "compiled")
     with jax.debug_nans(), pytest.raises(FloatingPointError):
         run(jnp.log, -1.0)
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial, wraps
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.extend.backend
@@ -96,7 +96,12 @@ def _slot(*key: Hashable) -> _Slot:
 @lru_cache(maxsize=1024)
 def _jitted(function: Callable[..., PyTree], static: tuple[Hashable, ...], on_cpu: bool) -> Callable[..., PyTree]:
     """One for each kind of device, since the compiler's options differ."""
-    return jax.jit(partial(function, *static), compiler_options=compiler.options())
+    return jax.jit(partial(function, *static), compiler_options=_options())
+
+
+def _options() -> dict[str, Any] | None:
+    """jaxorb's level of optimisation would override JAX's switch for quick compilation."""
+    return None if jax.config.read("jax_disable_most_optimizations") else compiler.options()
 
 
 @cache
@@ -113,9 +118,9 @@ for _memory in (_slot, _is_only_device):
 def _obtain(call: _Call) -> _Program:
     if (store := ProgramStore.open()) is None:
         lowered, results, _ = _lower(call)
-        return _Program(lowered.compile(compiler.options()), results)
+        return _Program(lowered.compile(_options()), results)
 
-    target = fingerprint.machine(), compiler.options()
+    target = fingerprint.machine(), _options()
     description = fingerprint.description(call)
     shortcut = description and fingerprint.digest(description, target)
     if shortcut and (program := _follow(store, shortcut)):
@@ -125,7 +130,7 @@ def _obtain(call: _Call) -> _Program:
     content = _content(lowered, text) if _content_shows_constants() else None
     key, storable = fingerprint.digest(content, target), content is not None
     if not storable or (executable := _load(store, key)) is None:
-        executable = lowered.compile(compiler.options())
+        executable = lowered.compile(_options())
         storable = storable and _save(store, key, executable)
     # Tracing imports modules, whose files may have been edited meanwhile.
     if storable and shortcut and INSTALLATION.digest() and not INSTALLATION.was_patched:
