@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest -n auto --dist loadfile
+WORKERS ?= auto
+PYTEST := -m pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder
 
 RELEASE ?= 521c002
 LOWEST_TESTS := time frames elements environment formats remote cli app/test_server.py app/test_form.py test_package.py \
@@ -13,10 +14,10 @@ demo: $(VENV)/.package
 	$(BIN)/jaxorb demo
 
 test: $(VENV)/.test
-	$(PYTEST)
+	$(BIN)/python $(PYTEST)
 
 test-all: $(VENV)/.test
-	$(PYTEST) -m ""
+	$(BIN)/python $(PYTEST) -m "" --optimise-all
 
 # Each dependency at the lowest version that pyproject.toml allows, with the tests that reach it.
 test-lowest: LOWEST := $(VENV)-lowest
@@ -24,7 +25,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(LOWEST)/lowest.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/lowest.txt --editable ".[test]"
-	$(LOWEST)/bin/python -m pytest -n auto --dist loadfile $(addprefix tests/,$(LOWEST_TESTS))
+	$(LOWEST)/bin/python $(PYTEST) $(addprefix tests/,$(LOWEST_TESTS))
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -31,7 +31,13 @@ sys.addaudithook(audit)
 from jaxorb.cli import demo, main
 # Two or three windows of each history are enough here.
 demo._CASES = [case._replace(stride=stride) for case, stride in zip(demo._CASES, ("12d", "1.5d"))]
-main(["demo"])
+try:
+    main(["demo"])
+finally:
+    # The demo borrows the other tests' programs. With no folder for them, one is compiled in memory.
+    import os, jaxorb
+    del os.environ["JAXORB_CACHE"]
+    assert jaxorb.Propagator([jaxorb.Gravity(0, 0)], "2023-01-01", 60)([7e6, 0, 0, 0, 7.5e3, 0], [60.0]).ok
 """
 
 
@@ -44,7 +50,8 @@ def test_the_demo_needs_no_network_and_no_home(tmp_path):
     # Not even the superuser can make a folder inside a file.
     (tmp_path / "home").touch()
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "JAXORB_"))}
-    environment["HOME"] = str(tmp_path / "home")
+    environment |= {"HOME": str(tmp_path / "home"), "JAXORB_CACHE": os.environ["JAXORB_CACHE"]}
+    environment["JAXORB_PROGRAM_CACHE_MB"] = os.environ["JAXORB_PROGRAM_CACHE_MB"]
     run = subprocess.run([sys.executable, "-c", OFFLINE], capture_output=True, text=True, env=environment, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert "warning" not in run.stderr
