@@ -57,6 +57,9 @@ def fit(
         str | None, typer.Option("--srp", metavar="MODEL", help="cannonball, ecom5, ecom9 or ecom2.")
     ] = None,
     empirical: Annotated[bool | None, typer.Option("--empirical/--no-empirical", help="Fit RTN accelerations.")] = None,
+    free_drift: Annotated[bool, typer.Option("--free-drift", help="Assume that no manoeuvres are to come.")] = False,
+    impulses: model.Impulses = None,
+    burns: model.Burns = None,
     solver: Annotated[str, typer.Option("--solver", metavar="NAME", help="lm or optax.")] = "lm",
     model_file: model.File = None,
     gravity: model.Gravity = None,
@@ -78,6 +81,7 @@ def fit(
     """
     changes = model.Model.of(model_file, gravity, drag, bodies, lines, density)
     changes.add_craft(mass=mass, area=area, cd=cd, cr=cr)
+    changes.add_burns(impulses, burns)
     if changes.propagator_options:
         raise InputError(f"A fit chooses its own {' and '.join(changes.propagator_options)}.")
     settings: dict[str, Any] = {
@@ -90,6 +94,8 @@ def fit(
         "estimate": _priors(estimate or ()),
         "solver": solver,
     }
+    # A folder of fits from before this option records its options without it.
+    settings |= {"free_drift": True} if free_drift else {}
     if every:
         if object or predict or report:
             raise InputError("--object, --predict and --report are for one object. Use them without --all.")
@@ -107,7 +113,7 @@ def fit(
         result = estimation.fit(data, progress=progress, **settings)
     history = [elements for elements in data.element_sets if elements.epoch <= result.epoch]
     # The record is that of the default fit, and says nothing of another model.
-    is_default = not (changes.changes or changes.density or srp or estimate) and empirical is None
+    is_default = not (changes.changes or changes.density or srp or estimate or free_drift) and empirical is None
     ahead, record = duration(predict or ("7d" if history else "1d")), None
     prediction = table = None
     if predict or (output and kind != "json"):

@@ -27,6 +27,8 @@ def show_record(record: Backtest | None) -> None:
 def show_diagnostics(fit: Fit) -> None:
     console.table((), summary.overview(fit))
     _show_parameters(fit, surface=False)
+    if fit.burns:
+        console.table(summary.BURN_HEADER, summary.burn_rows(fit), numbers=(1, 2, 3))
     for note in fit.notes:
         console.print(note)
 

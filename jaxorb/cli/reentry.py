@@ -44,7 +44,7 @@ def reentry(
     with console.spinner("Predicting") as progress:
         if isinstance(loaded, OrbitData):
             loaded = loaded.select(object)
-            fit = estimation.fit(loaded, None, start, end, density=density, progress=progress)
+            fit = estimation.fit(loaded, None, start, end, density=density, free_drift=True, progress=progress)
         else:
             fit = loaded
         found = fit.reentry(reach)

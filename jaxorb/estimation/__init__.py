@@ -5,13 +5,14 @@ from jaxorb.estimation.density.fitting import fit_density
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
 from jaxorb.estimation.priors import Prior
-from jaxorb.estimation.records import MeasurementResiduals, Parameter
+from jaxorb.estimation.records import FittedBurn, MeasurementResiduals, Parameter
 from jaxorb.estimation.reentry import Reentry
 from jaxorb.estimation.result import Fit, Prediction
 
 __all__ = [
     "Backtest",
     "Fit",
+    "FittedBurn",
     "Manoeuvre",
     "MeasurementResiduals",
     "Parameter",

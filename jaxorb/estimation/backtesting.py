@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -17,6 +17,7 @@ from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
+from jaxorb.estimation.manoeuvres.habit import Habit
 from jaxorb.forces import Drag, Force
 from jaxorb.formats.reader import as_orbit_data
 from jaxorb.records import ElementSet, Ephemeris, OrbitData
@@ -26,6 +27,8 @@ from jaxorb.time.arguments import as_duration
 # A window is scored in this last fraction of the horizon, and against at most this many states of a precise orbit.
 _SCORED, _MOST_STATES = 0.25, 500
 _FEWEST_SETS = 3
+# A window's start, if that is given, and what judges it.
+_Case: TypeAlias = tuple[Epoch | None, Sequence[ElementSet] | Ephemeris]
 
 
 class Window(NamedTuple):
@@ -112,7 +115,8 @@ def backtest(
     """Slide a window along a history, and score each fit and SGP4 against the element sets that came later.
 
     No set from after a window reaches its fit. A later set judges over its own span, where alone it is right. A window
-    is skipped for a manoeuvre in its horizon or among its last sets, or anywhere in it if its length is given.
+    is skipped for a manoeuvre in its horizon or among its last sets, or anywhere in it if its length is given. None is
+    skipped for an object that keeps its station, whose predictions allow for that, nor if that would leave none.
 
     Args:
         data: The result of `read`, files or element sets.
@@ -145,11 +149,12 @@ def backtest(
     t = Epoch([elements.epoch for elements in sets]) - sets[0].epoch
     judged_at = t if precise is None else precise.epochs - sets[0].epoch
     burns = [(burn.before - sets[0].epoch, burn.after - sets[0].epoch) for burn in detect_manoeuvres(history)]
+    burns = [] if (habit := Habit.of(sets, len(burns))) and habit.holds_slot else burns
 
     latest = min(judged_at.max() - ahead, t[-1] + step)
     earliest = length if window is not None else 0.0 if last else min(length, latest / 3)
     ends = np.arange(latest, earliest, -step) if last else np.arange(earliest, latest, step) if latest > 0 else ()
-    usable, manoeuvres, gaps = {}, 0, 0
+    usable, disturbed, gaps = dict[int, _Case](), dict[int, _Case](), 0
     for end in ends:
         inside = np.flatnonzero((t >= end - length) & (t <= end))
         lead = judged_at - (t[inside[-1]] if len(inside) >= _FEWEST_SETS else np.inf)
@@ -159,17 +164,16 @@ def backtest(
             continue
         # With no start given, a fit finds an earlier manoeuvre for itself and starts after it.
         first = inside[-_FEWEST_SETS if window is None else 0]
-        if any(after > t[first] and before < judged_at[later].max() for before, after in burns):
-            manoeuvres += 1
-            continue
+        is_disturbed = any(after > t[first] and before < judged_at[later].max() for before, after in burns)
         judges = [sets[i] for i in later] if precise is None else precise[later[:: -(-len(later) // _MOST_STATES)]]
-        usable[inside[-1]] = None if window is None else sets[first].epoch, judges
+        (disturbed if is_disturbed else usable)[inside[-1]] = None if window is None else sets[first].epoch, judges
         if len(usable) == last:
             break
+    usable, manoeuvres = (usable, len(disturbed)) if usable else (dict(list(disturbed.items())[:last]), 0)
     if not usable:
         raise InputError(
             f"No window of {length / DAY:g} days and horizon of {ahead / DAY:g} fit in {t[-1] / DAY:.0f} days: "
-            f"{manoeuvres} had manoeuvres and {gaps} too few records. Try a shorter --window or --horizon."
+            f"{gaps} had too few records. Try a shorter --window or --horizon."
         )
     windows = []
     for count, row in enumerate(sorted(usable), start=1):

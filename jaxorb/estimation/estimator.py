@@ -96,7 +96,7 @@ class Estimator:
             reset = linear.extrapolated(np.where(held, priors.mean - linear.unknowns, 0.0))
             linear = self._step(problem, reset, problem.gauss_newton_step(reset))
         linear = self._solve(problem, linear)
-        linear = self._made_physical(problem, linear)
+        linear = self._post_fit(problem, self._made_physical(problem, linear))
         if linear.rms > ABSURD * _radius(linear):
             raise FitError(
                 f"No one orbit fits these data: the best leaves {linear.rms / 1000:,.0f} km RMS. "
@@ -133,6 +133,10 @@ class Estimator:
                 z = value / sigma
                 shift = sigma * math.sqrt(2 / math.pi) * math.exp(-(z**2) / 2) / math.erfc(-z / math.sqrt(2))
                 linear = self._step(problem, linear, problem.free * covariance[i] * shift / sigma**2)
+        return linear
+
+    def _post_fit(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
+        """With the residuals to report."""
         return linear
 
     def _step(self, problem: LeastSquares, linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation:

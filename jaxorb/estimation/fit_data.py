@@ -1,5 +1,6 @@
 """From what a caller gives `fit` to measurements, a window and a first guess."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -14,6 +15,7 @@ from jaxorb.errors import InputError
 from jaxorb.estimation import defaults
 from jaxorb.estimation.manoeuvres import Manoeuvre, detect_manoeuvres
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
+from jaxorb.estimation.manoeuvres.habit import Habit
 from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.result import Fit
 from jaxorb.forces import Force, Spacecraft
@@ -30,6 +32,9 @@ GuessLike: TypeAlias = OrbitSource | Fit | Float[ArrayLike, "6"] | Sequence[floa
 # How much history before the window helps to tell a manoeuvre from noise.
 _CONTEXT = 60 * DAY
 _SAME_TIME = 1e-6  # s
+# The sets before a manoeuvre count while its effect is linear: up to this angle round the orbit in radians, and this
+# share of the speed.
+_LINEAR_SHIFT, _LINEAR_BURN = 0.2, 2e-3
 
 
 class Guess(NamedTuple):
@@ -55,9 +60,9 @@ class Guess(NamedTuple):
 
 @dataclass(frozen=True)
 class FitData:
-    """`history` is the window's element sets, and `manoeuvres` are those that cut it short.
+    """`history` is the window's element sets, and `manoeuvres` are those in it or that cut it short.
 
-    `has_manoeuvred` also counts those in the weeks before it.
+    `has_manoeuvred` also counts those in the weeks before it, from which any `habit` is learned too.
     """
 
     observations: Sequence[Observations]
@@ -66,6 +71,7 @@ class FitData:
     manoeuvres: Sequence[Manoeuvre] = ()
     notes: Sequence[str] = ()
     has_manoeuvred: bool = False
+    habit: Habit | None = None
 
     @staticmethod
     def of(
@@ -129,7 +135,8 @@ def _of_orbit_data(
     ((key, name),) = chosen.objects.items()
     if chosen.element_sets and chosen.ephemerides:
         raise InputError("The data hold both element sets and states of this object. Fit one kind at a time.")
-    history, recent, notes = _window(data.select(key, None, end), start) if chosen.element_sets else ((), [], [])
+    window = _Window.of(data.select(key, None, end), start, sigma is None) if chosen.element_sets else _Window()
+    history = window.history
     tables, cut = coasting(chosen.ephemerides, whole=start is not None)
     measurement = ElementSetsAtEpoch(history, sigma) if history else Positions(tables, sigma)
     if not history and len(measurement) < 3:
@@ -141,28 +148,48 @@ def _of_orbit_data(
     first = _guess(guess, observations, None)
     craft = next((table.craft for table in chosen.ephemerides if table.craft), first.craft)
     first = first._replace(object=key, name=name, craft=craft, element_sets=history or first.element_sets)
-    cutting = [burn for burn in recent if burn.after > _opening(history[-1], start)]
-    return FitData(observations, first, history, cutting, notes + cut, bool(recent))
+    return FitData(
+        observations, first, history, window.inside, [*window.notes, *cut], window.has_manoeuvred, window.habit
+    )
 
 
-def _opening(last: ElementSet, start: DateLike | None) -> Epoch:
-    return last.epoch - defaults.window_for(last) if start is None else Epoch(start)
+class _Window(NamedTuple):
+    """The sets to fit, and what they and those of the weeks before show of manoeuvres."""
+
+    history: Sequence[ElementSet] = ()
+    inside: Sequence[Manoeuvre] = ()
+    notes: Sequence[str] = ()
+    has_manoeuvred: bool = False
+    habit: Habit | None = None
+
+    @staticmethod
+    def of(past: OrbitData, start: DateLike | None, spans_burns: bool) -> "_Window":
+        last, notes = past[-1], []
+        first = last.epoch - defaults.window_for(last) if start is None else Epoch(start)
+        if start is None and past[0].epoch < first:
+            days = (last.epoch - first) / DAY
+            notes.append(f"Fitted the last {days:g} days, which suits this orbit. Give a start to change that.")
+        recent = past.select(None, first - _CONTEXT)
+        manoeuvres = detect_manoeuvres(recent)
+        inside, sets = [burn for burn in manoeuvres if burn.after > first], recent.select(None, first).element_sets
+        sets = [one for one in sets if not any(burn.before < one.epoch < burn.after for burn in inside)]
+        for burn in reversed(inside):
+            if not (spans_burns and _is_linear(inside, burn.before, last)):
+                sets = [one for one in sets if one.epoch >= burn.after]
+                notes.append(
+                    f"Started after a manoeuvre of {burn.delta_v:.2g} m/s near {burn.epoch.iso(digits=0)} UTC."
+                )
+                break
+        sets = [one for one in sets if _is_linear(inside, one.epoch, last)]
+        return _Window(sets, inside, notes, bool(manoeuvres), Habit.of(recent.element_sets, len(manoeuvres)))
 
 
-def _window(past: OrbitData, start: DateLike | None) -> tuple[Sequence[ElementSet], list[Manoeuvre], list[str]]:
-    """The sets to fit, the manoeuvres in the window and shortly before it, and notes on both."""
-    last, notes = past[-1], []
-    first = _opening(last, start)
-    if start is None and past[0].epoch < first:
-        notes.append(
-            f"Fitted the last {(last.epoch - first) / DAY:g} days, which suits this orbit. Give a start to change that."
-        )
-    recent = past.select(None, first - _CONTEXT)
-    manoeuvres = detect_manoeuvres(recent)
-    if manoeuvres and manoeuvres[-1].after > first:
-        first, burn = manoeuvres[-1].after, manoeuvres[-1]
-        notes.append(f"Started after a manoeuvre of {burn.delta_v:.2g} m/s near {burn.epoch.iso(digits=0)} UTC.")
-    return recent.select(None, first).element_sets, manoeuvres, notes
+def _is_linear(manoeuvres: Sequence[Manoeuvre], epoch: Epoch, last: ElementSet) -> bool:
+    """Whether the orbit at an epoch is near enough to that of the last set, for all the manoeuvres between."""
+    later, speed = [one for one in manoeuvres if one.before >= epoch], math.tau * last.semi_major_axis / last.period
+    shift = sum(3 * one.rtn[1] * float(one.epoch - epoch) for one in later) / last.semi_major_axis
+    is_round = last.eccentricity < defaults.ECCENTRIC
+    return abs(shift) < _LINEAR_SHIFT and all(is_round and one.delta_v < _LINEAR_BURN * speed for one in later)
 
 
 def _observations(

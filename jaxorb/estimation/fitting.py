@@ -14,17 +14,20 @@ from jaxorb.estimation import defaults, fitted_weather, notes
 from jaxorb.estimation.apriori_craft import AprioriCraft
 from jaxorb.estimation.arguments import as_guess, as_priors
 from jaxorb.estimation.element_sets.estimator import SpanEstimator
+from jaxorb.estimation.element_sets.jumps import Jump
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.element_sets.thrust import steady_thrust
 from jaxorb.estimation.estimator import Estimate, Estimator
 from jaxorb.estimation.fit_data import FitData, GuessLike
 from jaxorb.estimation.least_squares import LeastSquares
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
+from jaxorb.estimation.manoeuvres.given_burns import GivenBurns, names_a_burn
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.priors import Prior, Priors, Requests, measurement_priors, orbit_priors
 from jaxorb.estimation.records import MeasurementResiduals, Parameter, Parameters, Residuals
 from jaxorb.estimation.result import Fit
 from jaxorb.estimation.solvers import SOLVERS
+from jaxorb.estimation.station_keeping import with_habit
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.measurements import Measurement
@@ -51,6 +54,7 @@ def fit(
     density: str | os.PathLike[str] | DensityCorrection | None = None,
     estimate: str | Sequence[str] | Mapping[str, Prior] = (),
     sigma: float | Sequence[float] | None = None,
+    free_drift: bool = False,
     solver: str = "lm",
     progress: Callable[[str], None] | None = None,
 ) -> Fit:
@@ -62,12 +66,12 @@ def fit(
         data: The result of `read`, files, element sets, an `Ephemeris`, or one or more `Measurement`s.
         object: An id, a designator or a part of a name, where the data hold several objects.
         start: The start of the window. By default a history of element sets is cut to a length that suits the
-            orbit. Its window always begins after the last manoeuvre.
+            orbit. Manoeuvres in the window are estimated, and it begins after any that is too large for that.
         end: The end of the window.
         guess: The orbit to start from, for measurements that give none: element sets, an `Ephemeris`, a file of
             either, an earlier `Fit`, or the GCRF state at the last observation in m and m/s.
         forces: The force model, or a function that is given the default model and returns the one to use. Their
-            times count from the fit's epoch.
+            times count from the fit's epoch. Burns among them are known or planned ones, which a prediction flies.
         craft: The spacecraft's mass and area, and its a priori C_D and C_R.
         srp: The model of solar radiation pressure: "cannonball", "ecom5", "ecom9" or "ecom2".
         empirical: Whether to estimate RTN accelerations. The default model has them for precise data in low orbit.
@@ -78,6 +82,8 @@ def fit(
         estimate: Further parameters to estimate, or a `Prior` for any parameter, in any accepted spelling.
         sigma: The error of a position in m, as one value or for R, T and N. By default it is estimated. Given for
             element sets, it has them read as positions at their epochs.
+        free_drift: Whether to ignore a habit of manoeuvring. By default the prediction of an object that has kept its
+            station goes on keeping it, and the covariance covers the burns to come.
         solver: "lm" for Levenberg-Marquardt, or "optax" for L-BFGS on the reverse-mode gradient.
         progress: Is given a line of text after each iteration.
 
@@ -100,20 +106,25 @@ def fit(
         forces = suited if forces is None else forces(suited)
     if density is not None:
         forces = fitted_weather.with_correction(forces, as_correction(density))
-    steady = forces = defaults.with_options(forces, srp, bool(empirical))
+    forces = defaults.with_options(forces, srp, bool(empirical))
+    # A given sigma is that of SGP4's positions, which are then fitted as they are.
+    has_spans, known = bool(given.history) and sigma is None, GivenBurns((), forces)
+    if has_spans and not names_a_burn(estimate):
+        known = GivenBurns.of(forces, given.sets[-1])
+    steady = forces = known.other
+    habit = given.habit if has_spans and not (free_drift or known.has_planned) else None
     if variable_drag is None:
         variable_drag = defaults.has_variable_drag(
             forces, [one.measurement.noise(one.rows) for one in given.observations]
         )
-    # A given sigma is that of SGP4's positions, which are then fitted as they are.
     process, reach = None, np.array(given.span)
-    if given.history and sigma is None:
+    if has_spans:
         spans = likely_spans(given.sets[-1], thrust := steady_thrust(given.sets))
         process = ProcessNoise.of(given.sets[-1], forces)
         reach += np.max(list(spans), axis=0) * [-1, 1]
         earliest = given.span[0] - max(spans, key=spans.__getitem__).before
         forces = process.with_piecewise_drag(forces, earliest) if variable_drag else forces
-        process = process.with_stand_ins(forces, earliest, thrust) if empirical is None else process
+        process = process.with_stand_ins(forces, earliest, thrust, habit is not None) if empirical is None else process
     elif variable_drag:
         forces = defaults.with_piecewise_drag(forces, first.state, -given.span[0])
     default_priors, forces = defaults.priors_for(forces), process.added_to(forces) if process else forces
@@ -137,6 +148,7 @@ def fit(
     estimator = Estimator(solve, first.time, progress)
     if process:
         process = replace(process, craft_is_known=apriori.is_known)
+        manoeuvres = known.among(given.sets, given.manoeuvres, apriori.craft)
         estimator = SpanEstimator(
             solve,
             first.time,
@@ -144,15 +156,18 @@ def fit(
             element_sets=given.sets,
             spans=spans,
             process=process,
-            has_manoeuvred=given.has_manoeuvred,
+            has_manoeuvred=given.has_manoeuvred or bool(manoeuvres or given.habit),
+            jumps=[Jump.of(manoeuvre, given.sets[-1]) for manoeuvre in manoeuvres],
         )
     found = estimator.run(LeastSquares.of(model, observations, priors))
-    if isinstance(estimator, SpanEstimator):
-        given = given.without(estimator.passed_over, estimator.notes)
-    return _result(given, apriori, found, max(len(estimator.history), 1))
+    result = _result(given, apriori, found, estimator)
+    result = with_habit(result, habit, given.sets[-1].period) if habit else result
+    return replace(result, forces=(*result.forces, *known.burns))
 
 
-def _result(given: FitData, apriori: AprioriCraft, found: Estimate, iterations: int) -> Fit:
+def _result(given: FitData, apriori: AprioriCraft, found: Estimate, estimator: Estimator) -> Fit:
+    if spans := estimator if isinstance(estimator, SpanEstimator) else None:
+        given = given.without(spans.passed_over, spans.notes)
     problem, priors, covariance = found.problem, found.problem.priors, found.covariance()
     columns = found.values, np.sqrt(np.diag(covariance)), priors.mean, priors.sigma, problem.free
     rows = zip(priors.names, *(column[6:].tolist() for column in columns), strict=True)
@@ -169,17 +184,18 @@ def _result(given: FitData, apriori: AprioriCraft, found: Estimate, iterations: 
         forces=fitted_weather.pinned(fitted.forces, given.start, given.epoch),
         craft=fitted.craft,
         rtol=float(problem.model.propagator.rtol),
-        residuals=_position_residuals(found, given.epoch),
+        residuals=_position_residuals(found, given.epoch, spans.last_jump if spans else -np.inf),
         records=sum(map(len, problem.observations)),
-        iterations=iterations,
+        iterations=max(len(estimator.history), 1),
         manoeuvres=tuple((manoeuvre.epoch, manoeuvre.delta_v) for manoeuvre in given.manoeuvres),
         notes=notes.notes_and_warnings(given, apriori, found, parameters, fitted.craft),
         measurement_residuals=_measurement_residuals(found),
+        burns=tuple(spans.burns if spans else ()),
     )
 
 
-def _position_residuals(found: Estimate, epoch: Epoch) -> Residuals:
-    """Of the measurements that observe whole states."""
+def _position_residuals(found: Estimate, epoch: Epoch, since: float) -> Residuals:
+    """Of the measurements that observe whole states, `since` so many seconds from the epoch."""
     times, residuals = [np.zeros(0)], [np.zeros((0, 3))]
     for one, computed in zip(found.problem.observations, found.linear.series, strict=True):
         if one.measurement.reference is not None:
@@ -188,7 +204,8 @@ def _position_residuals(found: Estimate, epoch: Epoch) -> Residuals:
             residuals.append(
                 np.einsum("nac,nc->na", rtn_rotation(states), states[:, :3] - computed.positions.reshape(-1, 3))
             )
-    return Residuals(epoch + np.concatenate(times), np.concatenate(residuals))
+    later = np.concatenate(times) > since
+    return Residuals(epoch + np.concatenate(times)[later], np.concatenate(residuals)[later])
 
 
 def _measurement_residuals(found: Estimate) -> dict[str, MeasurementResiduals]:

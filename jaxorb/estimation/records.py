@@ -37,6 +37,26 @@ class Parameters(dict[str, Parameter]):
             raise KeyError(name) from None
 
 
+class FittedBurn(NamedTuple):
+    """A manoeuvre as a fit estimates it from the element sets on its two sides. It may be several burns.
+
+    Attributes:
+        epoch: When the orbits before and after it were together, or else the middle of the gap in which it shows.
+        epoch_sigma: The standard deviation of that time, in s.
+        along_track: The Δv along the track, in m/s, as for a near-circular orbit.
+        along_track_sigma: Its standard deviation.
+        cross_track: The size of the Δv across the track, in m/s.
+        cross_track_sigma: Its standard deviation.
+    """
+
+    epoch: Epoch
+    epoch_sigma: float
+    along_track: float
+    along_track_sigma: float
+    cross_track: float
+    cross_track_sigma: float
+
+
 class Residuals(NamedTuple):
     """Observed minus fitted positions.
 

@@ -15,7 +15,7 @@ from jaxorb.errors import InputError
 from jaxorb.estimation import defaults, storage
 from jaxorb.estimation.mean_elements import fit_element_set
 from jaxorb.estimation.model import state_jacobian
-from jaxorb.estimation.records import MeasurementResiduals, Parameter, Residuals
+from jaxorb.estimation.records import FittedBurn, MeasurementResiduals, Parameter, Residuals
 from jaxorb.estimation.reentry import Reentry, checked_reach, predict_reentry
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.frames import transform_matrix
@@ -59,9 +59,11 @@ class Fit:
         residuals: The RTN residuals of positions and element sets. Other measurements have none.
         records: The number of observations used: element sets, states or others.
         iterations: The number of the solver's iterations.
-        manoeuvres: The time and the Δv in m/s of each manoeuvre that cut the window short.
+        manoeuvres: The time and the Δv in m/s of each manoeuvre that was detected in the window.
         notes: What was assumed or left out, and any conflict between the data and the priors.
         measurement_residuals: The residuals of each measurement in its own units, by its name.
+        burns: The manoeuvres that were fitted, with their errors. The `forces` do not undo them: before the last one,
+            a prediction is of the later orbit, and there are no `residuals` of position.
     """
 
     object: str
@@ -80,6 +82,7 @@ class Fit:
     manoeuvres: tuple[tuple[Epoch, float], ...]
     notes: tuple[str, ...]
     measurement_residuals: dict[str, MeasurementResiduals] = field(default_factory=dict, repr=False)
+    burns: tuple[FittedBurn, ...] = ()
 
     @property
     def rms(self) -> float:

@@ -1,7 +1,7 @@
 """A fit as versioned JSON, which loads again and predicts the same.
 
-Version 2 adds the space weather of the fit and each measurement's residuals. Its names are canonical, and its B* is
-at the fitted mass and area.
+Version 2 adds the space weather of the fit, its burns and each measurement's residuals. Its names are canonical, and
+its B* is at the fitted mass and area.
 """
 
 import json
@@ -14,7 +14,7 @@ from jaxorb._support.text_input import Source
 from jaxorb._support.types import Json
 from jaxorb.errors import FileFormatError
 from jaxorb.estimation.fitted_weather import FittedSpaceWeather, table_of, with_table
-from jaxorb.estimation.records import MeasurementResiduals, Parameter, Parameters, Residuals
+from jaxorb.estimation.records import FittedBurn, MeasurementResiduals, Parameter, Parameters, Residuals
 from jaxorb.forces import Force, Spacecraft, settings
 from jaxorb.propagation import ParameterSet
 from jaxorb.time import Epoch
@@ -53,6 +53,7 @@ def to_text(fit: "Fit") -> str:
         "records": fit.records,
         "iterations": fit.iterations,
         "manoeuvres": [{"epoch": str(epoch), "delta_v": size} for epoch, size in fit.manoeuvres],
+        "burns": [burn._asdict() | {"epoch": burn.epoch.iso(digits=3)} for burn in fit.burns],
         "notes": fit.notes,
         "craft": settings.plain(fit.craft),
         "forces": list(map(_describe, fit.forces)),
@@ -148,6 +149,7 @@ def _read(document: _Unchecked) -> _Unchecked:
         records=document["records"],
         iterations=document["iterations"],
         manoeuvres=tuple((Epoch(burn["epoch"]), burn["delta_v"]) for burn in document["manoeuvres"]),
+        burns=tuple(FittedBurn(**burn | {"epoch": Epoch(burn["epoch"])}) for burn in document.get("burns", ())),
         notes=tuple(document["notes"]),
         measurement_residuals={
             name: MeasurementResiduals(

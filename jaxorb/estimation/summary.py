@@ -18,6 +18,7 @@ from jaxorb.time import Epoch
 _SYMBOLS = {"bstar": "B*", "cr": "C_R", "cd": "C_D"}
 _DAYS = 0, 1, 3, 7, 14
 PARAMETER_HEADER = "parameter", "value", "± 1σ", ""
+BURN_HEADER = "fitted manoeuvre (UTC)", "± 1σ", "along-track Δv (m/s)", "cross-track Δv (m/s)"
 UNCERTAINTY_HEADER = "error at 95%", "radial", "along-track", "cross-track"
 
 
@@ -122,6 +123,19 @@ def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str
             ("drag over its mean", f"{min(scales):.2f} to {max(scales):.2f}", "", f"in {len(scales)} intervals")
         )
     return rows
+
+
+def burn_rows(fit: Fit) -> list[tuple[str, str, str, str]]:
+    """For `BURN_HEADER`, with errors of one sigma."""
+    return [
+        (
+            str(burn.epoch.iso(digits=0))[:16],
+            f"{burn.epoch_sigma / 3600:.2g} h",
+            " ± ".join(_to_its_precision(burn.along_track, burn.along_track_sigma)),
+            f"{burn.cross_track:.2f} ± {burn.cross_track_sigma:.2f}",
+        )
+        for burn in fit.burns
+    ]
 
 
 def _is_surface(fit: Fit, name: str) -> bool:

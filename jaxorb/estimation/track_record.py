@@ -12,7 +12,7 @@ from jaxorb.estimation.summary import distance
 from jaxorb.records import ElementSet
 
 HEADER = "predicted from (UTC)", "jaxorb", "SGP4", "SGP4/jaxorb"
-TOO_SHORT = "The history is too short, or has too many manoeuvres, to score earlier predictions against SGP4."
+TOO_SHORT = "The history is too short to score earlier predictions against SGP4."
 
 _LONGEST_HORIZON, _SHORTEST_HORIZON = 7 * DAY, DAY
 

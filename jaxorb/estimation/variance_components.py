@@ -32,12 +32,16 @@ def definite(covariance: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:
 
 
 class Solution(NamedTuple):
-    """`precision` is that of the post-fit residuals, and `weighted` is its product with them."""
+    """`precision` is that of the post-fit residuals, and `weighted` is its product with them.
+
+    `information` is the triangular square root of the inverse of the estimate's covariance.
+    """
 
     estimate: Float[np.ndarray, "unknowns"]
     log_likelihood: float
     precision: Float[np.ndarray, "rows rows"]
     weighted: Float[np.ndarray, "rows"]
+    information: Float[np.ndarray, "unknowns unknowns"]
 
     @staticmethod
     def of(
@@ -57,19 +61,20 @@ class Solution(NamedTuple):
         projected = whitening - basis @ (basis.T @ whitening)
         log_determinants = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle)) * scale).sum()
         log_likelihood = float(-log_determinants - post_fit @ post_fit / 2)
-        return Solution(estimate, log_likelihood, projected.T @ projected, whitening.T @ post_fit)
+        return Solution(estimate, log_likelihood, projected.T @ projected, whitening.T @ post_fit, triangle * scale)
 
     def reestimated(self, component: Component) -> Component:
         """With its factor moved to the fixed point of the restricted likelihood, the others being held."""
         rows, covariance, weight, factor = component
         squares = factor**2 * (self.weighted[rows] @ covariance @ self.weighted[rows])
         degrees_of_freedom = factor * np.vdot(self.precision[_block(rows)], covariance)
-        return component._replace(factor=float((squares + weight) / (degrees_of_freedom + weight)))
+        # Beside errors that are far larger, rounding can take either below zero.
+        return component._replace(factor=float((max(squares, 0) + weight) / (max(degrees_of_freedom, 0) + weight)))
 
     def expected(self, component: Component) -> Component:
         """With its factor raised from the mode to the mean, which is far larger if few residuals bear on it."""
         rows, covariance, weight, factor = component
-        evidence = weight + factor * np.vdot(self.precision[_block(rows)], covariance)
+        evidence = weight + max(factor * np.vdot(self.precision[_block(rows)], covariance), 0)
         return component._replace(factor=float(factor / (1 - 2 / evidence)))
 
     def deleted_chi_square(self, groups: Int[np.ndarray, "groups k"]) -> Float[np.ndarray, "groups"]:

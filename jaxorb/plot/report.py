@@ -53,7 +53,8 @@ def fit_sections(
     sections["Data and model"] = [Table(summary.overview(fit)), *_parameters(fit, surface=False), Bullets(fit.notes)]
     if history:
         burns = [(str(epoch.iso(digits=0)), f"{size:.2g}") for epoch, size in fit.manoeuvres]
-        sections["Manoeuvres"] = [Table(burns, ("UTC", "Δv (m/s)")) if burns else "None was found in the window."]
+        found = Table(burns, ("detected (UTC)", "Δv (m/s)")) if burns else "None was found in the window."
+        sections["Manoeuvres"] = [found, *[Table(summary.burn_rows(fit), summary.BURN_HEADER)] * bool(fit.burns)]
     return sections | {
         "Residuals, observed less fitted": [fit_figures.residuals(fit)],
         "Correlations": [fit_figures.correlations(fit)],

@@ -22,28 +22,36 @@ FORCES = jo.Gravity(8), jo.ThirdBody("sun"), jo.ThirdBody("moon"), jo.SolarPress
 CRAFT = jo.Spacecraft(mass=400.0, area=1.0, cr=1.2)
 ELEMENTS = "mean_motion", "eccentricity", "inclination", "raan", "argument_of_perigee", "mean_anomaly"
 STEP = 1800.0
+BURN = jo.Impulse(23.3 * DAY, [0.0, 0.05, 0.0])
 EPOCH_DAYS = range(12, 34, 2)
 
 
 @cache
-def truth():
-    t = np.arange(0, 50 * DAY, STEP)
-    run = jo.Propagator(FORCES, TEMPLATE.epoch, t[-1])(TEMPLATE.state(), t, CRAFT).to_frame("TEME")
-    return jo.Ephemeris(run.epochs, np.asarray(run.states), "TEME")
+def truth(is_before_burn=False):
+    """A free orbit, or the one that the `BURN` turns into it."""
+    t, state = np.arange(0, 50 * DAY, STEP), TEMPLATE.state()
+    propagator = jo.Propagator(FORCES, TEMPLATE.epoch, t[-1])
+    if is_before_burn:
+        at_burn = np.array(propagator(state, [BURN.time], CRAFT).states[0])
+        at_burn[3:] *= 1 - BURN.delta_v[1] / np.linalg.norm(at_burn[3:])
+        propagator, state = jo.Propagator(FORCES, TEMPLATE.epoch + BURN.time, (-BURN.time, t[-1])), at_burn
+    run = propagator(state, t - is_before_burn * BURN.time, CRAFT).to_frame("TEME")
+    return jo.Ephemeris(TEMPLATE.epoch + t, np.asarray(run.states), "TEME")
 
 
 @cache
-def published(day, before, after):
+def published(day, before, after, is_before_burn=False):
+    orbit = truth(is_before_burn)
     row, rows = int(day * DAY / STEP), np.arange(-before * DAY / STEP, after * DAY / STEP + 1, dtype=int)
-    _, eccentricity, *angles, _ = osculating = jo.elements.to_classical(truth().states[row])
+    _, eccentricity, *angles, _ = osculating = jo.elements.to_classical(orbit.states[row])
     guess = np.array([TEMPLATE.mean_motion, eccentricity, *np.degrees([*angles, osculating.mean_anomaly])])
 
     def elements(values):
         values = [*values[:3], *values[3:] % 360]
-        return replace(TEMPLATE, epoch=truth().epochs[row], **dict(zip(ELEMENTS, values, strict=True)))
+        return replace(TEMPLATE, epoch=orbit.epochs[row], **dict(zip(ELEMENTS, values, strict=True)))
 
     def miss(values):
-        return np.ravel(elements(values).teme_states(rows * STEP)[0][:, :3] - truth().states[row + rows, :3])
+        return np.ravel(elements(values).teme_states(rows * STEP)[0][:, :3] - orbit.states[row + rows, :3])
 
     return elements(least_squares(miss, guess, method="lm", x_scale="jac").x)
 
@@ -96,6 +104,38 @@ def test_a_newest_set_that_is_far_from_the_others_is_followed():
     newest = replace(newest, mean_motion=newest.mean_motion * (1 - 5e-4), mean_anomaly=newest.mean_anomaly - 1.15)
     fit = jo.fit([*sets, newest])
     assert fit.records == 1 and distance(fit.state, newest.state()) < 1000
+
+
+def across_the_burn(days):
+    return [published(day, 12, 12, day * DAY < BURN.time) for day in days]
+
+
+def test_a_burn_is_estimated_and_the_sets_before_it_count(tmp_path):
+    sets = across_the_burn(EPOCH_DAYS)
+    fit = jo.fit(sets)
+    (burn,) = fit.burns
+    assert fit.records == len(sets)
+    assert abs(burn.along_track - 0.05) < 3 * burn.along_track_sigma < 5e-4
+    assert abs(burn.epoch - (TEMPLATE.epoch + BURN.time)) < 3 * burn.epoch_sigma < 3600
+    assert burn.cross_track < 3 * burn.cross_track_sigma
+    assert errors(fit, sets[-1])[0] < 30 and fit.rms < 500 and fit.residuals.epochs[0] > burn.epoch
+    fit.save(tmp_path / "fit.json")
+    (saved,) = jo.Fit.load(tmp_path / "fit.json").burns
+    assert saved[1:] == burn[1:] and abs(saved.epoch - burn.epoch) < 1e-3
+
+
+def test_known_and_planned_burns_are_flown_and_do_not_spoil_the_fit(jaxorb_command):
+    # One set after a burn is too few for it to be detected.
+    sets = across_the_burn(range(12, 26, 2))
+    known, planned = (TEMPLATE.epoch + BURN.time).iso(), "2d,0,-0.02,0"
+    jo.write("sets.tle", sets)
+    options = "--impulse", f"{known},0,0.05,0", "--impulse", planned, "--backtest", 0
+    code, printed, _ = jaxorb_command("fit", "sets.tle", *options, "-o", "fit.json")
+    fit = jo.Fit.load("fit.json")
+    assert code == 0 and "fitted manoeuvre" in printed and fit.records == len(sets)
+    assert distance(fit.state, truth().to_frame("GCRF").states[int(24 * DAY / STEP)]) < 50
+    flown = [(force.time, force.delta_v[1]) for force in fit.forces if isinstance(force, jo.Impulse)]
+    np.testing.assert_allclose(flown, [(BURN.time - 24 * DAY, 0.05), (2 * DAY, -0.02)], rtol=1e-6)
 
 
 def test_a_fits_own_forces_give_its_uncertainty_again():

@@ -1,6 +1,8 @@
 """Fits to element sets, through the library and the commands."""
 
+import gzip
 import json
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -34,11 +36,40 @@ def test_an_outlying_set_is_left_out(fit):
     assert distance(spoilt.state, fit.state) < 300
 
 
-def test_a_fit_starts_after_a_reboost():
-    after = jo.fit(ISS, start="2023-01-14", end="2023-01-22")
-    assert jo.Epoch("2023-01-18T12:00") < after.start < jo.Epoch("2023-01-20T12:00")
-    assert any("manoeuvre" in note for note in after.notes)
-    assert after.rms < 1000
+def test_a_fit_spans_a_reboost():
+    across = jo.fit(ISS, start="2023-01-14", end="2023-01-22")
+    (burn,) = across.burns
+    assert across.start < jo.Epoch("2023-01-15") and across.rms < 1000
+    # By Gauss's equation, from the sets' own rise.
+    before, after = (ISS.select(end=burn.epoch + days * DAY)[-1] for days in (-0.5, 1.5))
+    rise = after.semi_major_axis - before.semi_major_axis
+    assert burn.along_track == pytest.approx(np.pi * rise / after.period, rel=0.2)
+
+
+def test_a_reboost_is_the_one_planned_in_nasas_ephemeris(real_data):
+    plan = gzip.decompress((real_data / "precise/iss/ISS.OEM_J2K_EPH_20230329.txt.gz").read_bytes()).decode()
+    day, time, size = re.search(r"Reb +(\d+):(\S+) +(\S+)", plan).groups()
+    (burn,) = jo.fit(real_data / "history/2023/ISS.tle", end="2023-04-02", free_drift=True).burns
+    assert abs(burn.epoch - jo.Epoch(f"2023-01-01T{time}") - (int(day) - 1) * DAY) < 2 * 3600
+    assert burn.along_track == pytest.approx(float(size), rel=0.2)
+
+
+def test_station_keeping_is_expected_to_go_on(real_data):
+    galaxy = jo.read(real_data / "history/2023/GALAXY_18.tle", checksum=False).select()
+    later = galaxy.select(end="2023-04-25")[-1]
+    kept, free = (jo.fit(galaxy, end="2023-04-01", free_drift=option) for option in (False, True))
+    assert "station keeping goes on" in kept.notes[0] and not any("station" in note for note in free.notes)
+    ahead, drifted = (fit.predict(later.epoch) for fit in (kept, free))
+    miss = distance(ahead.states, later.state())
+    assert miss < distance(drifted.states, later.state()) / 3
+    assert miss < 2 * np.sqrt(ahead.covariance[0, :3, :3].trace())
+
+
+@pytest.mark.parametrize("name", ["GALAXY_18", "TDRS-3", "TDRS-5"])
+def test_satellites_that_keep_their_station_have_backtests(real_data, name):
+    history = jo.read(real_data / f"history/2023/{name}.tle", checksum=False)
+    result = jo.backtest(history, last=2)
+    assert len(result.windows) == 2 and all(window.error < 150e3 for window in result.windows)
 
 
 def test_a_single_set_keeps_its_priors():

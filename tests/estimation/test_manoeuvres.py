@@ -10,6 +10,7 @@ from experiments.accuracy import manoeuvres as study
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
+from jaxorb.estimation.manoeuvres.habit import Habit
 from jaxorb.formats import ElementSet, Ephemeris
 
 START = jo.Epoch("2023-03-01")
@@ -84,6 +85,24 @@ def test_stray_sets_are_not_burns(strays, error):
 def test_two_sets_confirm_a_burn_and_one_does_not():
     sets = history(20, [(17.5, 0.5, 0.0)])
     assert [len(detect_manoeuvres(sets[:count])) for count in (1, 5, 19, 20)] == [0, 0, 0, 1]
+
+
+def test_a_habit_covers_the_burns_to_come():
+    # The phase runs to and fro at 5 km a day, turning every sixth day.
+    burns = [(3.5 + 6 * i, 0.04 * (-1) ** i if i else 0.02, 0.0) for i in range(11)]
+    sets = history(70, burns)
+    habit = Habit.of(sets, len(detect_manoeuvres(sets)))
+    # Within a day a burn comes one time in six, and within three days one time in two.
+    day, days = np.sqrt(np.mean(habit.surprises[:, [1, 5]] ** 2, axis=0))
+    assert (day, days) == pytest.approx([3 * 0.04 * DAY * math.sqrt(lead**3 / 18) for lead in (1, 3)], rel=0.4)
+    assert Habit.of(history(70), 0) is None
+
+
+@pytest.mark.parametrize("name", ["Starlette", "LAGEOS-1", "SIRIUS_3", "NUTSAT", "GRACE-FO-1"])
+def test_free_orbits_show_no_habit(real_data, name):
+    sets = jo.read(next(real_data.glob(f"history/20*/*{name}.tle"))).select().element_sets
+    for past in (sets[:count] for count in range(20, len(sets), 40)):
+        assert Habit.of(past, len(detect_manoeuvres(past))) is None
 
 
 def test_a_table_of_states_is_refused():

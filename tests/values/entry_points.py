@@ -49,6 +49,7 @@ COUNTS = """
 EXEMPT = {
     "jaxorb fills these in, as results or from files": """
         Backtest BoxError Burn CatalogueRun DenseTrajectory DenseTrajectory.of EarthOrientation Effect Equilibrium Fit
+        FittedBurn
         Geodetic GravityField LinearSpread Manoeuvre Matrices MeasurementResiduals Occurrence OrbitalParameters
         Parameter ParameterSet Partials Prediction SampledSpread Sensitivity SpaceWeather StationKeeping Status
         Trajectory DensityCorrection Reentry

@@ -20,6 +20,7 @@ class LinearProblem(NamedTuple):
     """The residuals of the sets at some `rows` of a history, about some `unknowns`.
 
     `errors` starts with the components of `element_errors`. The rows of `prior_components` are unknowns.
+    `jumps` is the effect on the residuals of one sigma of each element's jump in each manoeuvre.
     """
 
     rows: Int[np.ndarray, "sets"]
@@ -30,6 +31,7 @@ class LinearProblem(NamedTuple):
     errors: Sequence[Component]
     priors: Priors
     prior_components: Sequence[Component]
+    jumps: Float[np.ndarray, "rows jumps"]
 
     @property
     def jacobian(self) -> Float[np.ndarray, "sets k unknowns"]:
@@ -39,9 +41,16 @@ class LinearProblem(NamedTuple):
         """The residuals."""
         return self.residuals - self.jacobian @ step
 
+    def without_jumps(self, jumps: Float[np.ndarray, "jumps"]) -> "LinearProblem":
+        """With their estimate taken out of the residuals."""
+        return self._replace(residuals=self.residuals - (self.jumps @ jumps).reshape(self.residuals.shape))
+
 
 class Adjustment(NamedTuple):
-    """The `step` to the minimum. `inflation` is the factor on the variance of each set's own errors."""
+    """The `step` to the minimum. `inflation` is the factor on the variance of each set's own errors.
+
+    The `covariance` of the residuals includes the `jumps`, which are in units of their a priori sigmas.
+    """
 
     step: Float[np.ndarray, "unknowns"]
     log_likelihood: float
@@ -49,6 +58,8 @@ class Adjustment(NamedTuple):
     lasting_variances: Float[np.ndarray, "k"]
     inflation: Float[np.ndarray, "sets"]
     priors: Priors
+    jumps: Float[np.ndarray, "jumps"]
+    jump_covariance: Float[np.ndarray, "jumps jumps"]
 
 
 def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> Adjustment:
@@ -60,6 +71,12 @@ def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> A
     target = np.concatenate([problem.residuals.ravel(), (priors.mean - problem.unknowns)[constrained]])
     on_priors = [one._replace(rows=size + np.searchsorted(constrained, one.rows)) for one in problem.prior_components]
     components, inflation = [*problem.errors, *on_priors], np.ones(count)
+    # The jumps are the last unknowns, and their priors the last rows.
+    jumps, (rows, columns) = problem.jumps, design.shape
+    if extra := jumps.shape[1]:
+        design, target = np.pad(design, (0, extra)), np.pad(target, (0, extra))
+        design[:size, columns:], design[rows:, columns:] = jumps, np.eye(extra)
+        components.append(Component(rows + np.arange(extra), np.eye(extra), np.inf))
 
     for iteration in range(iterations + 1):
         variances = np.reshape([one.factor * one.covariance[0, 0] for one in components[: 2 * k]], (2, k))
@@ -80,11 +97,13 @@ def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> A
     variances = np.reshape([one.factor * one.covariance[0, 0] for one in components[: 2 * k]], (2, k))
     solution = Solution.of(design, target, [*components, excess]) if is_final else solution
     step, total = np.zeros(len(priors.mean)), total_covariance([*components, excess], len(target))
-    step[priors.sigma > 0] = solution.estimate
+    step[priors.sigma > 0] = solution.estimate[:columns]
     # An inflated set is paid for as under Student's t, or a span could gain by disowning the sets that it fits ill.
     log_likelihood -= 2 * np.log(inflation).sum()
-    learned = _with_covariance(priors, constrained, total[size:, size:])
-    return Adjustment(step, log_likelihood, total[:size, :size], variances[1], inflation, learned)
+    learned = _with_covariance(priors, constrained, total[size:rows, size:rows])
+    covariance, root = total[:size, :size] + jumps @ jumps.T, np.linalg.inv(solution.information[columns:, columns:])
+    estimate = solution.estimate[columns:]
+    return Adjustment(step, log_likelihood, covariance, variances[1], inflation, learned, estimate, root @ root.T)
 
 
 def _improbability(component: Component) -> float:

@@ -13,6 +13,7 @@ from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.estimation.element_sets import error_model
 from jaxorb.estimation.element_sets.adjustment import LinearProblem, adjust
 from jaxorb.estimation.element_sets.drag_forecast import DragForecast
+from jaxorb.estimation.element_sets.jumps import Jump
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.element_sets.projection import Difference, ProjectedSet, mixture, project
 from jaxorb.estimation.element_sets.sampling import SampledSet, TrialOrbit
@@ -51,6 +52,7 @@ class Comparison:
     priors: Priors
     process: ProcessNoise
     craft: Spacecraft
+    jumps: Sequence[Jump] = ()
     _differences: dict[int, Difference] = field(default_factory=dict, init=False)
     _projected: dict[tuple[int, FitSpan], ProjectedSet | None] = field(default_factory=dict, init=False)
 
@@ -86,7 +88,8 @@ class Comparison:
             column = 6 + names.index("cr")
             errors.append(error_model.pressure_errors(sets, self.trial, column, self.unknowns[column]))
         used = np.array(list(projected))
-        return LinearProblem(used, sets, self.unknowns, residuals, partials, errors, *self._suited_priors)
+        jumps = np.hstack([np.zeros((residuals.size, 0)), *(jump.effect(sets, times) for jump in self.jumps)])
+        return LinearProblem(used, sets, self.unknowns, residuals, partials, errors, *self._suited_priors, jumps)
 
     def span_probabilities(self, rows: Int[np.ndarray, "n"], prior: Spans) -> Spans:
         """Given the sets at `rows`. One set alone fits every span equally well."""

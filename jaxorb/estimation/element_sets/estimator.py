@@ -13,6 +13,7 @@ from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.estimation.element_sets.adjustment import Adjustment, LinearProblem, adjust
 from jaxorb.estimation.element_sets.comparison import Comparison, Spans, probable
 from jaxorb.estimation.element_sets.free_flight import is_far_from, sets_to_keep
+from jaxorb.estimation.element_sets.jumps import Jump
 from jaxorb.estimation.element_sets.observations import CorrelatedNoise, SpanObservations
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.element_sets.sampling import TrialOrbit, sample
@@ -21,6 +22,7 @@ from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import OrbitModel, retract
 from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.priors import Priors
+from jaxorb.estimation.records import FittedBurn
 from jaxorb.estimation.solvers import levenberg_marquardt
 from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan, is_near_geosynchronous
 from jaxorb.measurements.sgp4_partials import is_falling
@@ -28,6 +30,8 @@ from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet
 
 _MAX_ITERATIONS = 10
+# The priors follow the estimate for so many iterations, and the span is chosen at most so many times.
+_SETTLED, _MOST_CHOICES = 3, 2
 # The first iteration takes the sets of this long before the last, at least this many, and this much of their spans.
 _FIRST_ARC, _FIRST_SETS, _FIRST_SPAN = 4 * DAY, 3, 1.5 * DAY
 # Angles round the orbit, in radians. A step is linear enough to need no further propagation if it is below the first
@@ -35,6 +39,8 @@ _FIRST_ARC, _FIRST_SETS, _FIRST_SPAN = 4 * DAY, 3, 1.5 * DAY
 _CONVERGED_AT_EPOCH, _CONVERGED, _LARGE = 3e-4, 1.5e-3, 2e-2
 # The elements of a low, round orbit hardly depend on its phase, so they are linear over a longer shift.
 _CONVERGED_NEAR_EARTH = 2e-2
+# Tracking starts afresh after a burn, so the set of a satellite that keeps its station has a short span.
+_STEERED_SPAN = FitSpan(2.5 * DAY, 2.5 * DAY)
 # A span shorter than this has tables of the smallest size.
 _ONE_TABLE = 63 * DAY
 # The cost grows as the cube of the number of sets, and sets that are hours apart tell much the same.
@@ -44,6 +50,7 @@ _APPROACH_ITERATIONS, _FINAL_ITERATIONS = 5, 10
 _OUTLIER = 25.0
 # Drag varies in proportion to its size, but by no less than if it were this share of its a priori size.
 _LEAST_DRAG = 0.05
+_SINGULAR = "The fit did not converge: its equations are singular, as for a set that no orbit gives."
 _FALL_NOTE = "The fit is of the last revolution alone. That tends to halve the drag, so re-entry may be sooner."
 
 
@@ -62,16 +69,24 @@ class _Minimum(NamedTuple):
 class SpanEstimator(Estimator):
     """For the sets of `element_sets`, whose span has the prior probabilities `spans`.
 
-    `has_manoeuvred` says that the object was seen to do so before these sets.
-    After a run, `notes` say how the sets were read, and `passed_over` are those that were never tried.
+    `has_manoeuvred` says that the object was seen to do so lately, and `jumps` are its manoeuvres among these sets.
+    After a run, `burns` are those that were estimated, `notes` say how the sets were read, and `passed_over` are the
+    sets that were never tried.
     """
 
     element_sets: Sequence[ElementSet]
     spans: Spans
     process: ProcessNoise
     has_manoeuvred: bool = False
+    jumps: Sequence[Jump] = ()
+    burns: list[FittedBurn] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     passed_over: list[ElementSet] = field(default_factory=list)
+
+    @property
+    def last_jump(self) -> float:
+        """In seconds from the epoch. The fitted orbit is that of the sets after it."""
+        return max((jump.last_before for jump in self.jumps), default=-np.inf)
 
     def _converge(self, problem: LeastSquares) -> tuple[LeastSquares, Linearisation]:
         """Where the sets give no one orbit, fewer and newer ones are tried, and so on down to one."""
@@ -85,14 +100,16 @@ class SpanEstimator(Estimator):
             given = replace(every, rows=kept)
             try:
                 (comparison, linear, adjustment, spans), states, jacobian = self._minimise(problem, given)
-            except _NotConvergingError as failure:
+            except (_NotConvergingError, np.linalg.LinAlgError) as failure:
                 if count == 1 and (self.spans == last_revolution or not is_falling(self.process.newest)):
-                    raise FitError(str(failure)) from None
+                    raise FitError(str(failure) if isinstance(failure, FitError) else _SINGULAR) from None
                 self.spans = last_revolution if count == 1 else self.spans
-                fewer = max(count // 4, 1)
+                since_burn = int(np.sum(every.t.mean(axis=1) > self.last_jump))
+                fewer = since_burn if 0 < since_burn < count else max(count // 4, 1)
                 continue
             inliers = adjustment.inflation < _OUTLIER
-            is_used, residuals = np.isin(np.arange(len(kept)), linear.rows[inliers]), linear.after(adjustment.step)
+            is_used = np.isin(np.arange(len(kept)), linear.rows[inliers])
+            residuals = linear.without_jumps(adjustment.jumps).after(adjustment.step)
             # To follow a bad set costs what it costs SGP4, and to miss a large burn costs thousands of kilometres.
             is_far = is_far_from(self.process.newest, linear.unknowns + adjustment.step)
             fewer = sets_to_keep(self.process.newest, residuals[inliers], is_used, self.has_manoeuvred or is_far)
@@ -125,14 +142,14 @@ class SpanEstimator(Estimator):
     ) -> tuple[_Minimum, Float[np.ndarray, "times 6"], Float[np.ndarray, "times 6 unknowns"]]:
         """With the last trial orbit's states and partials, on the grid and then at the times of the `given` sets."""
         history = [self.element_sets[row] for row in given.rows]
-        spans = probable(self.spans)
-        grid, sets = sample(history, given.epoch, self.spans if len(history) > 1 else spans)
-        times, t = np.array([one.time for one in sets]), np.concatenate([grid.t, given.t.ravel()])
         # Near GEO the mean of the spans often loses to SGP4, while the usual and longest one tends to it.
         is_cautious = len(history) == 1 and is_near_geosynchronous(history[0])
+        spans = {_STEERED_SPAN: 1.0} if is_cautious and self.has_manoeuvred else probable(self.spans)
+        grid, sets = sample(history, given.epoch, self.spans if len(history) > 1 else spans)
+        times, t = np.array([one.time for one in sets]), np.concatenate([grid.t, given.t.ravel()])
         oldest, is_chosen = min(-_FIRST_ARC, times[-_FIRST_SETS:][0]), False
         values, size = self.process.suited(problem.priors, problem.model.craft).mean, len(grid.t)
-        legs, linear_shift = _legs(problem.model.propagator), self._linear_shift
+        legs, craft, choices = _legs(problem.model.propagator), problem.model.craft, 0
         for iteration in range(_MAX_ITERATIONS):
             model = _with_nominal_drag(problem.model, values, problem.priors)
             unknowns = model.unknowns(values)
@@ -144,8 +161,9 @@ class SpanEstimator(Estimator):
             needed[size:] |= is_whole
             states, jacobian = _propagate(model, legs, unknowns, t, needed)
             trial = TrialOrbit(*grid, states[:size], jacobian[:size], model.breaks(), history[-1].period)
-            craft = model.parameters(unknowns).craft
-            comparison = Comparison(sets, trial, model, unknowns, problem.priors, self.process, craft)
+            # Priors that always followed the estimate could make it swing between two values.
+            craft = craft if is_chosen and iteration >= _SETTLED else model.parameters(unknowns).craft
+            comparison = Comparison(sets, trial, model, unknowns, problem.priors, self.process, craft, self.jumps)
             rows = comparison.within_reach[times[comparison.within_reach] >= oldest]
             few = rows[_thinned(times[rows], _SETS_TO_APPROACH)]
 
@@ -155,19 +173,22 @@ class SpanEstimator(Estimator):
                     require_determined(linear.priors, np.vstack([one.jacobian for one in linear.sets]))
                 adjustment = adjust(linear, _APPROACH_ITERATIONS)
                 if is_chosen := is_whole and _shifts(trial, linear, adjustment.step).max() < _LARGE:
-                    comparison, jacobian = _expecting(adjustment.step, comparison, jacobian)
-                    spans = comparison.span_probabilities(linear.rows[adjustment.inflation < _OUTLIER], self.spans)
+                    (comparison, jacobian), choices = _expecting(adjustment.step, comparison, jacobian), choices + 1
+                    inliers = linear.rows[adjustment.inflation < _OUTLIER]
+                    spans = comparison.span_probabilities(inliers, self.spans) if len(history) > 1 else spans
             if is_chosen:
                 linear = _linear_problem(comparison, rows, {next(iter(spans)): 1.0} if is_cautious else spans)
                 adjustment = adjust(linear, _FINAL_ITERATIONS, is_final=True)
-            self._report(_rms(linear.residuals))
+            continuous = linear.without_jumps(adjustment.jumps)
+            self._report(_rms(continuous.residuals))
 
             shifts = _shifts(comparison.trial, linear, adjustment.step)
             at_epoch = np.linalg.norm(adjustment.step[:3]) / np.linalg.norm(unknowns[:3])
-            is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < linear_shift
-            is_chosen = is_chosen and shifts.max() < _LARGE
-            if is_chosen and (is_close or iteration == _MAX_ITERATIONS - 1):
-                miss = _rms(linear.after(adjustment.step)[adjustment.inflation < _OUTLIER])
+            is_close = at_epoch < _CONVERGED_AT_EPOCH and shifts.max() < self._linear_shift
+            is_small = shifts.max() < _LARGE
+            is_chosen = is_chosen and (is_small or choices >= _MOST_CHOICES)
+            if is_chosen and (is_close or (is_small and iteration == _MAX_ITERATIONS - 1)):
+                miss = _rms(continuous.after(adjustment.step)[adjustment.inflation < _OUTLIER])
                 if miss > ABSURD * np.linalg.norm(unknowns[:3]):
                     raise _NotConvergingError(f"No one orbit fits: the best leaves {miss / 1000:,.0f} km RMS.")
                 states[size:, :3] += _curvature(states[size:], jacobian[size:, :3] @ adjustment.step)
@@ -182,6 +203,21 @@ class SpanEstimator(Estimator):
         is_round = newest.period < DEEP_SPACE and newest.eccentricity < ECCENTRIC
         # Any other solver goes on from plain differences of position, which are linear over far less.
         return _CONVERGED_NEAR_EARTH if is_round and self.solver is levenberg_marquardt else _CONVERGED
+
+    def _post_fit(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
+        """The jumps are estimated from the final residuals, and taken out of them."""
+        (sets,), (noise,), (series,) = problem.observations, problem.noises, linear.series
+        assert isinstance(sets, SpanObservations)
+        if not sets.jumps.any():
+            return linear
+        sizes, period = noise.whiten(series.residuals) @ noise.whiten(sets.jumps), self.process.newest.period
+        places = (slice(6 * i, 6 * i + 6) for i in range(len(self.jumps)))
+        self.burns = [
+            jump.burn(sizes[at], sets.jump_covariance[at, at], period)
+            for jump, at in zip(self.jumps, places, strict=True)
+            if sets.jumps[..., at].any()
+        ]
+        return linear._replace(series=(series._replace(residuals=series.residuals - sets.jumps @ sizes),))
 
     def _step(self, problem: LeastSquares, linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation:
         return linear.extrapolated(step)._replace(unknowns=np.asarray(retract(linear.unknowns, step)))
@@ -304,6 +340,8 @@ def _final(
         reference_positions=trial.states[:, :3],
         reference_residuals=linear.residuals[inliers],
         forecast=linear.forecast[inliers],
+        jumps=linear.jumps.reshape(*linear.residuals.shape, len(adjustment.jumps))[inliers],
+        jump_covariance=adjustment.jump_covariance,
     )
     # Each element can also be wrong in all the sets alike, by about as much as its lasting errors.
     bias = np.kron(np.ones((len(linear.rows),) * 2), np.diag(adjustment.lasting_variances))

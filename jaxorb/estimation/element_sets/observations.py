@@ -21,7 +21,7 @@ class SpanObservations(Observations):
     """The residuals are those at the `reference` unknowns, less the projected change in the positions on the `grid`.
 
     `forecast` has the partials of what the forecasts of drag add. The `measurement` holds the same sets, and gives the
-    times `t` at which residuals of position are reported.
+    times `t` at which residuals of position are reported. `jumps` is as in a `LinearProblem`, and is part of the noise.
     """
 
     grid: Float[np.ndarray, "grid"]
@@ -30,6 +30,8 @@ class SpanObservations(Observations):
     reference_positions: Float[np.ndarray, "grid 3"]
     reference_residuals: Float[np.ndarray, "sets k"]
     forecast: Float[np.ndarray, "sets k unknowns"]
+    jumps: Float[np.ndarray, "sets k jumps"]
+    jump_covariance: Float[np.ndarray, "jumps jumps"]
 
     @property
     def times(self) -> Float[np.ndarray, "times"]:

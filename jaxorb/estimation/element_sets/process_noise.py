@@ -24,7 +24,7 @@ from jaxorb.records import ElementSet
 
 # Intervals are shortest near the epoch. There are always as many, so that fits share a compiled program.
 _DRAG_INTERVALS = 20, (0, 1, 2, 3, 4, 5.5, 7, 9, 12, 16, 21, 28)
-_ALONG_TRACK_INTERVALS = 7, (0, 3, 7, 14, 28)
+_ALONG_TRACK_INTERVALS, _HABIT_INTERVALS = (7, (0, 3, 7, 14, 28)), (4, (0, 1, 2, 3.5, 5.5, 8, 11, 14))
 # Drag departs from its model as white noise, of this share in the mean of a day, and as a smooth process.
 _DAILY_DRAG, _LASTING_DRAG, _LASTING_DRAG_TIME = 0.18, 0.14, 5 * DAY
 # The air varies alike for all objects, so a history needs much evidence to change those sizes.
@@ -90,17 +90,20 @@ class ProcessNoise:
             for force in forces
         ]
 
-    def with_stand_ins(self, forces: Sequence[Force], first: float, thrust: float) -> "ProcessNoise":
+    def with_stand_ins(self, forces: Sequence[Force], first: float, thrust: float, has_habit: bool) -> "ProcessNoise":
         """With the forces to estimate from `first` seconds on. Strong drag's own intervals do their work.
 
         An along-track acceleration in intervals that is among the `forces`, as in those of an earlier fit, is kept.
+        An object that `has_habit` of manoeuvring always gets one, to hold its next burns.
         """
         kinds = set(map(type, forces))
         stand_ins = [force for force in forces if isinstance(force, AlongTrack) and len(force.breaks)]
         has_intervals = any(isinstance(force, Drag) and len(force.breaks) for force in forces)
         is_dragged = has_intervals and self.height < STRONG_DRAG and self.newest.eccentricity < ECCENTRIC
-        if (thrust or not is_dragged) and not kinds & {Empirical, AlongTrack}:
-            stand_ins = [AlongTrack(thrust, _breaks(first, *_ALONG_TRACK_INTERVALS))]
+        if (thrust or has_habit or not is_dragged) and not kinds & {Empirical, AlongTrack}:
+            stand_ins = [
+                AlongTrack(thrust, _breaks(first, *(_HABIT_INTERVALS if has_habit else _ALONG_TRACK_INTERVALS)))
+            ]
         thrust = thrust if stand_ins else 0.0
         drag = 0.0 if has_intervals or self.height > ANY_DRAG else abs(acceleration_in_bstar(self.newest))
         unsteady = max(_THRUST_CHANGE * thrust, _DRAG_CHANGE * drag)

@@ -62,7 +62,7 @@ def sample(history: Sequence[ElementSet], epoch: Epoch, spans: Iterable[FitSpan]
     firsts, lasts = (np.searchsorted(t, np.add(times, end)).tolist() for end in (-before, after))
     with_drag, reaches = measures_drag(history[-1]), zip(history, times, firsts, lasts, strict=True)
     states, partials = zip(*(_sgp4(one, t[i:j] - time, with_drag) for one, time, i, j in reaches), strict=True)
-    osculating = np.split(_in_blocks(_osculating, np.concatenate(states)), np.cumsum(list(map(len, states)))[:-1])
+    osculating = np.split(osculating_elements(np.concatenate(states)), np.cumsum(list(map(len, states)))[:-1])
     return Grid(t, rotation(epoch + t, "TEME", "IAU2006")), list(map(SampledSet, times, firsts, osculating, partials))
 
 
@@ -158,11 +158,16 @@ class TrialOrbit:
 
     @cached_property
     def _osculating(self) -> Float[np.ndarray, "grid 6"]:
-        return _in_blocks(_osculating, (self.states.reshape(-1, 2, 3) @ self.to_teme.mT).reshape(-1, 6))
+        return osculating_elements((self.states.reshape(-1, 2, 3) @ self.to_teme.mT).reshape(-1, 6))
 
     @cached_property
     def _position_partials(self) -> Float[np.ndarray, "grid 3 6"]:
         return self.to_teme.mT @ _in_blocks(_position_partials, self._osculating)
+
+
+def osculating_elements(states: Float[np.ndarray, "n 6"]) -> Float[np.ndarray, "n 6"]:
+    """The `Nonsingular` ones."""
+    return _in_blocks(_osculating, states)
 
 
 @cached_jit
