@@ -115,7 +115,7 @@ def test_a_burn_is_estimated_and_the_sets_before_it_count(tmp_path):
     fit = jo.fit(sets)
     (burn,) = fit.burns
     assert fit.records == len(sets)
-    assert abs(burn.along_track - 0.05) < 3 * burn.along_track_sigma < 5e-4
+    assert abs(burn.along_track - 0.05) < 3 * burn.along_track_sigma < 1e-3
     assert abs(burn.epoch - (TEMPLATE.epoch + BURN.time)) < 3 * burn.epoch_sigma < 3600
     assert burn.cross_track < 3 * burn.cross_track_sigma
     assert errors(fit, sets[-1])[0] < 30 and fit.rms < 500 and fit.residuals.epochs[0] > burn.epoch

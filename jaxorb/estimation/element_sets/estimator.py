@@ -210,10 +210,10 @@ class SpanEstimator(Estimator):
         assert isinstance(sets, SpanObservations)
         if not sets.jumps.any():
             return linear
-        sizes, period = noise.whiten(series.residuals) @ noise.whiten(sets.jumps), self.process.newest.period
+        sizes = noise.whiten(series.residuals) @ noise.whiten(sets.jumps)
         places = (slice(6 * i, 6 * i + 6) for i in range(len(self.jumps)))
         self.burns = [
-            jump.burn(sizes[at], sets.jump_covariance[at, at], period)
+            jump.burn(sizes[at], sets.jump_covariance[at, at], self.process.newest)
             for jump, at in zip(self.jumps, places, strict=True)
             if sets.jumps[..., at].any()
         ]

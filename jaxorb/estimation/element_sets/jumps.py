@@ -50,7 +50,9 @@ class Jump(NamedTuple):
             effect[:count] = by_state[:count] @ np.linalg.solve(at_burn, np.diag(self.sigma))
         return effect.reshape(-1, 6)
 
-    def burn(self, size: Float[np.ndarray, "6"], covariance: Float[np.ndarray, "6 6"], period: float) -> FittedBurn:
+    def burn(
+        self, size: Float[np.ndarray, "6"], covariance: Float[np.ndarray, "6 6"], newest: ElementSet
+    ) -> FittedBurn:
         """From the estimate of the jump and its covariance, in units of `sigma`."""
         (lead, drift, _, _, *plane), covariance = size * self.sigma, covariance * np.outer(self.sigma, self.sigma)
         # The burn is when the two orbits were together, unless the gap between the sets says more.
@@ -59,12 +61,13 @@ class Jump(NamedTuple):
         gap = float(self.manoeuvre.after - self.manoeuvre.before)
         if doubt > gap / 2 or abs(delay) > gap + DAY:
             delay, doubt = 0.0, gap / 2
-        motion = math.tau / period
+        motion, along_track = math.tau / newest.period, float(drift / (3 * DAY))
         return FittedBurn(
             self.manoeuvre.epoch + float(delay),
             doubt,
-            float(drift / (3 * DAY)),
-            math.sqrt(covariance[1, 1]) / (3 * DAY),
+            along_track,
+            # The effect of a burn on the period depends on the speed at its place in the orbit.
+            math.hypot(math.sqrt(covariance[1, 1]) / (3 * DAY), newest.eccentricity * along_track),
             motion * math.hypot(*plane),
             motion * math.sqrt(covariance[4:, 4:].trace() / 2),
         )

@@ -13,7 +13,7 @@ from jaxorb.records import ElementSet
 # Where drag is weak, radiation pressure and resonances can raise a light object as much as this does, in m/s².
 _NATURAL = 5e-7
 # Sets closer than this show their noise more than a climb, and only so many of the newest are asked.
-_SHORTEST_GAP, _RECENT = 0.2 * DAY, 9
+_SHORTEST_GAP, _RECENT, _LATEST = 0.2 * DAY, 9, 3
 
 
 def acceleration_in_bstar(elements: ElementSet) -> float:
@@ -32,7 +32,8 @@ def steady_thrust(history: Sequence[ElementSet]) -> float:
     thrust = acceleration_in_bstar(newest)
     if len(apart) > 2:
         t, axis = np.array([(one.epoch - newest.epoch, one.semi_major_axis) for one in apart]).T
-        # The median passes over a single burn.
-        thrust = float(np.median(np.diff(axis) / np.diff(t))) * np.pi / newest.period
+        # The median passes over a single burn. That of the last few shows a climb that has ended.
+        rates = np.diff(axis) / np.diff(t)
+        thrust = float(min(np.median(rates), np.median(rates[:_LATEST]))) * np.pi / newest.period
     is_dragged = newest.semi_major_axis * (1 - newest.eccentricity) - EARTH_RADIUS < STRONG_DRAG
     return thrust if thrust > (0.0 if is_dragged else _NATURAL) else 0.0
