@@ -13,6 +13,7 @@ import numpy as np
 
 import jaxorb as jo
 from jaxorb.constants import DAY
+from jaxorb.estimation.backtesting import as_known_at
 from jaxorb.estimation.comparison import Judge
 
 _LOW, _HIGH = (1.0, 2.5, 4.0), (5.0, 12.0, 21.0)
@@ -76,12 +77,17 @@ def row(name: str, days: str, pairs: Sequence[tuple[Score, Score]]) -> str:
 def table(folder: Path) -> str:
     columns = ["gain", "wins", "3× worse", "inside 95%"]
     header = ["class", "days ahead", "windows", "history: gain", *columns[1:], "one set: gain", *columns[1:]]
-    rows, passive = [f"| {' | '.join(header)} |", "|---|" + "--:|" * 10], []
-    for kind, (name, horizon, _) in CLASSES.items():
+    rows = [f"| {' | '.join(header)} |", "|---|" + "--:|" * 10]
+
+    def scored(kind: str, fit: Fitter = jo.fit, remark: str = "") -> list[tuple[Score, Score]]:
         paths = (path for path in sorted((folder / "history/population" / kind).glob("*.tle")) if int(path.stem) % 2)
-        pairs = [pair for path in paths for pair in scores(path)]
-        rows.append(row(name, str(horizon), pairs))
-        passive += pairs
-        if kind == "heo":
-            rows.append(row("**all of those**", "", passive))
+        pairs = [pair for path in paths for pair in scores(path, fit=fit)]
+        rows.append(row(CLASSES[kind][0] + remark, str(CLASSES[kind][1]), pairs))
+        return pairs
+
+    for title, is_active in ("passive", False), ("manoeuvring", True):
+        pairs = [pair for kind in CLASSES if kind.endswith("active") == is_active for pair in scored(kind)]
+        rows.append(row(f"**all {title}**", "", pairs))
+    for kind in "leo_low", "leo_mid":
+        scored(kind, lambda sets: jo.fit(sets, forces=as_known_at(sets[-1].epoch)), ", indices frozen")
     return "\n".join([*rows, ""])

@@ -14,6 +14,7 @@ from jaxorb.environment import space_weather
 from jaxorb.errors import FitError, InputError
 from jaxorb.estimation import defaults
 from jaxorb.estimation.comparison import compare
+from jaxorb.estimation.fitted_weather import with_table
 from jaxorb.estimation.fitting import fit
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
@@ -162,7 +163,7 @@ def backtest(
         if not len(later) or inside[-1] in usable:
             gaps += 1
             continue
-        # With no start given, a fit finds an earlier manoeuvre for itself and starts after it.
+        # With no start given, a fit allows for an earlier manoeuvre itself.
         first = inside[-_FEWEST_SETS if window is None else 0]
         is_disturbed = any(after > t[first] and before < judged_at[later].max() for before, after in burns)
         judges = [sets[i] for i in later] if precise is None else precise[later[:: -(-len(later) // _MOST_STATES)]]
@@ -195,17 +196,18 @@ def one_table(truth: OrbitSource) -> Ephemeris:
     return Ephemeris(origin + t, np.concatenate([table.states for table in tables])[rows])
 
 
+def as_known_at(epoch: Epoch) -> Callable[[list[Force]], list[Force]]:
+    """A change of the default forces, to the space weather that was known at an epoch and a plain forecast."""
+    table = space_weather.current().known_at(epoch)
+    return lambda forces: [with_table(force, table) if isinstance(force, Drag) else force for force in forces]
+
+
 def _score(
     past: tuple[ElementSet, ...], start: Epoch | None, later: Sequence[ElementSet] | Ephemeris, forecast_weather: bool
 ) -> Window:
     last = past[-1]
-
-    def as_known_then(forces: list[Force]) -> list[Force]:
-        table = space_weather.current().known_at(last.epoch)
-        return [Drag(space_weather=table) if isinstance(force, Drag) else force for force in forces]
-
     try:
-        result = fit(OrbitData(past), start=start, forces=as_known_then if forecast_weather else None)
+        result = fit(OrbitData(past), start=start, forces=as_known_at(last.epoch) if forecast_weather else None)
     except FitError:
         result = None
     errors = compare(result, last, later)

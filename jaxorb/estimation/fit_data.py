@@ -171,7 +171,10 @@ class _Window(NamedTuple):
             notes.append(f"Fitted the last {days:g} days, which suits this orbit. Give a start to change that.")
         recent = past.select(None, first - _CONTEXT)
         manoeuvres = detect_manoeuvres(recent)
-        inside, sets = [burn for burn in manoeuvres if burn.after > first], recent.select(None, first).element_sets
+        inside, sets = (
+            [burn for burn in manoeuvres if burn.after > first],
+            list(recent.select(None, first).element_sets),
+        )
         sets = [one for one in sets if not any(burn.before < one.epoch < burn.after for burn in inside)]
         for burn in reversed(inside):
             if not (spans_burns and _is_linear(inside, burn.before, last)):

@@ -39,7 +39,7 @@ def with_habit(fit: Fit, habit: Habit, period: float) -> Fit:
     note = f"The object has manoeuvred in the last {days}. The prediction is its free drift"
     if habit.is_foreseen and (free := _free_drift(fit, habit, period)) is not None:
         parabola = np.polyfit(LEADS, free, 2)
-        drift = np.polyval(np.polyder(parabola), starts[-1])
+        drift = float(np.polyval(np.polyder(parabola), starts[-1]))
         change[:-1] = _accelerations(starts, (habit.expected(free) - free)[:, None], -drift)[:, 0]
         # In the last interval, which has no end, the thrust cancels what nature does on average.
         change[-1] = 2 * parabola[0] / 3

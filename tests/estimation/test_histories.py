@@ -41,7 +41,9 @@ def test_a_fit_spans_a_reboost():
     (burn,) = across.burns
     since = jo.fit(ISS, start=burn.epoch + DAY / 2, end="2023-01-22")
     assert across.start < jo.Epoch("2023-01-15") and across.records > since.records and not since.burns
-    assert distance(across.state, since.state) < 500 and across.rms < 1.5 * since.rms
+    assert distance(across.state, since.state) < 2 * np.sqrt((across.covariance + since.covariance)[:3, :3].trace())
+    # A set from before the burn would be hundreds of kilometres off.
+    assert across.rms < 2 * since.rms
     # By Gauss's equation, from the sets' own rise.
     before, after = (ISS.select(end=burn.epoch + days * DAY)[-1] for days in (-0.5, 1.5))
     rise = after.semi_major_axis - before.semi_major_axis

@@ -98,6 +98,11 @@ def test_a_habit_covers_the_burns_to_come():
     assert Habit.of(history(70), 0) is None
 
 
+def test_one_reboost_is_no_habit():
+    iss = jo.read(jo.data.sample("iss")).select()
+    assert not any(Habit.of(iss.select(end=f"2023-01-{day}").element_sets, 1) for day in range(21, 32))
+
+
 @pytest.mark.parametrize("name", ["Starlette", "LAGEOS-1", "SIRIUS_3", "NUTSAT", "GRACE-FO-1"])
 def test_free_orbits_show_no_habit(real_data, name):
     sets = jo.read(next(real_data.glob(f"history/20*/*{name}.tle"))).select().element_sets

@@ -20,6 +20,8 @@ from jaxorb.time import Epoch
 LEADS = DAY * np.arange(0.5, 14.1, 0.5)
 # A slot is looked for over each of these lengths, since an object may have come to it lately.
 _LENGTHS, _SHORTEST, _FEWEST_SETS = DAY * np.array([100, 60, 40, 25]), 20 * DAY, 15
+# Under drag, a single reboost takes the phase across a slot up to so many times, and is no habit.
+_CROSSINGS_OF_ONE_BURN = 4
 # A longer stretch is taken unless the phase scatters this many times as much in it.
 _LATELY = 3.0
 _NEAR_CIRCULAR = 0.05
@@ -110,13 +112,15 @@ def _first_in_slot(
     t: Float[np.ndarray, "sets"], longitudes: Float[np.ndarray, "sets"], rate: float | None, radius: float
 ) -> int | None:
     """The first set of the longest stretch in which the phase kept turning back, and about as closely as lately."""
-    scatters = {}
+    scatters = dict[int, float]()
     for first in np.searchsorted(t, -_LENGTHS).tolist():
         if len(t) - first >= _FEWEST_SETS and -t[first] >= _SHORTEST:
             x, y = t[first:], longitudes[first:]
             phase = radius * (y - np.polyval(_slot(x, y, rate), x))
             rough = np.std(phase - np.polynomial.Polynomial.fit(x, phase, 3)(x))
-            scatters |= {first: phase.std()} if rough > max(_REVERTING * phase.std(), _LEAST_SCATTER) else {}
+            is_repeated = rate is not None or np.count_nonzero(np.diff(phase > 0)) > _CROSSINGS_OF_ONE_BURN
+            if is_repeated and rough > max(_REVERTING * phase.std(), _LEAST_SCATTER):
+                scatters[first] = float(phase.std())
     return next((first for first, scatter in scatters.items() if scatter < _LATELY * min(scatters.values())), None)
 
 
