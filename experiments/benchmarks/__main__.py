@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import jaxorb as jo
-from experiments.benchmarks import catalogue, report
+from experiments.benchmarks import catalogue, in_turns, report
 from experiments.benchmarks.cases import CASES
 from experiments.benchmarks.measure import timed
 
@@ -67,12 +67,18 @@ def commands(folder: Path) -> str:
     return report.markdown(["whole process", "first run", "later runs"], rows)
 
 
-def fits() -> str:
+def beside_least_squares() -> str:
     result = last_line(python("experiments.benchmarks.fitting"))
     if "failed" in result:
         return f"The fits did not run: {result['failed']}\n"
     rows = [[name, f"{first:.1f} s", f"{warm:.1f} s", f"{rms:.0f} m"] for name, (first, warm, rms) in result.items()]
     return report.markdown(["ten days of ISS TLEs", "first fit", "warm fit", "RMS"], rows)
+
+
+def whole(module: str, cores: int) -> str:
+    """The table of a module that prints its own."""
+    run = python(f"experiments.benchmarks.{module}", cores=cores)
+    return f"{module} did not run: {last_line(run)['failed']}\n" if run.returncode else run.stdout
 
 
 def gradients() -> str:
@@ -113,6 +119,11 @@ def main() -> None:
             if name == "jaxorb" and run.returncode:
                 sys.exit(run.stderr)
             tools[name] = last_line(run)
+        settings = {name: tools[name]["setting"] for name in in_turns.TOOLS if "setting" in tools.get(name, {})}
+        if len(settings) > 1 and not CASES[key].batch:
+            run = python("experiments.benchmarks.in_turns", key, json.dumps(settings))
+            run.check_returncode()
+            tools.update({name: tools[name] | found for name, found in last_line(run).items()})
 
     packages = {package.name.split("_jpype")[0]: package.version for package in metadata.distributions()}
     versions = ", ".join(f"{name} {packages[name]}" for name in ("jax", *options.peers) if name in packages)
@@ -121,7 +132,7 @@ def main() -> None:
         parts.append(report.comparison(results))
         report.plot(results, folder / "work-precision.png")
     parts += [gradients()] if "gradient" in wanted else []
-    parts += [fits()] if "fit" in wanted else []
+    parts += [beside_least_squares(), whole("fits", cores=2)] if "fit" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []
     has_satkit = "satkit" in options.peers and "satkit" in packages

@@ -31,7 +31,8 @@ def comparison(results: dict[str, dict[str, Any]]) -> str:
                 setting = " ".join(map(str, np.atleast_1d(result["setting"])))
                 times = [_time(result[part]) for part in ("set_up", "first_call", "set_up_again", "warm")]
                 apart = np.linalg.norm(np.subtract(result["end"], ours["end"]))
-                figures = [f"{result['warm'] / ours['warm']:.1f}", f"{result['error']:.2f} m", f"{apart:.3g} m"]
+                ratio = result.get("ratio", result["warm"] / ours["warm"])
+                figures = [f"{ratio:.2f}", f"{result['error']:.2f} m", f"{apart:.3g} m"]
                 rows.append([CASES[key].title, name, setting, *times, *figures])
     header = [
         "case",
