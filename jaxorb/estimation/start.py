@@ -139,7 +139,8 @@ def _fitted_start(history: Sequence[ElementSet], density: DensityCorrection | No
     fallback, failures = _sgp4_start(history[-1]), []
     for sets in [history, history[-1:]][: len(history)]:
         try:
-            result = fit(list(sets), density=density)
+            # A run flies only the burns that it is given.
+            result = fit(list(sets), density=density, free_drift=True)
         except FitError as error:
             failures.append(f"the {'history' if len(sets) > 1 else 'element set'} could not be fitted. {error}")
         else:

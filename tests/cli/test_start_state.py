@@ -40,7 +40,7 @@ def test_sgp4s_state_can_be_asked_for(jaxorb_command):
 
 
 def test_sets_that_cannot_be_fitted_fall_back_with_a_warning(jaxorb_command, monkeypatch):
-    def failing(sets):
+    def failing(sets, **options):
         raise jo.FitError(f"{len(sets)} sets disagree.")
 
     monkeypatch.setattr(start, "fit", failing)
