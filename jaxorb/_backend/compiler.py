@@ -98,7 +98,7 @@ def is_traced(tree: PyTree) -> bool:
     """Known values are better handled by NumPy, since each new shape of a JAX operation is a compilation."""
     if isinstance(tree, np.ndarray | float):
         return False
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, jax.tree.leaves(tree))))
 
 
 @jax.jit

@@ -17,6 +17,7 @@ from jax.tree_util import PyTreeDef
 from jaxtyping import Array, PyTree
 
 from jaxorb._backend.compile_cache import call_cached
+from jaxorb._backend.compiler import one_kernel
 
 _Result = TypeVar("_Result")
 _Options = TypeVar("_Options", bound=Hashable)
@@ -53,14 +54,24 @@ class _Joined:
 
 
 def call_compiled(
-    function: Callable[[PyTree, PyTree, _Options], _Result], changing: PyTree, resident: PyTree, options: _Options
+    function: Callable[[PyTree, PyTree, _Options], _Result],
+    changing: PyTree,
+    resident: PyTree,
+    options: _Options,
+    as_one_kernel: bool = False,
 ) -> _Result:
     """`function(changing, resident, options)`, with the compiler options that only an outermost `jit` may have.
 
     `changing` is on the host, and `resident` is best left on the device.
     """
-    return call_cached(_on_joined, (function, options), (_Joined.of(changing, np), resident)).split(np)
+    static = function, options, as_one_kernel
+    return call_cached(_on_joined, static, (_Joined.of(changing, np), resident)).split(np)
 
 
-def _on_joined(function: Callable[..., PyTree], options: Hashable, changing: _Joined, resident: PyTree) -> _Joined:
-    return _Joined.of(function(changing.split(jnp), resident, options), jnp)
+def _on_joined(
+    function: Callable[..., PyTree], options: Hashable, as_one_kernel: bool, changing: _Joined, resident: PyTree
+) -> _Joined:
+    def run() -> _Joined:
+        return _Joined.of(function(changing.split(jnp), resident, options), jnp)
+
+    return one_kernel(run) if as_one_kernel else run()

@@ -40,6 +40,9 @@ class Packed:
     @staticmethod
     def of(tree: PyTree) -> "Packed":
         leaves, structure = jax.tree.flatten(tree)
+        # A spacecraft is packed at every call, and usually holds nothing else.
+        if set(map(type, leaves)) == {float}:
+            return Packed(tuple(map(np.asarray, leaves)), structure, (None,) * len(leaves))
         numbers = tuple(_normalised(leaf) for leaf in leaves if _is_number(leaf))
         return Packed(numbers, structure, tuple(None if _is_number(leaf) else leaf for leaf in leaves))
 

@@ -12,7 +12,9 @@ from jaxtyping import Array, PyTree
 def to_device(tree: PyTree) -> PyTree:
     """`jax.device_put`, for a pytree of known float64 arrays."""
     put = _direct_put() if jax.config.jax_default_device is None else None  # type: ignore[attr-defined]
-    return jax.device_put(tree) if put is None else jax.tree.map(put, tree)
+    if put is None:
+        return jax.device_put(tree)
+    return put(tree) if isinstance(tree, np.ndarray) else jax.tree.map(put, tree)
 
 
 @cache

@@ -34,7 +34,7 @@ _MOST_PASSES = 40
 _ITERATION_SHARE = 0.003
 _ROUNDING = 1e-16
 # The point mass and J2 predict a low orbit no better than this.
-_PREDICTOR_TOLERANCE = 1e-7
+_PREDICTOR_TOLERANCE = 1e-6
 # Until two full passes have measured the gradient of what is held fixed, that of the harmonics is taken to be as for
 # this degree, and that of the other forces as for air of this scale height, in metres.
 _USUAL_DEGREE, _SCALE_HEIGHT = 12, 1e4

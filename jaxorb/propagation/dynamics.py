@@ -48,7 +48,11 @@ _FEW_COLUMNS = 12
 def integrate_now(inputs: KernelInput, options: KernelOptions) -> KernelOutput:
     """`integrate`, on known values. The forces and the tables stay on the device between calls."""
     craft, *forces = inputs.parameters.components
-    return call_compiled(_integrate_split, (craft, inputs[2:]), (forces, inputs.tables), options)
+    # In a short run, dispatching the small operations before and after the loop is a tenth of the time.
+    is_whole = options.has_plain_forces and options.method != "fehlberg" and inputs.state.ndim == 1
+    is_whole = is_whole and not (options.wrt or options.store_steps)
+    options = options._replace(fused=False) if is_whole else options
+    return call_compiled(_integrate_split, (craft, inputs[2:]), (forces, inputs.tables), options, is_whole)
 
 
 def _integrate_split(
@@ -103,7 +107,7 @@ def _first_jacobian(inputs: KernelInput, options: KernelOptions) -> Float[HostOr
 
 def _end(begin: Float[Array, "*lanes"], times: Float[Array, "times"], dynamics: "Dynamics") -> Array:
     """The last time asked for, or just enough more that a member which begins there takes a step."""
-    last = jnp.max(jnp.where(jnp.isfinite(times), times, -jnp.inf))
+    last = compiler.fold(jnp.maximum, jnp.where(jnp.isfinite(times), times, -jnp.inf))
     # diffrax stretches a step that ends within rounding of the end, which would skip an impulse undone just there.
     beyond = _SHORTEST_RUN + 100 * rounding(jnp.maximum(last, 0.0)) if dynamics.jumps_at_times else 0.0
     return jnp.maximum(last + beyond, jnp.max(jnp.where(begin <= last, begin, jnp.min(begin))) + _SHORTEST_RUN)

@@ -44,13 +44,17 @@ class KernelInput(NamedTuple):
 
 
 class KernelOptions(NamedTuple):
-    """What is compiled in. With `wrt`, even an empty one, the variational equations are integrated too."""
+    """What is compiled in. With `wrt`, even an empty one, the variational equations are integrated too.
+
+    Plain forces are jaxorb's own and have no switching times, so that even their set-up fits in one kernel.
+    """
 
     method: str
     wrt: tuple[ParameterIndex, ...] | None = None
     fused: bool = True
     store_steps: bool = False
     approximate: bool = False
+    has_plain_forces: bool = False
 
     @property
     def columns(self) -> int | None:

@@ -9,6 +9,7 @@ import numpy as np
 from jaxorb._backend.compiler import inside_jit, is_traced
 from jaxorb._backend.packed import Packed
 from jaxorb.forces import Force
+from jaxorb.forces.base import discontinuities_of
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet
 from jaxorb.propagation.parameter_tangents import with_offsets
 from jaxorb.propagation.tables import Tables, Tabulation, is_fixed
@@ -25,6 +26,7 @@ class Model(NamedTuple):
     given: Tables
     tables: Tables
     untabulated: set[ParameterIndex]
+    has_plain_forces: bool
 
 
 class ModelCache:
@@ -53,7 +55,8 @@ class ModelCache:
         return known if known and (known.intervals, known.models) == (empty.intervals, empty.models) else empty
 
     def remember(self, forces: tuple[Force, ...], given: Tables, tables: Tables) -> Model:
-        model = Model(forces, tuple(Packed.of(force.without_sources()) for force in forces), given, tables, set())
+        packed = tuple(Packed.of(force.without_sources()) for force in forces)
+        model = Model(forces, packed, given, tables, set(), all(map(_is_plain, forces)))
         if not is_traced((model.packed, tables)) and not inside_jit():
             self.last = model = model._replace(packed=jax.device_put(model.packed))
         return model
@@ -69,3 +72,7 @@ def refuse_tabulated(model: Model, indices: Iterable[ParameterIndex], tabulation
             np.zeros(sum(index.size for index in suspects)),
         )
     model.untabulated.update(doubtful)
+
+
+def _is_plain(force: Force) -> bool:
+    return type(force).__module__.startswith("jaxorb.forces.") and not discontinuities_of(force)

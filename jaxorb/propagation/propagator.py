@@ -360,8 +360,8 @@ def _propagate(
     own = arguments.by_member(inputs.parameters, by_member or {}, len(y0)) if y0.ndim == 2 else {}
     if y0.ndim == 1:
         arguments.check_one_craft(inputs.parameters)
-    options, xp = _options(propagator, wrt, own)._replace(approximate=approximate), np
-    if is_traced((inputs, t, list(own.values()))) or inside_jit():
+    options, xp = _options(propagator, wrt, own, approximate), np
+    if is_traced((inputs, t, *own.values())) or inside_jit():
         output, xp = integrate_traced(inputs, t.ravel(), inside, own, options), jnp  # type: ignore[misc]
         output = output._replace(status=jnp.where(jnp.all(inside), output.status, Status.OUTSIDE_SPAN))
     elif y0.ndim == 2:
@@ -387,11 +387,15 @@ def _kernel_input(propagator: Propagator, y0: Float[HostOrDevice, "... 6"], craf
 
 
 def _options(
-    propagator: Propagator, wrt: tuple[ParameterIndex, ...] | None, by_member: Iterable[ParameterIndex] = ()
+    propagator: Propagator,
+    wrt: tuple[ParameterIndex, ...] | None,
+    by_member: Iterable[ParameterIndex] = (),
+    approximate: bool = False,
 ) -> KernelOptions:
+    model = _model(propagator)
     if (varied := [*(wrt or ()), *by_member]) and not is_traced(propagator._span):
-        refuse_tabulated(_model(propagator), varied, partial(_tabulation, propagator))
-    return KernelOptions(propagator.method, wrt)
+        refuse_tabulated(model, varied, partial(_tabulation, propagator))
+    return KernelOptions(propagator.method, wrt, approximate=approximate, has_plain_forces=model.has_plain_forces)
 
 
 def _model(propagator: Propagator) -> Model:
