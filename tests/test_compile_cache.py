@@ -204,7 +204,10 @@ def test_an_updated_table_or_an_editable_library_counts(tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
         digests.append(digest())
     assert digests[0] == digests[1] and len(set(digests) - {None}) == 4 and INSTALLATION.digest() is None
-    monkeypatch.setattr(metadata.PathDistribution, "read_text", lambda *given: '{"dir_info": {"editable": true}}')
+    # Where the backport of importlib.metadata is loaded, the class is its own.
+    monkeypatch.setattr(
+        type(metadata.distribution("jax")), "read_text", lambda *given: '{"dir_info": {"editable": true}}'
+    )
     assert digest() is None
 
 

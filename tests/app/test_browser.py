@@ -107,6 +107,7 @@ def test_ticking_forces_comparing_and_downloading(page, tmp_path):
         assert len(jo.read(download.value.path())) == 1441
 
 
+@pytest.mark.slow
 def test_the_lageos_burn(page):
     show(page, "Propellant")
     page.locator("#sample").click()

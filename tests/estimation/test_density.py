@@ -36,6 +36,7 @@ def histories():
     return sets
 
 
+@pytest.mark.slow
 def test_a_simulated_wave_is_found_by_the_command(histories, jaxorb_command):
     jo.write("all.tle", histories)
     code, output, _ = jaxorb_command("density", "all.tle", "-o", "air.json", "--report", "air.html")
@@ -45,9 +46,10 @@ def test_a_simulated_wave_is_found_by_the_command(histories, jaxorb_command):
     assert np.std(found - expected) < 0.3 * np.std(expected)
 
 
-def test_too_little_data(histories):
-    with pytest.raises(jo.FitError, match="Only 2 of 2 objects"):
-        jo.fit_density([one for one in histories if one.id < 3])
+def test_too_little_data():
+    histories = jo.read(jo.data.sample("iss")).element_sets
+    with pytest.raises(jo.FitError, match="Only 1 of 1 objects"):
+        jo.fit_density(histories, end="2023-01-17")
     with pytest.raises(jo.InputError, match="730"):
         jo.fit_density([*histories, replace(histories[0], epoch=EPOCH - 800 * DAY)])
 

@@ -4,6 +4,7 @@ import pytest
 from experiments.accuracy import precise
 
 
+@pytest.mark.slow
 def test_lageos(real_data):
     fit = precise.lageos(real_data, "ilrsa.orb.lageos2.160319.v35", empirical=False)
     assert fit.rms < 0.72

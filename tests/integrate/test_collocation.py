@@ -46,6 +46,7 @@ def test_a_reentry_comes_at_the_same_time(area):
     assert found.reentry_time == pytest.approx(expected.reentry_time, abs=0.01)
 
 
+@pytest.mark.slow
 def test_approximate_partials_keep_the_states_and_are_good_to_a_per_cent():
     forces, t = [jo.Gravity(12), jo.Drag("harris-priester")], [DAY / 2, DAY]
     propagator, shift = jo.Propagator(forces, EPOCH, DAY), np.array([0, 0, 0, 1e-4, 1e-4, 0])

@@ -62,6 +62,7 @@ def final_state(inner):
     return propagator(ISS, 30000.0).states
 
 
+@pytest.mark.slow
 def test_forward_mode_and_a_run_with_more_steps_than_are_recorded(monkeypatch):
     monkeypatch.setattr(linear_map, "_NODES_RECORDED", 8)
     inner, change = POINT["inner"], POINT["outer"].T @ WEIGHTS[:3] * 1e-6

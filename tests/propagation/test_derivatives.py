@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,8 +14,8 @@ PROPAGATOR = jo.Propagator(FULL, EPOCH, (-6000, 6000), 1e-13)
 STEPS = np.diag([10.0, 10.0, 10.0, 0.01, 0.01, 0.01])
 
 
-def final_x(state):
-    return PROPAGATOR(state, T, CRAFT).states[-1, 0]
+def final_x(state, propagator=PROPAGATOR):
+    return propagator(state, T, CRAFT).states[-1, 0]
 
 
 def differences(function):
@@ -24,8 +26,13 @@ def test_every_mode_agrees_with_differences():
     expected = differences(final_x)
     assert relative(jax.jacfwd(final_x)(ISS) / expected, np.ones(6)) < 1e-4
     assert relative(jax.grad(final_x)(ISS) / expected, np.ones(6)) < 1e-4
-    hessian = jax.hessian(final_x)(ISS)
-    assert relative(hessian, differences(jax.grad(final_x)), axis=0) < 1e-4
+
+
+@pytest.mark.parametrize("forces", [POINT_MASS, pytest.param(FULL, marks=pytest.mark.slow)], ids=["two-body", "full"])
+def test_the_hessian_agrees_with_differences(forces):
+    function = partial(final_x, propagator=PROPAGATOR.replace(forces=forces))
+    hessian = jax.hessian(function)(ISS)
+    assert relative(hessian, differences(jax.grad(function)), axis=0) < 1e-4
     assert relative(hessian, hessian.T) < 1e-9
 
 

@@ -112,7 +112,7 @@ def forward_difference(function, step):
     return (4 * function(step) - function(2 * step) - 3 * function(0.0)) / (2 * step)
 
 
-@pytest.mark.parametrize("family", [burns, users, natural])
+@pytest.mark.parametrize("family", [burns, users, pytest.param(natural, marks=pytest.mark.slow)])
 def test_partials_agree_with_differences(family):
     for seed in range(25):
         rng = np.random.default_rng(seed)
