@@ -13,8 +13,7 @@ import numpy as np
 
 import jaxorb as jo
 from jaxorb.constants import DAY
-from jaxorb.environment import space_weather
-from jaxorb.estimation.fitted_weather import with_table
+from jaxorb.estimation.backtesting import as_known_at
 
 LEADS = (3, 10, 25)
 # GOCE ran its engine until 20 days before it fell.
@@ -44,12 +43,8 @@ def cases(folder: Path, lead: float) -> Iterator[Case]:
 
 def score(case: Case, frozen: bool) -> tuple[float, bool, float]:
     """The error as a share of the time left, whether the truth is in the window, and the window's half-width."""
-    last, table = case.history[-1].epoch, space_weather.current()
-    table = table.known_at(last) if frozen else table
-
-    def forces(default: list[jo.Force]) -> list[jo.Force]:
-        return [with_table(force, table) if isinstance(force, jo.Drag) else force for force in default]
-
+    last = case.history[-1].epoch
+    forces = as_known_at(last) if frozen else None
     try:
         with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning):
             found = jo.fit(case.history, forces=forces).reentry("120d")

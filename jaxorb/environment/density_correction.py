@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxorb._support.output import write_text
+from jaxorb._support.output import json_text, write_text
 from jaxorb._support.text_input import Source
 from jaxorb._support.types import HostOrDevice, Json, Numbers
 from jaxorb._support.units import LENGTH, converts
@@ -76,8 +76,7 @@ class DensityCorrection:
         Args:
             path: The file, which is written whole or not at all.
         """
-        entries = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in to_document(self).items())
-        write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
+        write_text(path, json_text(to_document(self)))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "DensityCorrection":

@@ -11,6 +11,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import erfa
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,6 +25,7 @@ from jaxorb._support.types import Rows, Scalar
 from jaxorb._support.units import ANGLE, DAYS, LENGTH, NUMBER, SECONDS, SOLAR_FLUX, converts
 from jaxorb.environment import msis_variations as variations
 from jaxorb.environment.msis_variations import Conditions, angle
+from jaxorb.time.calendar import MJD_ZERO
 
 _GAS_CONSTANT, _ATOMIC_MASS = 831.4, 1.66e-21
 _BASE, _MESOPAUSE, _LOWER_VARIATIONS_END = 120.0, 72.5, 300.0
@@ -90,6 +92,11 @@ def nrlmsise00(
     hours = (seconds / 3600 + longitude * (12 / math.pi)) % 24
     phases = (variations.PER_HOUR * hours, variations.PER_DAY * day, variations.PER_SECOND * seconds)
     return density(height, Conditions(*map(angle, (latitude, longitude, *phases)), *weather))  # type: ignore[arg-type]
+
+
+def day_in_year(day: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+    """The model's day of the year, which is 1 on 1 January, for whole modified Julian dates."""
+    return day + 1 - erfa.cal2jd(erfa.jd2cal(MJD_ZERO, day)[0], 1, 1)[1]
 
 
 def density(height: Array, now: Conditions) -> Array:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from jaxorb._support.output import json_text
 from jaxorb._support.text_input import Source
 from jaxorb._support.types import Json
 from jaxorb.errors import FileFormatError
@@ -67,8 +68,7 @@ def to_text(fit: "Fit") -> str:
             for name, series in fit.measurement_residuals.items()
         },
     }
-    entries = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
-    return "{\n" + ",\n".join(entries) + "\n}\n"
+    return json_text(document)
 
 
 def recognises(source: Source) -> bool:

@@ -7,7 +7,6 @@ import os
 from functools import lru_cache
 
 import equinox as eqx
-import erfa
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -34,7 +33,6 @@ from jaxorb.forces.discontinuity import ContinuousKink, Kink
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.geodetic import latitude_and_height, radial_height
 from jaxorb.time import Epoch
-from jaxorb.time.calendar import MJD_ZERO
 
 # NRLMSISE-00 levels off at a trace of hydrogen, so it is faded out between these heights.
 _MSIS_FADE = (2000e3, 2500e3)
@@ -121,8 +119,7 @@ class Ussa76(Atmosphere):
 
 
 def _season(epoch: Epoch, models: Models) -> Float[np.ndarray, "... 2"]:
-    day = epoch.day_and_second()[0]
-    phase = PER_DAY * (day + 1 - erfa.cal2jd(erfa.jd2cal(MJD_ZERO, day)[0], 1, 1)[1])
+    phase = PER_DAY * msis.day_in_year(epoch.day_and_second()[0])
     return np.stack([np.cos(phase), np.sin(phase)], axis=-1)
 
 

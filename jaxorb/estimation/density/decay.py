@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import erfa
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -15,13 +14,12 @@ from jaxorb._support.vector import Vector, split_state
 from jaxorb.constants import DAY, EARTH_RADIUS, EARTH_SPIN, GM_EARTH
 from jaxorb.environment import body_position
 from jaxorb.environment.density_correction import height_basis
-from jaxorb.environment.msis import nrlmsise00
+from jaxorb.environment.msis import day_in_year, nrlmsise00
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.estimation.manoeuvres import detect_manoeuvres
 from jaxorb.frames.geodetic import latitude_and_height
 from jaxorb.records import ElementSet
 from jaxorb.time import Epoch
-from jaxorb.time.calendar import MJD_ZERO
 
 # Outside these heights of perigee in m, or above this eccentricity, other things than the air set the decay.
 _PERIGEES, _MOST_ECCENTRIC = (200e3, 950e3), 0.05
@@ -107,9 +105,8 @@ def _decay_rates(
     sun_angle = np.interp(t, whole, np.unwrap(np.arctan2(sun[:, 1], sun[:, 0])))
     # The model works out mean solar time from the longitude. This one, up to 4° off, gives it the apparent time.
     longitude = np.arctan2(states[:, 1], states[:, 0]) - sun_angle + np.pi - 2 * np.pi * (t - day)
-    day_of_year = day + 1 - erfa.cal2jd(erfa.jd2cal(MJD_ZERO, day)[0], 1, 1)[1]
     history = weather.ap_history(Epoch.from_mjd(t))
-    return in_chunks(_rate_and_height, states, longitude, day_of_year, (t - day) * DAY, weather.on(day), history)
+    return in_chunks(_rate_and_height, states, longitude, day_in_year(day), (t - day) * DAY, weather.on(day), history)
 
 
 @cached_jit
