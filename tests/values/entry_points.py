@@ -1,6 +1,7 @@
 """How to call everything public that takes a time, a duration or a physical quantity, and why the rest need no call.
 
-A new public argument belongs in `entries`, with the `Forms` of its kind, or in one of the lists of exemptions.
+A new public argument belongs in a group, with the `Forms` of its kind, or in one of the lists of exemptions. Each
+`*_entries.py` beside this file adds its own `GROUPS`, and may add `EXEMPT`, `INERT_TYPES` and `COUNTS`.
 """
 
 from collections.abc import Callable
@@ -11,12 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxorb as jo
-from jaxorb import elements, environment, frames
+from jaxorb import elements, frames
 from jaxorb.analysis import geo
-from jaxorb.plot import fit_report
 from jaxorb.propagation.dense import Steps
 from jaxorb.records import PlannedManoeuvre
-from jaxorb.remote import space_track
 from tests.support import CRAFT, EPOCH, ISS, POINT_MASS
 from tests.values.forms import (
     Forms,
@@ -180,54 +179,6 @@ def orbital_elements():
     yield entry(elements.Nonsingular, call, **fields)
 
 
-def forces_and_environment():
-    weather = environment.space_weather.current()
-    yield entry(environment.body_position, body="moon", epoch=date())
-    yield entry(environment.ussa76, height=length(4e5))
-    place = {"height": length(4e5), "latitude": angle(0.5), "longitude": angle(1.0)}
-    activity = {"f107": FLUX, "f107a": FLUX, "ap": number(15.0)}
-    yield converted(environment.nrlmsise00, **place, day_of_year=days(74), seconds=seconds(60.0), **activity)
-    yield converted(environment.sunlit_fraction, position=length(ISS[:3]), sun=length([1.5e11, 0.0, 0.0]))
-    yield converted(environment.read_icgem, path="field.gfc", epoch=date())
-    yield entry(weather.known_at, epoch=date(), days=days(30))
-    yield entry(weather.on, day=days(60000))
-    yield entry(weather.ap_on, day=days(60000))
-    yield entry(weather.ap_history, epoch=date())
-    yield converted(environment.nrlmsise00, 4e5, 0.5, 1.0, 74, 60.0, 150.0, 150.0, 15.0, ap_history=number([15.0] * 6))
-    correction = jo.DensityCorrection(60000, np.linspace([0, 0, 0], [0.1, 0.2, 0.3], 40), np.zeros((40, 3)))
-    yield converted(jo.DensityCorrection.factor, correction, epoch=date(), height=length(4e5))
-    yield converted(jo.fit_density, "histories.tle", start=date(), end=date())
-    yield converted(jo.Fit.reentry, None, within=duration(5400.0))
-    yield converted(jo.Reentry.ground_track, None, span=duration(5400.0))
-
-    yield entry(jo.Spacecraft, mass=MASS, area=quantity(4.0, "m2", "cm2"), cd=number(2.2), cr=number(1.3))
-    yield entry(CRAFT.with_bstar, bstar=number(1e-4))
-    yield entry(jo.Gravity, gm=GM, radius=length(6378e3))
-    yield entry(jo.Gravity(2, 2).with_terms, J2=number(1e-3))
-    yield entry(jo.ThirdBody, body="moon", gm=GM)
-    yield entry(jo.Relativity, gm=GM)
-    yield entry(jo.SolarPressure, pressure=quantity(4.5e-6, "Pa", "uN/m2"))
-    yield entry(jo.SolidTides, scale=number(1.0))
-    yield entry(jo.EarthRadiation, albedo=number(1.0), infrared=number(1.0))
-    yield entry(jo.forces.AlongTrack, accelerations=ACCELERATIONS, breaks=seconds([60.0, 120.0]))
-    yield entry(jo.Ecom, d0=ACCELERATION)
-    yield entry(jo.Empirical, constant=ACCELERATIONS, cosine=ACCELERATIONS, sine=ACCELERATIONS)
-    yield entry(jo.ThermalDrag, spin_axis=number([0.0, 0.6, 0.8]), amplitude=ACCELERATION, lag=angle(1.0))
-    yield entry(jo.Drag, scale=number(1.0), **activity, f107_offset=FLUX, ap_offset=number(5.0))
-    yield entry(jo.Drag, model="harris-priester", exponent=number(4.0))
-
-    def flown(kind):
-        return lambda **arguments: jo.forces.base.with_seconds_from(jo.Epoch(EPOCH), kind(**arguments))
-
-    yield entry(jo.Drag, flown(jo.Drag), model="ussa76", breaks=TIMES)
-    yield entry(jo.Impulse, flown(jo.Impulse), time=TIME, delta_v=DELTA_V, isp=seconds(300.0))
-    burn = {"duration": duration(600.0), "thrust": quantity(10.0, "N", "mN"), "direction": number([0.0, 1.0, 0.0])}
-    yield entry(jo.FiniteBurn, flown(jo.FiniteBurn), start=TIME, isp=seconds(300.0), **burn)
-    yield entry(jo.Discontinuity, switch=seconds([60.0, 120.0]))
-    yield entry(jo.Discontinuity, switch=min, levels=bare([1.0, 2.0]))
-    yield entry(jo.events.altitude, lambda metres: jo.events.altitude(metres).rising, metres=length(4e5))
-
-
 def propagation():
     module, propagator = "jaxorb.propagation.propagator", jo.Propagator(POINT_MASS, EPOCH, 3600.0)
     kernel, model = f"{module}.integrate_now", jo.ParameterSet.of(POINT_MASS, CRAFT)
@@ -310,57 +261,4 @@ def analysis():
     yield converted(geo.LinearModel.propagate, None, offset=offset, t=0.0)
 
 
-class Range(jo.Measurement):
-    units = "km"
-
-    def predict(self, states, inputs, parameters):
-        raise NotImplementedError
-
-
-def estimation_and_catalogues():
-    window, kilometres = {"start": date(), "end": date(86400.0)}, quantity([7000.0, 7001.0], "km", "m")
-    options = {"sigma": length([1.0, 2.0, 3.0]), "estimate": MASS.inside(lambda mass: {"mass": jo.Prior(mass, mass)})}
-    yield converted(jo.fit, data=None, guess=STATE, **window, **options)
-    yield converted(jo.fit_catalogue, data=None, folder="fits", **window, **options)
-    yield entry(
-        jo.Prior,
-        lambda **prior: jo.fit(None, estimate={"mass": jo.Prior(**prior)}),
-        until=jo.fit,
-        value=MASS,
-        sigma=MASS,
-    )
-    yield converted(jo.backtest, data=None, **dict.fromkeys(("window", "horizon", "stride"), duration(86400.0)))
-    yield converted(jo.detect_manoeuvres, data=None, **window)
-    yield converted(space_track.history, object=1, cache="cache", **window)
-    for method in (jo.Fit.predict, jo.Fit.ephemeris):
-        yield converted(method, None, times=date([0.0, 60.0]))
-    yield converted(jo.Fit.element_set, None, span=duration(86400.0))
-    yield converted(fit_report, fit=None, span=duration(86400.0))
-
-    series = {"epochs": date([0.0, 60.0]), "offsets": seconds([60.0])}
-    own = {"inputs": named("height", bare([1.0, 2.0])), "parameters": named("bias", bare(1.0).inside(jo.Prior))}
-    yield entry(jo.Measurement, Range, **series, observed=kilometres, sigma=kilometres, **own)
-    geometry = {"reference": state(np.array([[ISS], [-ISS]])), "projection": bare(np.ones((2, 1, 1, 3)))}
-    geometry["reference"] = geometry["reference"]._replace(right=geometry["reference"].right[:2])
-    yield entry(jo.measurements.ProjectedPositions, **series, **geometry, sigma=length(1.0))
-    yield entry(jo.measurements.Positions, tables=jo.Ephemeris([EPOCH], [ISS]), sigma=length(1.0))
-    history = [jo.ElementSet(**plain(ELEMENTS))]
-    yield entry(jo.measurements.ElementSetsAtEpoch, history=history, sigma=length(1.0))
-    yield entry(jo.measurements.Noise.white, sigma=bare(np.ones((2, 1))))
-
-    catalogue = {"data": jo.OrbitData.of(history), "folder": "run"}
-    yield converted(jo.propagate_catalogue, **catalogue, start=date(), t=0, max_age=duration(60.0), rtol=number(1e-9))
-    yield entry(
-        jo.propagate_catalogue, until="jaxorb.catalogue.propagating.Propagator", **catalogue, start=EPOCH, t=TIMES
-    )
-
-
-GROUPS = (
-    time_and_frames,
-    orbital_elements,
-    forces_and_environment,
-    propagation,
-    records,
-    analysis,
-    estimation_and_catalogues,
-)
+GROUPS = (time_and_frames, orbital_elements, propagation, records, analysis)

@@ -1,10 +1,12 @@
 """No public callable drops a unit or misreads a date: it gives the plain value's result, or names the argument."""
 
 import dataclasses
+import importlib
 import inspect
 import re
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -13,8 +15,15 @@ import pytest
 import jaxorb as jo
 from tests.support import EPOCH
 from tests.test_docstrings import public_names
-from tests.values.entry_points import COUNTS, EXEMPT, GROUPS, HANDED_ON, INERT_TYPES, plain
+from tests.values import entry_points
+from tests.values.entry_points import HANDED_ON, plain
 from tests.values.forms import Forms
+
+AREAS = [entry_points]
+AREAS += [importlib.import_module(f"tests.values.{x.stem}") for x in sorted(Path(__file__).parent.glob("*_entries.py"))]
+GROUPS = [group for area in AREAS for group in area.GROUPS]
+EXEMPT = " ".join(names for area in AREAS for names in getattr(area, "EXEMPT", {}).values())
+COUNTS, INERT_TYPES = (" ".join(getattr(area, name, "") for area in AREAS) for name in ("COUNTS", "INERT_TYPES"))
 
 # These hand their fields to another callable, whose refusal names its own argument.
 NAMED_AS = {"Classical": "elements", "Equinoctial": "elements", "Nonsingular": "elements", "Vector": "position"}
@@ -142,7 +151,7 @@ def unclassified(name, function, tried):
 def test_every_public_argument_is_tried_or_is_known_to_take_no_quantity():
     entries = [entry for group in GROUPS for entry in group()]
     tried = {(x.name, name) for x in entries for name, value in x.arguments.items() if isinstance(value, Forms)}
-    public, exempt = dict(public_callables()), set(" ".join(EXEMPT.values()).split())
+    public, exempt = dict(public_callables()), set(EXEMPT.split())
     assert exempt | {entry.name for entry in entries} <= set(public)
     missing = [x for name in set(public) - exempt for x in unclassified(name, public[name], tried)]
     assert not missing, f"Add these to tests/values/entry_points.py: {sorted(missing)}"
