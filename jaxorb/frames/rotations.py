@@ -12,6 +12,7 @@ from jaxorb.errors import InputError
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
 from jaxorb.time.interpolation import through_grid
+from jaxorb.time.subdaily import subdaily_corrections
 
 FRAMES = ("GCRF", "EME2000", "MOD", "TOD", "TEME", "ITRF")
 """The reference frames. ICRF and GCRS are taken for GCRF, J2000 for EME2000, and ITRS and ECEF for ITRF."""
@@ -46,14 +47,14 @@ def frame_name(name: str) -> str:
 def rotation(epoch: Epoch, frame: str, model: str) -> Matrices:
     """The matrix that takes GCRF coordinates to the frame's."""
     if frame == "ITRF":
-        return polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), _before_spin(epoch, model))
+        return _spin_and_polar_motion(epoch, model, _before_spin(epoch, model))
     if frame in ("GCRF", "EME2000"):
         return np.broadcast_to(np.eye(3) if frame == "GCRF" else _FRAME_BIAS, (*epoch.shape, 3, 3))
     return _of_date_1976(epoch, frame) if model == "IAU1976" else _of_date_2006(epoch, frame)
 
 
 def rotation_rate(epoch: Epoch, frame: str, model: str) -> Matrices:
-    """The time derivative of `rotation`. Polar motion's own rate, under 1e-12 rad/s, is left out."""
+    """The time derivative of `rotation`, less the rates of polar motion and sub-daily UT1: under 1e-12 rad/s."""
     before, after = epoch - _RATE_STEP, epoch + _RATE_STEP
     if frame != "ITRF":
         return (rotation(after, frame, model) - rotation(before, frame, model)) / (2 * _RATE_STEP)
@@ -62,12 +63,18 @@ def rotation_rate(epoch: Epoch, frame: str, model: str) -> Matrices:
     nominal = EARTH_SPIN + (7.086e-12 if model == "IAU1976" else 0.0)
     spin = nominal * (1 - epoch.earth_orientation().lod / DAY)
     spin_rate = np.asarray(spin)[..., None, None] * (_SPIN_GENERATOR @ _before_spin(epoch, model))
-    return polar_motion(epoch) @ erfa.rz(_spin_angle(epoch, model), spin_rate + drift)
+    return _spin_and_polar_motion(epoch, model, spin_rate + drift)
 
 
-def polar_motion(epoch: Epoch) -> Matrices:
+def polar_motion(epoch: Epoch, xp: float | np.ndarray = 0.0, yp: float | np.ndarray = 0.0) -> Matrices:
+    """`xp` and `yp` are added to the daily values."""
     orientation = epoch.earth_orientation()
-    return erfa.pom00(orientation.xp, orientation.yp, erfa.sp00(*epoch.jd_parts("TT")))
+    return erfa.pom00(orientation.xp + xp, orientation.yp + yp, erfa.sp00(*epoch.jd_parts("TT")))
+
+
+def _spin_and_polar_motion(epoch: Epoch, model: str, matrix: Matrices) -> Matrices:
+    xp, yp, ut1 = subdaily_corrections(epoch) if model == "IERS2010" else (0.0, 0.0, 0.0)
+    return polar_motion(epoch, xp, yp) @ erfa.rz(_spin_angle(epoch, model) + EARTH_SPIN * ut1, matrix)
 
 
 def _spin_angle(epoch: Epoch, model: str) -> Float[np.ndarray, "..."]:

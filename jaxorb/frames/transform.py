@@ -28,7 +28,8 @@ def transform_matrix(
         epoch: One date or an array of them, UTC unless they name a scale.
         source: The frame to convert from, one of `FRAMES`.
         target: The frame to convert to.
-        model: The Earth model: "IAU2006" (IAU 2006/2000A), or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
+        model: The Earth model: "IAU2006" (IAU 2006/2000A), "IERS2010" (that with sub-daily polar motion and UT1),
+            or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
 
     Returns:
         Matrices J shaped (..., 6, 6), one for each epoch. A state x becomes J x, and a covariance P becomes J P Jᵀ.
@@ -55,7 +56,8 @@ def transform(
         epoch: One date, or an array of them that broadcasts against the states.
         source: The frame to convert from, one of `FRAMES`.
         target: The frame to convert to.
-        model: The Earth model: "IAU2006" (IAU 2006/2000A), or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
+        model: The Earth model: "IAU2006" (IAU 2006/2000A), "IERS2010" (that with sub-daily polar motion and UT1),
+            or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
 
     Returns:
         The states or positions in the target frame, in the same units.
@@ -84,7 +86,8 @@ class Frames(eqx.Module):
     Args:
         epoch: The date that times are counted from.
         span: The end of the span or both ends, as seconds or durations from the epoch, which is always included.
-        model: The Earth model: "IAU2006" (IAU 2006/2000A), or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
+        model: The Earth model: "IAU2006" (IAU 2006/2000A), "IERS2010" (that with sub-daily polar motion and UT1),
+            or "IAU1976" (1976 precession, 1980 nutation, 1982 GMST).
     """
 
     _tables: dict[str, Float[Array, "intervals powers 9"]]

@@ -9,7 +9,8 @@ from jaxorb.time.arguments import as_epoch
 from jaxorb.time.epoch import EpochLike
 
 # "IAU2006" is the IAU 2006/2000A theory. "IAU1976" is IAU 1976 precession, 1980 nutation and 1982 GMST.
-EARTH_MODELS = ("IAU2006", "IAU1976")
+# "IERS2010" is the first with the sub-daily terms of polar motion and UT1, which only the ITRF's rotation uses.
+EARTH_MODELS = ("IAU2006", "IAU1976", "IERS2010")
 
 
 def gmst(epoch: EpochLike, model: str = "IAU2006") -> Float[np.ndarray, "..."]:
