@@ -1,19 +1,20 @@
-"""Tidal changes to the gravity field (IERS Conventions 2010, sections 6.2 and 6.4)."""
+"""The solid Earth tides' changes to the gravity field (IERS Conventions 2010, sections 6.2 and 6.4)."""
 
 import math
 from functools import cache
 
-import erfa
 import numpy as np
 from jaxtyping import Complex, Float
 
 from jaxorb import data
-from jaxorb.constants import ARCSECOND, GM_EARTH
+from jaxorb.constants import GM_EARTH
 from jaxorb.environment.ephemeris import GM, body_position
 from jaxorb.environment.harmonics import legendre_factor
+from jaxorb.environment.pole_tide import solid_pole_tide, wobble
 from jaxorb.environment.quantities import Models, Quantity
 from jaxorb.frames.rotations import rotation
-from jaxorb.time import Epoch, gmst
+from jaxorb.time import Epoch
+from jaxorb.time.tidal_arguments import delaunay_arguments
 
 RADIUS = 6378136.3
 # The anelastic Love numbers of table 6.3, by the degree and order that each changes. Degree 4 answers to
@@ -57,20 +58,10 @@ def _corrections() -> Float[np.ndarray, "constituents 8"]:
 
 def _step_two(epoch: Epoch) -> Complex[np.ndarray, "... 3"]:
     """The Love numbers' dependence on frequency, for the three orders of degree 2 (eq. 6.8)."""
-    table, centuries = _corrections(), (epoch.mjd("TT") - 51544.5) / 36525
-    arguments = (erfa.fal03, erfa.falp03, erfa.faf03, erfa.fad03, erfa.faom03)
-    delaunay = np.stack([argument(centuries) for argument in arguments], axis=-1)
-    phases = (gmst(epoch)[..., None] + np.pi) * table[:, 0] - delaunay @ table[:, 1:6].T
+    table, arguments = _corrections(), delaunay_arguments(epoch)
+    phases = arguments[..., :1] * table[:, 0] - arguments[..., 1:] @ table[:, 1:6].T
     constituents = 1e-12 * (table[:, 6] + 1j * table[:, 7]) * np.exp(1j * phases)
     return constituents @ ((table[:, :1] == np.arange(3)) * np.array([1, -1j, 1]))
-
-
-def _pole_tide(epoch: Epoch) -> Complex[np.ndarray, "..."]:
-    """ΔC21 − iΔS21, from the wobble about the secular pole of the 2018 update."""
-    years, orientation = (epoch.mjd() - 51544.5) / 365.25, epoch.earth_orientation()
-    first = orientation.xp / ARCSECOND - (55.0 + 1.677 * years) / 1000
-    second = (320.5 + 3.460 * years) / 1000 - orientation.yp / ARCSECOND
-    return -1.333e-9 * ((first + 0.0115 * second) - 1j * (second - 0.0115 * first))
 
 
 @cache
@@ -80,7 +71,7 @@ def tide_changes(frequency_dependent: bool, pole_tide: bool) -> Quantity:
     def compute(epoch: Epoch, models: Models) -> Float[np.ndarray, "... k"]:
         changes = _step_one(epoch, models)
         changes[..., :3] += _step_two(epoch) if frequency_dependent else 0
-        changes[..., 1] += _pole_tide(epoch) if pole_tide else 0
+        changes[..., 1] += solid_pole_tide(wobble(epoch)) @ [1, -1j] if pole_tide else 0
         return np.concatenate([changes.real, -changes.imag], axis=-1)
 
     return Quantity("solid tides", 7, compute)

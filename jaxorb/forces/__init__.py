@@ -11,6 +11,7 @@ from jaxorb.forces.ecom import Ecom
 from jaxorb.forces.empirical import Empirical
 from jaxorb.forces.gravity import Gravity
 from jaxorb.forces.mass import MassDepletion
+from jaxorb.forces.ocean_tides import OceanTides
 from jaxorb.forces.relativity import Relativity
 from jaxorb.forces.solar_pressure import SolarPressure
 from jaxorb.forces.solid_tides import SolidTides
@@ -33,6 +34,7 @@ __all__ = [
     "Impulse",
     "Kink",
     "MassDepletion",
+    "OceanTides",
     "Relativity",
     "SolarPressure",
     "SolidTides",

@@ -26,6 +26,7 @@ KINDS: dict[str, type[Force]] = {
     "solar_pressure": forces.SolarPressure,
     "relativity": forces.Relativity,
     "solid_tides": forces.SolidTides,
+    "ocean_tides": forces.OceanTides,
     "earth_radiation": forces.EarthRadiation,
     "ecom": Ecom,
     "thermal_drag": forces.ThermalDrag,

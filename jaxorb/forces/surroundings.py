@@ -60,6 +60,19 @@ class Surroundings:
         per_second = jnp.full_like(self._x, 2 / TABLE_INTERVAL)
         return tuple(jax.jvp(lambda x: self._evaluate(quantity, x), (self._x,), (per_second,))[1])
 
+    def polynomial(self, quantity: Quantity) -> tuple[Float[Array, "powers k"], Float[Array, "*lanes"]]:
+        """Read a quantity that has too many components to take one by one.
+
+        Args:
+            quantity: One that the force lists in `needs`.
+
+        Returns:
+            Its coefficients over the present table interval, in rising powers, and their argument at this time.
+        """
+        if quantity.name not in self._rows:
+            raise InputError(f"A force uses {quantity.name!r} but does not list it in its `needs`.")
+        return self._rows[quantity.name], self._x
+
     def after(self, time: Scalar) -> Bool[Array, "..."]:
         """Tell the side of a switching time. The answer is the same for all of a step, its ends included.
 
@@ -72,9 +85,7 @@ class Surroundings:
         return self._passed(time)
 
     def _evaluate(self, quantity: Quantity, x: Array) -> Array:
-        if quantity.name not in self._rows:
-            raise InputError(f"A force uses {quantity.name!r} but does not list it in its `needs`.")
-        row = self._rows[quantity.name]
+        row = self.polynomial(quantity)[0]
         return row[0] if len(row) == 1 else horner(row.reshape(*row.shape, *(1,) * x.ndim), x[None])
 
     @property

@@ -20,6 +20,7 @@ FORCES = {
     "cylindrical": (jo.SolarPressure("cylindrical"), "cr", 0.1),
     "relativity": (jo.Relativity(lense_thirring=True, de_sitter=True), "relativity.gm", 1e12),
     "tides": (jo.SolidTides(pole_tide=True), "solid_tides.scale", 0.1),
+    "ocean": (jo.forces.OceanTides(4, pole_tide=True), "ocean_tides.scale", 0.1),
     "radiation": (jo.EarthRadiation(), "earth_radiation.infrared", 0.1),
     "ecom9": (jo.Ecom("ecom9", d0=-1e-7, y0=1e-9, b1s=2e-9, y1c=1e-9), "ecom.d1s", 1e-9),
     "ecom2": (jo.Ecom("ecom2", d0=-1e-7, d2c=1e-9, d4s=1e-9), "ecom.d4c", 1e-9),
@@ -66,7 +67,7 @@ class Sail(jo.Force):
 @pytest.mark.parametrize(
     "forces",
     [
-        [FORCES[name][0] for name in ("flux", "relativity", "tides", "radiation")],
+        [FORCES[name][0] for name in ("flux", "relativity", "tides", "ocean", "radiation")],
         pytest.param(
             [FORCES[name][0] for name in ("ussa76", "cylindrical", "ecom2", "thermal", "empirical")],
             marks=pytest.mark.slow,

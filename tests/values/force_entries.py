@@ -58,6 +58,7 @@ def forces_and_environment():
     yield entry(jo.Relativity, gm=GM)
     yield entry(jo.SolarPressure, pressure=quantity(4.5e-6, "Pa", "uN/m2"))
     yield entry(jo.SolidTides, scale=number(1.0))
+    yield entry(jo.forces.OceanTides, degree=4, scale=number(1.0))
     yield entry(jo.EarthRadiation, albedo=number(1.0), infrared=number(1.0))
     yield entry(jo.forces.AlongTrack, accelerations=ACCELERATIONS, breaks=seconds([60.0, 120.0]))
     yield entry(jo.Ecom, d0=ACCELERATION)
