@@ -1,4 +1,7 @@
-"""The manoeuvre detector against the logs of five satellites."""
+"""The manoeuvre detector against the logs of five satellites.
+
+Its constants were chosen on the even years, so the odd years are also scored alone.
+"""
 
 import re
 from pathlib import Path
@@ -47,20 +50,25 @@ def match(logged: list[float], detected: list[float]) -> Score:
     return Score(len(logged), len(detected), matched)
 
 
-def score(data_folder: Path, satellite: str) -> Score:
+def scores(data_folder: Path, satellite: str, quick: bool = False) -> tuple[Score, Score]:
+    """Of the whole history, and of its odd years."""
     folder = data_folder / "history" / "manoeuvres"
     history = jo.read(folder / f"{satellite}.tle.gz").select()
     start, span = history[0].epoch, history[-1].epoch - history[0].epoch
     entries = re.findall(r"^- +(\d{4}-.*\d)", (folder / f"manoeuvres_{satellite}.yaml").read_text(), re.MULTILINE)
     logged = [float(time) for time in jo.Epoch(entries) - start if 0 <= time <= span]
-    return match(logged, [float(manoeuvre.epoch - start) for manoeuvre in detect_manoeuvres(history)])
+    detected = [float(manoeuvre.epoch - start) for manoeuvre in detect_manoeuvres(history, quick=quick)]
+    odd = ([time for time in times if int((start + time).iso()[:4]) % 2] for times in (logged, detected))
+    return match(logged, detected), match(*odd)
 
 
 def table(data_folder: Path) -> str:
-    scores = {satellite: score(data_folder, satellite) for satellite in BASELINE}
-    lines = ["| satellite | logged | detected | precision | recall | F1 | baseline F1 |", "|---|" + "--:|" * 6]
-    for satellite, s in scores.items():
-        figures = (f"{value:.2f}" for value in (s.precision, s.recall, s.f1, BASELINE[satellite]))
-        lines.append(f"| {satellite} | {s.logged} | {s.detected} | {' | '.join(figures)} |")
-    ours, baseline = np.mean([s.f1 for s in scores.values()]), np.mean(list(BASELINE.values()))
-    return "\n".join([*lines, f"| mean | | | | | {ours:.2f} | {baseline:.2f} |", "", RULE])
+    header = "| satellite | logged | detected | precision | recall | F1 | odd years | `quick` | baseline |"
+    lines, columns = [header, "|---|" + "--:|" * 8], []
+    for satellite, baseline in BASELINE.items():
+        (whole, odd), (quick, _) = scores(data_folder, satellite), scores(data_folder, satellite, quick=True)
+        columns.append((whole.f1, odd.f1, quick.f1, baseline))
+        figures = (f"{value:.2f}" for value in (whole.precision, whole.recall, *columns[-1]))
+        lines.append(f"| {satellite} | {whole.logged} | {whole.detected} | {' | '.join(figures)} |")
+    means = " | ".join(f"{mean:.2f}" for mean in np.mean(columns, axis=0))
+    return "\n".join([*lines, f"| mean | | | | | {means} |", "", RULE])

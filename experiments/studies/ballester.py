@@ -96,7 +96,7 @@ def band(history: jo.OrbitData, days: Float[np.ndarray, "n"]) -> Float[np.ndarra
 
 def split(history: jo.OrbitData, days: float) -> tuple[Sequence[jo.ElementSet], Sequence[jo.ElementSet]]:
     """Sets to fit and sets to judge by, each over the paper's span at most, and all before the first manoeuvre."""
-    burns = jo.detect_manoeuvres(history)
+    burns = jo.detect_manoeuvres(history, quick=True)
     quiet = history.select(end=burns[0].before if burns else None)
     # A short history gives half of its sets to each.
     count = min(len(quiet.select(end=quiet[0].epoch + days * DAY)), (len(quiet) + 1) // 2)

@@ -1,6 +1,9 @@
 """jaxorb manoeuvres"""
 
 import json
+from typing import Annotated
+
+import typer
 
 from jaxorb.cli import console, options
 from jaxorb.errors import InputError
@@ -14,6 +17,9 @@ def manoeuvres(
     object: options.Object = None,
     start: options.From = None,
     end: options.To = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Search the elements as they are, with no numerical orbit to compare.")
+    ] = False,
     as_json: options.Json = False,
     no_checksum: options.NoChecksum = False,
 ) -> None:
@@ -22,7 +28,7 @@ def manoeuvres(
     Example: jaxorb manoeuvres iss.tle --from 2023-01-10
     """
     history = read(files, checksum=not no_checksum).select(object, start, end)
-    found, count = detect_manoeuvres(history), len(history.element_sets)
+    found, count = detect_manoeuvres(history, quick=quick), len(history.element_sets)
     if count < FEWEST_SAMPLES:
         raise InputError(f"It takes at least {FEWEST_SAMPLES} element sets to show a manoeuvre, and there are {count}.")
     ((key, name),) = history.objects.items()

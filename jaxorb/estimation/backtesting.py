@@ -149,7 +149,8 @@ def backtest(
         raise InputError("The window, the horizon, the stride and the number of windows must be above zero.")
     t = Epoch([elements.epoch for elements in sets]) - sets[0].epoch
     judged_at = t if precise is None else precise.epochs - sets[0].epoch
-    burns = [(burn.before - sets[0].epoch, burn.after - sets[0].epoch) for burn in detect_manoeuvres(history)]
+    found = detect_manoeuvres(history, quick=True)
+    burns = [(burn.before - sets[0].epoch, burn.after - sets[0].epoch) for burn in found]
     burns = [] if (habit := Habit.of(sets, len(burns))) and habit.holds_slot else burns
 
     latest = min(judged_at.max() - ahead, t[-1] + step)

@@ -170,7 +170,7 @@ class _Window(NamedTuple):
             days = (last.epoch - first) / DAY
             notes.append(f"Fitted the last {days:g} days, which suits this orbit. Give a start to change that.")
         recent = past.select(None, first - _CONTEXT)
-        manoeuvres = detect_manoeuvres(recent)
+        manoeuvres = detect_manoeuvres(recent, quick=True)
         inside, sets = (
             [burn for burn in manoeuvres if burn.after > first],
             list(recent.select(None, first).element_sets),

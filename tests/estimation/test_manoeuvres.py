@@ -1,6 +1,7 @@
 import json
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,6 @@ import jaxorb as jo
 from experiments.accuracy import manoeuvres as study
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
-from jaxorb.estimation.manoeuvres import detect_manoeuvres
 from jaxorb.estimation.manoeuvres.habit import Habit
 from jaxorb.formats import ElementSet, Ephemeris
 
@@ -17,6 +17,8 @@ START = jo.Epoch("2023-03-01")
 FIRST = ElementSet(1, START, 14.3, 0.001, 98.0, 10.0, 20.0, 30.0)
 MOTION = 2 * math.pi / FIRST.period
 SPEED = (GM_EARTH * MOTION) ** (1 / 3)
+
+detect_manoeuvres = partial(jo.detect_manoeuvres, quick=True)
 
 
 def advanced(elements, day):
@@ -87,6 +89,37 @@ def test_two_sets_confirm_a_burn_and_one_does_not():
     assert [len(detect_manoeuvres(sets[:count])) for count in (1, 5, 19, 20)] == [0, 0, 0, 1]
 
 
+def test_burns_on_either_side_of_a_level_stretch_are_told_apart():
+    burns = [(20.5, 0.3, 0.0), (23.5, 0.02, 0.0), (26.5, 1.0, 0.0)]
+    found = detect_manoeuvres(history(60, burns))
+    assert [day_of(one.epoch) for one in found] == pytest.approx([day for day, *_ in burns], abs=0.5)
+    assert [one.delta_v for one in found] == pytest.approx([size for _, size, _ in burns], rel=0.1)
+
+
+def test_a_jump_of_the_phase_alone_is_no_burn():
+    sets = history(60)
+    assert (
+        detect_manoeuvres(sets[:30] + [replace(one, mean_anomaly=one.mean_anomaly + 0.02) for one in sets[30:]]) == []
+    )
+
+
+def test_the_residuals_show_a_burn_that_the_moons_terms_hide(real_data):
+    sets = jo.read(real_data / "history/2026/19751_Etalon-1.tle").select().element_sets[:100]
+    epoch, along = sets[50].epoch + 0.5 * (sets[51].epoch - sets[50].epoch), 1.5e-3
+
+    def burnt_then(one):
+        # Gauss's equation for a circular orbit.
+        change = -3 * along * one.period / (math.tau * one.semi_major_axis) * one.mean_motion
+        lag = 360 * change * (one.epoch - epoch) / DAY
+        return replace(one, mean_motion=one.mean_motion + change, mean_anomaly=(one.mean_anomaly + lag) % 360)
+
+    assert jo.detect_manoeuvres(sets) == []
+    sets = [*sets[:51], *map(burnt_then, sets[51:])]
+    (found,) = jo.detect_manoeuvres(sets)
+    assert abs(found.epoch - epoch) < 2 * DAY and found.rtn == pytest.approx((0, along, 0), abs=0.2 * along)
+    assert detect_manoeuvres(sets) == []
+
+
 def test_a_habit_covers_the_burns_to_come():
     # The phase runs to and fro at 5 km a day, turning every sixth day.
     burns = [(3.5 + 6 * i, 0.04 * (-1) ** i if i else 0.02, 0.0) for i in range(11)]
@@ -127,11 +160,11 @@ def test_the_iss_reboost_is_found_in_any_window_that_holds_it():
 
 def test_the_command_prints_a_table_or_json(jaxorb_command):
     iss = jo.data.sample("iss")
-    (found,) = json.loads(jaxorb_command("manoeuvres", iss, "--json")[1])["manoeuvres"]
+    (found,) = json.loads(jaxorb_command("manoeuvres", iss, "--quick", "--json")[1])["manoeuvres"]
     assert found["before"] < found["epoch"] < found["after"]
-    assert f"{found['delta_v']:.4f}" in jaxorb_command("manoeuvres", iss)[1]
-    assert "no manoeuvres" in jaxorb_command("manoeuvres", iss, "--to", "2023-01-15")[1]
-    code, _, err = jaxorb_command("manoeuvres", iss, "--to", "2023-01-01T12:00")
+    assert f"{found['delta_v']:.4f}" in jaxorb_command("manoeuvres", iss, "--quick")[1]
+    assert "no manoeuvres" in jaxorb_command("manoeuvres", iss, "--quick", "--to", "2023-01-15")[1]
+    code, _, err = jaxorb_command("manoeuvres", iss, "--quick", "--to", "2023-01-01T12:00")
     assert code == 2 and "at least 6" in err
 
 
@@ -142,7 +175,7 @@ def test_each_log_entry_is_matched_once():
 
 @pytest.mark.slow
 def test_against_the_operators_logs(real_data):
-    assert np.mean([study.score(real_data, satellite).f1 for satellite in study.BASELINE]) >= 0.75
+    assert np.mean([study.scores(real_data, satellite)[0].f1 for satellite in study.BASELINE]) >= 0.83
 
 
 @pytest.mark.parametrize(

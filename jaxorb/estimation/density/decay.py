@@ -51,7 +51,7 @@ def decay_arcs(history: Sequence[ElementSet], weather: SpaceWeather) -> list[Arc
         return []
     days, axes = np.array([(one.epoch.mjd(), one.semi_major_axis) for one in sets]).T
     pairs = _ends(days, axes)
-    for burn in detect_manoeuvres(sets) if pairs else ():
+    for burn in detect_manoeuvres(sets, quick=True) if pairs else ():
         pairs = [(i, j) for i, j in pairs if days[j] <= burn.before.mjd() or days[i] >= burn.after.mjd()]
     if not pairs:
         return []

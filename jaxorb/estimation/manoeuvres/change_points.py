@@ -1,4 +1,4 @@
-"""Steps in a drifting series with outliers, found in the series itself or as kinks in its integral."""
+"""Clear steps in a drifting series with outliers."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -12,23 +12,26 @@ Series: TypeAlias = Float[np.ndarray, "n"]
 Allowance: TypeAlias = Callable[[Series, Series, Series], Series]
 
 FEWEST_SAMPLES = 6
-# In standard deviations. Single samples have far heavier tails than a fit to a window of them.
-_STEP_THRESHOLD, _KINK_THRESHOLD = 8.0, 4.0
+# Errors that last are measured against the samples so many places away.
+REACH = 4
+# In standard deviations, since single samples have heavy tails.
+_STEP_THRESHOLD = 8.0
 _WIDTHS = (1, 2, 4)
 # The samples to each side that give the local drift, and those that give the usual noise.
 _NEAR, _FAR = 8, 60
 _LONGEST_RAMP = 16.0  # days
 # A ramp lasts for as long as the series rises at this share of its rate.
 _RAMP_FOOT = 0.25
-_SIGMA_PER_MEDIAN = 1.4826
+SIGMA_PER_MEDIAN = 1.4826
 
 
 class Step(NamedTuple):
-    """A change of `size`, beyond the drift, from sample `first` to sample `last`."""
+    """A change of `size`, beyond the drift, from sample `first` to sample `last`. It began on `day`, if known."""
 
     first: int
     last: int
     size: float
+    day: float | None = None
 
 
 def find_steps(days: Series, values: Series, allowance: Allowance) -> list[Step]:
@@ -49,44 +52,7 @@ def find_steps(days: Series, values: Series, allowance: Allowance) -> list[Step]
             steps.append(Step(first, last, float(excess[first:last].sum())))
             taken[first:last] = True
         values = values - np.append(0.0, np.cumsum(excess * taken))
-    return sorted(steps)
-
-
-def add_kinks(steps: list[Step], days: Series, values: Series, integral: Series, allowance: Allowance) -> list[Step]:
-    """Add the steps that show at once in a separate measure of the integral, but slowly or faintly in the series."""
-    level = without_spikes(days, values) - _trend(days, values, _FAR)
-    for index, size in _kinks(days, integral, allowance):
-        near = [step for step in steps if step.last > index - _NEAR and step.first < index + _NEAR]
-        # A kink beside a step is that step or its echo, unless the step is only the tail of a slow ramp.
-        is_tail = all(step.size * size > 0 and step.last >= index for step in near)
-        is_new = is_tail and sum(step.size for step in near) / size < 1 - _RAMP_FOOT
-        # One stray sample can bend the integral, so the series itself must at least begin to follow.
-        risen = (level[index + 1 : index + 1 + _NEAR] - level[index - 1]) / size
-        if is_new and risen.max() > _RAMP_FOOT:
-            settled = index + 1 + int(np.argmax(np.minimum(risen, 1 - _RAMP_FOOT)))
-            whole = Step(index - 1, max([settled, *(step.last for step in near)]), size)
-            steps = [*(step for step in steps if step not in near), whole]
-    return sorted(steps)
-
-
-def _kinks(days: Series, integral: Series, allowance: Allowance) -> list[tuple[int, float]]:
-    """The samples at which the slope changes, and by how much, from a broken line fitted about each one."""
-    t, y = (_windows(series, _NEAR, 2 * _NEAR + 1) - series[:, None] for series in (days, integral))
-    inside = abs(t) < _LONGEST_RAMP
-    t, y = np.where(inside, t, 0.0), np.where(inside, y, 0.0)
-    usable = np.minimum((t < 0).sum(axis=1), (t > 0).sum(axis=1)) >= _NEAR // 2
-    broken_line = np.stack([inside, t, np.maximum(t, 0.0)], axis=-1)
-
-    # Within one window a kink and a curve look much alike, so the curvature is the median of many windows'.
-    curved = np.linalg.pinv(np.concatenate([broken_line, t[..., None] ** 2 / 2], axis=-1))
-    drift = np.nan_to_num(_running_median(np.where(usable, (curved[:, -1] * y).sum(axis=1), np.nan), _FAR // 2))
-    size = (np.linalg.pinv(broken_line)[:, -1] * (y - drift[:, None] * t**2 / 2)).sum(axis=1)
-
-    noise = _SIGMA_PER_MEDIAN * _running_median(np.where(usable, abs(size), np.nan), _FAR)
-    strength = np.where(usable, abs(size), 0.0)
-    is_peak = strength == np.nanmax(_windows(strength, _NEAR, 2 * _NEAR + 1), axis=1)
-    is_clear = strength > np.hypot(_KINK_THRESHOLD * noise, allowance(size, drift, np.ptp(t, axis=1) / 2))
-    return [(int(index), float(size[index])) for index in np.flatnonzero(is_peak & is_clear)]
+    return sorted(steps, key=lambda step: step.first)
 
 
 def without_spikes(days: Series, values: Series) -> Series:
@@ -97,6 +63,19 @@ def without_spikes(days: Series, values: Series) -> Series:
     # At an end, two samples that agree are enough, or the latest step would go unseen for longer.
     smooth[:2], smooth[-2:] = np.median(level[:3]), np.median(level[-3:])
     return trend + smooth
+
+
+def scatter(t: Series, values: Series, reach: int) -> float:
+    """A robust standard deviation, about the line through the samples so many places to each side."""
+    before, at, after = slice(None, -2 * reach), slice(reach, -reach), slice(2 * reach, None)
+    share = (t[at] - t[before]) / (t[after] - t[before])
+    misses = values[at] - (1 - share) * values[before] - share * values[after]
+    return float(SIGMA_PER_MEDIAN * np.median(np.abs(misses)) / np.sqrt(1.5))
+
+
+def integral(t: Series, values: Series) -> Series:
+    """By the trapezoidal rule, from the first sample to each."""
+    return np.append(0.0, np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(t)))
 
 
 def _scores(days: Series, values: Series, width: int, allowance: Allowance) -> Series:
@@ -110,18 +89,16 @@ def _scores(days: Series, values: Series, width: int, allowance: Allowance) -> S
     # A slope that lies between those on its two sides is a bend, not a step.
     drift = np.clip(change, least, most)
     jump = change - drift
-    noise = _SIGMA_PER_MEDIAN * _running_median(abs(change - (least + most) / 2), _FAR)
+    noise = SIGMA_PER_MEDIAN * _running_median(abs(change - (least + most) / 2), _FAR)
     return jump / np.hypot(_STEP_THRESHOLD * noise, allowance(jump, drift / span, span))
 
 
 def _extent(rise: Series, taken: Bool[np.ndarray, "n"], start: int, stop: int) -> tuple[int, int]:
     """The run of intervals, through the steepest in a window, over which the series keeps on rising."""
     peak = start + int(np.argmax(rise[start:stop]))
-    gain = np.where(taken, -np.inf, rise - _RAMP_FOOT * max(rise[start:stop].mean(), 0.0))
-    back, ahead = (
-        int(np.argmax(np.append(0.0, np.cumsum(side[: 2 * _NEAR])))) for side in (gain[:peak][::-1], gain[peak + 1 :])
-    )
-    return int(peak - back), int(peak + 1 + ahead)
+    ends = taken | (rise < _RAMP_FOOT * rise[start:stop].clip(0).mean())
+    back, ahead = (int(np.argmax(np.append(side[: 2 * _NEAR], True))) for side in (ends[:peak][::-1], ends[peak + 1 :]))
+    return peak - back, peak + 1 + ahead
 
 
 def _trend(days: Series, values: Series, reach: int) -> Series:

@@ -4,22 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxorb._support.units import converts
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import InputError
-from jaxorb.estimation.manoeuvres.change_points import (
-    FEWEST_SAMPLES,
-    Series,
-    Step,
-    add_kinks,
-    find_steps,
-    without_spikes,
-)
+from jaxorb.estimation.manoeuvres.change_points import FEWEST_SAMPLES, Series, Step, find_steps, without_spikes
+from jaxorb.estimation.manoeuvres.matched_filter import faint_steps
+from jaxorb.estimation.manoeuvres.series import Changes, lead
 from jaxorb.formats.reader import OrbitDataLike, as_orbit_data
 from jaxorb.records import ElementSet
 from jaxorb.time import DateLike, Epoch
@@ -32,10 +26,13 @@ _REISSUE = 0.04
 _SMALLEST_RISE = 2.0  # m of semi-major axis
 _SMALLEST_PLANE_CHANGE = 1.0  # m/s across the track
 _MOON_TIDE = 8.6e-14  # the Moon's GM over its distance cubed, 1/s²
-_TIDE_SHARE = 0.4
+_TIDE_SHARE = 0.5
 _DRAG_CEILING = 8.4e6  # m of perigee radius
 _STORM = 4.0  # how many times over a storm can add to the drag
-_EQUATORIAL = 0.02  # rad
+# A step of this many times the natural change needs no support from the phase.
+_CLEAR = 8.0
+# The catalogue can take back or add this share of a step as it settles.
+_SETTLING = 0.15
 # An element set can reflect tracking from up to about this many days after its epoch.
 _LOOK_AHEAD = 1.0
 
@@ -65,7 +62,12 @@ class Manoeuvre:
 
 @converts(start=as_date, end=as_date)
 def detect_manoeuvres(
-    data: OrbitSource, object: str | int | None = None, start: DateLike | None = None, end: DateLike | None = None
+    data: OrbitSource,
+    object: str | int | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    *,
+    quick: bool = False,
 ) -> list[Manoeuvre]:
     """Find the manoeuvres of one object in its element sets.
 
@@ -76,6 +78,8 @@ def detect_manoeuvres(
         object: An id, a designator or a part of a name, where the data hold several objects.
         start: Leave out the sets before this date.
         end: Leave out the sets after this date.
+        quick: Whether to search the elements as they are, which compiles and propagates nothing. By default their
+            residuals against a numerical orbit are searched, where those are the quieter.
 
     Returns:
         The manoeuvres in time order. Fewer than six element sets show none.
@@ -89,8 +93,8 @@ def detect_manoeuvres(
     sets = _usable(chosen.element_sets)
     if len(sets) < FEWEST_SAMPLES:
         return []
-    history = _History(sets)
-    return [history.manoeuvre(group) for group in _grouped(history.changes(), history.days)]
+    history = _History(sets, quick)
+    return [history.manoeuvre(group) for group in _grouped(history.steps(), history.days)]
 
 
 def _usable(sets: Sequence[ElementSet]) -> list[ElementSet]:
@@ -112,94 +116,95 @@ def _days(sets: Sequence[ElementSet]) -> Series:
     return (Epoch([elements.epoch for elements in sets]) - sets[0].epoch) / DAY
 
 
-def _grouped(changes: list[tuple[Step, int]], days: Series) -> list[list[tuple[Step, int]]]:
+class _Change(NamedTuple):
+    """A step in the axis, which is `series` 0, or in the plane, 1 or 2."""
+
+    step: Step
+    series: int
+
+
+class _Group(NamedTuple):
+    """The changes of one manoeuvre. The `lesser` ones neither date it nor tie it to another."""
+
+    main: list[_Change]
+    lesser: list[_Change]
+
+
+def _grouped(changes: list[_Change], days: Series) -> list[_Group]:
     """Join the steps that overlap or touch: the catalogue often takes a few sets to settle after one burn."""
-    groups: list[list[tuple[Step, int]]] = []
-    reached = -math.inf
-    for step, series in sorted(changes):
-        if days[step.first] > reached + _LOOK_AHEAD:
-            groups.append([])
-        groups[-1].append((step, series))
-        reached = max(reached, days[step.last])
+
+    def gap(one: Step, other: Step) -> float:
+        return float(max(days[one.first] - days[other.last], days[other.first] - days[one.last]))
+
+    def joins(step: Step, series: int, other: Step) -> bool:
+        # Two rises with a level stretch between them are two burns, however short it is.
+        return gap(step, other) <= (_LOOK_AHEAD if series or step.size * other.size < 0 else 0.0)
+
+    rises, groups, lesser = [step for step, series in changes if not series], list[_Group](), []
+    for change in sorted(changes, key=lambda change: change.step.first):
+        step, series = change
+        largest = max((abs(rise.size) for rise in rises if gap(step, rise) <= _LOOK_AHEAD), default=0.0)
+        if _SETTLING * largest > (0.0 if series else abs(step.size)):
+            lesser.append(change)
+        elif groups and any(joins(step, series, other) for other, _ in groups[-1].main):
+            groups[-1].main.append(change)
+        else:
+            groups.append(_Group([change], []))
+    for change in lesser:
+        min(groups, key=lambda group: min(gap(change.step, other) for other, _ in group.main)).lesser.append(change)
     return groups
 
 
 class _History:
-    """The series in which a burn shows: the mean semi-major axis, the phase along the track, and the plane."""
+    """Some usable sets, and the changes in them that need no burn."""
 
-    def __init__(self, sets: Sequence[ElementSet]) -> None:
+    def __init__(self, sets: Sequence[ElementSet], quick: bool) -> None:
         self.sets = sets
         self.days = _days(sets)
         self.motion = np.array([2 * math.pi / elements.period for elements in sets])
         self.axis = np.cbrt(GM_EARTH / self.motion**2)
         self.has_drag = np.median(self.axis * [1 - elements.eccentricity for elements in sets]) < _DRAG_CEILING
         self.tide = float(np.median(_MOON_TIDE / self.motion**2))
-        # Each set is carried to the middle of the gaps on its two sides, where it meets its neighbours.
-        halves = np.pad(np.diff(self.days), 1) * DAY / 2
-        reaches = np.stack([-halves[:-1], halves[1:]], axis=1)
-        states = np.array([elements.teme_states(reach)[0] for elements, reach in zip(sets, reaches, strict=True)])
-        self.old, self.new = states[:-1, 1], states[1:, 0]
+        elements = Changes.of_elements(sets, self.days)
+        self.changes = elements if quick else elements.or_quieter_residuals(sets, self.days)
 
-    def changes(self) -> list[tuple[Step, int]]:
-        """Each step with its series: 0 for the axis, 1 and 2 for the plane."""
-        rises = find_steps(self.days, self.axis, self.natural_rise)
-        found = [add_kinks(rises, self.days, self.axis, self._phase(), self.natural_rise)]
-        found += [find_steps(self.days, change, self.natural_plane_change) for change in self._plane_changes().T]
-        return [(step, series) for series, steps in enumerate(found) for step in steps]
-
-    def _phase(self) -> Series:
-        """The integral of the semi-major axis, in metre-days, that the positions along the track imply.
-
-        A small burn enters the mean motion only as it fills the catalogue's span of tracking, which can take a
-        fortnight. The position at the epoch follows the latest tracking much sooner.
-        """
-        mean = (self.axis[1:] + self.axis[:-1]) / 2
-        unforeseen = np.nan_to_num(_lead(self.old, self.new)) / DAY * mean / 1.5
-        return np.append(0.0, np.cumsum((mean - np.median(mean)) * np.diff(self.days) - unforeseen))
-
-    def _plane_changes(self) -> Float[np.ndarray, "sets 2"]:
-        """How far the plane has rotated beyond SGP4's account, in m/s, about the node and at right angles to it."""
-        momenta = (np.cross(states[:, :3], states[:, 3:]) for states in (self.old, self.new))
-        expected, found = (momentum / np.linalg.norm(momentum, axis=1, keepdims=True) for momentum in momenta)
-        # Near the equator the node jumps about, and fixed axes serve instead.
-        is_equatorial = (
-            np.median([math.sin(math.radians(elements.inclination)) for elements in self.sets]) < _EQUATORIAL
-        )
-        node = np.array([1.0, 0.0, 0.0]) if is_equatorial else np.cross([0.0, 0.0, 1.0], found)
-        node = node / np.maximum(np.linalg.norm(node, axis=-1, keepdims=True), 1e-12)
-        rotation = np.cross(expected, found) * (self.motion * self.axis)[1:, None]
-        changes = np.stack([(rotation * axis).sum(axis=1) for axis in (node, np.cross(found, node))], 1)
-        return np.cumsum(np.vstack([np.zeros(2), np.nan_to_num(changes)]), axis=0)
+    def steps(self) -> list[_Change]:
+        days, axis = self.days, self.changes.axis
+        clear = find_steps(days, axis, lambda *change: _CLEAR * self.natural_rise(*change))
+        found = [clear + faint_steps(days, axis, self.changes.phase(days), clear, self.natural_rise)]
+        found += [find_steps(days, tilt, self.natural_plane_change) for tilt in self.changes.plane.T]
+        return [_Change(step, series) for series, steps in enumerate(found) for step in steps]
 
     def natural_rise(self, jump: Series, drift: Series, days: Series) -> Series:
         """Drag can all but stop, or grow several times in a storm. SGP4 lacks part of the Moon's effect."""
         drag = self.has_drag * np.maximum(-drift, 0.0) * np.maximum(days, 1.0) * np.where(jump > 0, 1.0, _STORM)
-        return _SMALLEST_RISE + drag + _TIDE_SHARE * self.tide * np.median(self.axis)
+        tide = _TIDE_SHARE * self.changes.quietness * self.tide * np.median(self.axis)
+        return _SMALLEST_RISE + drag + tide * np.sqrt(np.maximum(days, 1.0))
 
     def natural_plane_change(self, jump: Series, drift: Series, days: Series) -> Series:
         return _SMALLEST_PLANE_CHANGE * np.sqrt(np.maximum(days, 1.0))
 
-    def manoeuvre(self, group: list[tuple[Step, int]]) -> Manoeuvre:
-        first, last = min(step.first for step, _ in group), max(step.last for step, _ in group)
-        rise, tilt, swing = (sum(step.size for step, series in group if series == wanted) for wanted in range(3))
+    def manoeuvre(self, group: _Group) -> Manoeuvre:
+        changes = group.main + group.lesser
+        rise, tilt, swing = (sum(step.size for step, series in changes if series == wanted) for wanted in range(3))
+        first, last = group.main[0].step.first, max(step.last for step, _ in group.main)
         along = float(self.motion[first] * rise / 2)
         across = math.copysign(math.hypot(tilt, swing), tilt)
-        day = (self.days[first] + self.days[first + 1]) / 2
-        if rise and not across:
-            diverged = self._divergence_day(first, last, rise)
-            if self.days[first] - 2 * _LOOK_AHEAD < diverged < self.days[last]:
-                day = max(diverged, self.days[0])
-        before = min(first, int(np.searchsorted(self.days, day, side="right")) - 1)
+        if (day := group.main[0].step.day) is None:
+            day = (self.days[first] + self.days[first + 1]) / 2
+            if rise and not across:
+                diverged = self._divergence_day(first, last, rise)
+                if self.days[first] - 2 * _LOOK_AHEAD < diverged < self.days[last]:
+                    day = max(diverged, self.days[0])
+        # The ends of a faint ramp are too uncertain to cost a fit the sets in it.
+        sharp = [step for step, _ in group.lesser if step.day is None]
+        before = min(first, int(np.searchsorted(self.days, day, side="right")) - 1, *(step.first for step in sharp))
+        after = max([last, *(step.last for step in sharp)])
         epoch = self.sets[0].epoch + float(day * DAY)
-        return Manoeuvre(epoch, (0.0, along, across), self.sets[before].epoch, self.sets[last].epoch)
+        return Manoeuvre(epoch, (0.0, along, across), self.sets[before].epoch, self.sets[after].epoch)
 
     def _divergence_day(self, first: int, last: int, rise: float) -> float:
         """The day on which the two orbits were together, from how far one has since fallen behind the other."""
         old = self.sets[first].teme_states(np.array([self.days[last] - self.days[first]]) * DAY)[0][0]
         new = self.sets[last].teme_states(np.zeros(1))[0][0]
-        return float(self.days[last] + _lead(old, new) / (1.5 * rise / self.axis[first]) / DAY)
-
-
-def _lead(old: Float[np.ndarray, "... 6"], new: Float[np.ndarray, "... 6"]) -> Float[np.ndarray, "..."]:
-    """The seconds by which one state is ahead of another along the track."""
-    return ((new - old)[..., :3] * old[..., 3:]).sum(axis=-1) / (old[..., 3:] ** 2).sum(axis=-1)
+        return float(self.days[last] + lead(old, new) / (1.5 * rise / self.axis[first]) / DAY)
