@@ -23,7 +23,7 @@ def changed_force(force: Force, changes: Mapping[str, object]) -> Force:
     if isinstance(force, Gravity):
         old = _gravity_settings(force, changes)
     elif isinstance(force, Drag) and choose("atmosphere", str(model), ATMOSPHERES) != old["model"]:
-        old = {"scale": old["scale"], "breaks": old["breaks"]}
+        old = {name: old[name] for name in ("scale", "breaks", "shape") if name in old}
     elif isinstance(force, Ecom):
         terms = ecom.MODELS[choose("ECOM model", str(model), ecom.MODELS)]
         old = {name: value for name, value in old.items() if name in terms or name not in force.terms}

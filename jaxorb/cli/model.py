@@ -15,7 +15,7 @@ from jaxorb.environment.density_correction import DensityCorrection, as_correcti
 from jaxorb.errors import FileFormatError, InputError, choose
 from jaxorb.estimation.fitted_weather import with_correction
 from jaxorb.estimation.start import Start, changed_craft
-from jaxorb.forces import Force, Spacecraft, ThirdBody, settings
+from jaxorb.forces import BoxWing, Force, SolarPressure, Spacecraft, ThirdBody, settings
 
 File = Annotated[
     Path | None, typer.Option("--model", metavar="FILE", help="Forces, burns and the spacecraft, in TOML.")
@@ -160,7 +160,18 @@ class Model:
                         forces = [changed_force(old, _table(key, value)) if force is old else force for force in forces]
             except InputError as error:
                 raise _located(error, self.origins.get(key), key) from None
+        forces = self._with_box_wing(forces) if "box_wing" in self.changes else forces
         return with_correction(forces, self.density) if self.density else forces
+
+    def _with_box_wing(self, forces: list[Force]) -> list[Force]:
+        """A box-wing takes the sphere's place in solar pressure and in drag, unless those say otherwise."""
+        shape, of_drag = next((force for force in forces if type(force) is BoxWing), None), self.changes.get("drag")
+        if shape is not None and "solar_pressure" not in self.changes:
+            forces = [force for force in forces if type(force) is not SolarPressure]
+        if isinstance(of_drag, dict) and "shape" in of_drag:
+            return forces
+        drag = settings.KINDS["drag"]
+        return [changed_force(force, {"shape": shape}) if type(force) is drag else force for force in forces]
 
 
 def _table(key: str, value: object) -> _Toml:

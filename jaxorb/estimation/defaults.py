@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -9,17 +10,22 @@ from jaxtyping import Float
 from jaxorb.constants import DAY
 from jaxorb.elements.shape import perigee_height
 from jaxorb.errors import choose
+from jaxorb.estimation.geodetic_spheres import geodetic_sphere
 from jaxorb.forces import (
+    BoxWing,
     Drag,
     EarthRadiation,
     Ecom,
     Empirical,
     Force,
     Gravity,
+    OceanTides,
     Relativity,
     SolarPressure,
     SolidTides,
+    Spacecraft,
     ThirdBody,
+    TimeVariableGravity,
     ecom,
 )
 from jaxorb.forces.atmospheres import Nrlmsise00
@@ -34,6 +40,8 @@ STRONG_DRAG, ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
 # Below this one, drag measures the area over the mass.
 DRAG_MEASURES_AREA = 1000e3
 _DENSE_AIR = 300e3
+# Above this one, the Earth's radiation and the slow changes of its field move an orbit by millimetres.
+_HIGH_ORBIT = 12e6
 ECCENTRIC = 0.2
 TLE_RTOL, PRECISE_RTOL = 1e-10, 1e-12
 _DRAG_INTERVALS = 10
@@ -54,12 +62,14 @@ def forces_for(state: Float[np.ndarray, "6"], precise: bool = False) -> list[For
     height = perigee_height(state)
     degree = 22 if height < LOW_ORBIT else 8
     if precise:
-        degree = 120 if height < STRONG_DRAG else 78 if height < LOW_ORBIT else 30 if height < 12e6 else 10
+        degree = 120 if height < STRONG_DRAG else 78 if height < LOW_ORBIT else 30 if height < _HIGH_ORBIT else 10
     forces: list[Force] = [Gravity(degree), ThirdBody("sun"), ThirdBody("moon"), SolarPressure()]
     forces += [Drag(geomagnetic="3-hourly")] if height < LOW_ORBIT else []
     if precise:
         forces += [ThirdBody("venus"), ThirdBody("jupiter"), Relativity(True, True), SolidTides(pole_tide=True)]
-        forces += [EarthRadiation()] if height < 12e6 else []
+        varying = 20 if height < LOW_ORBIT else 8 if height < _HIGH_ORBIT else 4
+        forces += [OceanTides(varying, pole_tide=True)]
+        forces += [TimeVariableGravity(varying), EarthRadiation()] if height < _HIGH_ORBIT else []
     return forces
 
 
@@ -67,8 +77,11 @@ def with_options(forces: Sequence[Force], srp: str | None, empirical: bool) -> l
     forces = list(forces)
     if srp is not None:
         model = choose("solar pressure model", srp, SRP_MODELS)
-        forces = [force for force in forces if not isinstance(force, SolarPressure | Ecom)]
-        forces.append(SolarPressure() if model == "cannonball" else Ecom(model, d0=-1e-7))
+        replaced = (SolarPressure, Ecom, BoxWing) if model == "cannonball" else (SolarPressure, Ecom)
+        forces = [force for force in forces if not isinstance(force, replaced)]
+        # Beside a box-wing, ECOM has only the remainder to give.
+        direct = 0.0 if any(isinstance(force, BoxWing) for force in forces) else -1e-7
+        forces.append(SolarPressure() if model == "cannonball" else Ecom(model, d0=direct))
     if empirical and not any(isinstance(force, Empirical) for force in forces):
         forces.append(Empirical())
     return forces
@@ -76,10 +89,11 @@ def with_options(forces: Sequence[Force], srp: str | None, empirical: bool) -> l
 
 def model_for(state: Float[np.ndarray, "6"], object: str, precise: bool, empirical: bool | None) -> list[Force]:
     """The default forces of a fit."""
-    if empirical is None:
-        # In low orbit, a sphere's surface forces and the missing ocean tides leave decimetres.
-        empirical = precise and bool(perigee_height(state) < ANY_DRAG)
     srp = "ecom5" if _NAVIGATION_SATELLITE.fullmatch(object) else None
+    if empirical is None:
+        # In low orbit a sphere's surface forces leave decimetres. ECOM lacks the thrust of the antennas, the Earth's
+        # radiation, and the heat that is given off in eclipse.
+        empirical = precise and (srp is not None or bool(perigee_height(state) < ANY_DRAG))
     forces = forces_for(state, precise)
     if not precise and STRONG_DRAG <= perigee_height(state) < LOW_ORBIT:
         # Where drag is weak, the resonances of orders 27 to 30 and the tides are the next largest errors.
@@ -87,9 +101,28 @@ def model_for(state: Float[np.ndarray, "6"], object: str, precise: bool, empiric
     return with_options(forces, srp, empirical)
 
 
+class PreciseModel(NamedTuple):
+    """`craft` is None if it is neither given nor known. `priors` are estimated besides the state, B* and C_R."""
+
+    forces: list[Force]
+    craft: Spacecraft | None
+    priors: dict[str, Prior]
+
+
+def precise_model(
+    state: Float[np.ndarray, "6"], object: str = "", name: str = "", craft: Spacecraft | None = None
+) -> PreciseModel:
+    """The fullest model of use for an orbit, with empirical accelerations, for data that are good to centimetres."""
+    forces = model_for(state, object, precise=True, empirical=True)
+    return PreciseModel(forces, craft or geodetic_sphere(object, name), priors_for(forces))
+
+
 def has_approximate_partials(state: Float[np.ndarray, "6"], rtol: float) -> bool:
-    """Element sets need derivatives only to about 1%, which a reduced model gives unless the air is dense."""
-    return rtol >= TLE_RTOL and bool(perigee_height(state) > _DENSE_AIR)
+    """Element sets need derivatives only to about 1%, which a reduced model gives unless the air is dense.
+
+    Where there is no air it gives them well enough for precise data too, and compiles sooner.
+    """
+    return bool(perigee_height(state) > (_DENSE_AIR if rtol >= TLE_RTOL else LOW_ORBIT))
 
 
 def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:
@@ -105,7 +138,7 @@ def with_piecewise_drag(forces: Sequence[Force], state: Float[np.ndarray, "6"], 
     past = np.linspace(-max(length, 600.0), 0, _DRAG_INTERVALS + 1)[1:-1]
     breaks = np.concatenate([past, DAY * np.array(_DAYS_AHEAD)])
     return [
-        Drag(force.atmosphere, scale=force.scale, breaks=breaks)
+        Drag(force.atmosphere, scale=force.scale, breaks=breaks, shape=force.shape)
         if type(force) is Drag and not len(force.breaks)
         else force
         for force in forces
@@ -119,6 +152,9 @@ def priors_for(forces: Sequence[Force]) -> dict[str, Prior]:
         if isinstance(force, Ecom):
             priors |= {f"ecom.{name}": Prior(sigma=1e-6) for name in force.terms}
             priors |= {"cr": Prior(sigma=0.0)} if "d0" in force.terms else {}
+        elif isinstance(force, BoxWing):
+            has_direct_term = any(isinstance(other, Ecom) and "d0" in other.terms for other in forces)
+            priors |= {"cr": Prior(sigma=0.0)} | ({} if has_direct_term else {"box_wing.scale": Prior(sigma=0.5)})
         elif isinstance(force, Empirical):
             # Once a revolution, a radial acceleration cannot be told from one along the track.
             terms = ("constant", "cosine[1]", "sine[1]", "cosine[2]", "sine[2]")

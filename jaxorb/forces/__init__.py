@@ -3,6 +3,7 @@
 from jaxorb.forces.along_track import AlongTrack
 from jaxorb.forces.atmospheres import Atmosphere
 from jaxorb.forces.base import Force
+from jaxorb.forces.box_wing import BoxWing
 from jaxorb.forces.burns import FiniteBurn, Impulse
 from jaxorb.forces.discontinuity import Discontinuity, Kink
 from jaxorb.forces.drag import Drag
@@ -19,10 +20,12 @@ from jaxorb.forces.spacecraft import Spacecraft
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.forces.thermal_drag import ThermalDrag
 from jaxorb.forces.third_body import ThirdBody
+from jaxorb.forces.time_variable_gravity import TimeVariableGravity
 
 __all__ = [
     "AlongTrack",
     "Atmosphere",
+    "BoxWing",
     "Discontinuity",
     "Drag",
     "EarthRadiation",
@@ -42,4 +45,5 @@ __all__ = [
     "Surroundings",
     "ThermalDrag",
     "ThirdBody",
+    "TimeVariableGravity",
 ]

@@ -20,6 +20,7 @@ from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, choose
 from jaxorb.forces.atmospheres import ATMOSPHERES, Atmosphere
 from jaxorb.forces.base import BuiltIn, Force
+from jaxorb.forces.box_wing import BoxWing, cross_section, cross_section_kinks
 from jaxorb.forces.discontinuity import Discontinuity, Kink, SwitchingTimes
 from jaxorb.forces.surroundings import Surroundings
 from jaxorb.frames.geodetic import radial_height
@@ -29,13 +30,14 @@ from jaxorb.time.foreign import holds_dates
 
 
 class Drag(BuiltIn):
-    """Drag on a sphere in an atmosphere that rotates with the Earth: about 1e-6 m/s² at 400 km.
+    """Drag in an atmosphere that rotates with the Earth: about 1e-6 m/s² at 400 km.
 
     Args:
         model: "nrlmsise00", "harris-priester", "ussa76" or an `Atmosphere`.
         scale: A factor on C_D. With `breaks` it has a value for each drag interval: one before the first break,
             one between each pair, and one after the last.
         breaks: Rising times, all dates, or all seconds or durations from the epoch.
+        shape: A `BoxWing`, whose cross-section to the flow then takes the place of the spacecraft's area.
         **options: The atmosphere's, such as `f107` in sfu, `ap`, `space_weather`, `geomagnetic`, `correction` or
             `exponent`.
     """
@@ -43,6 +45,7 @@ class Drag(BuiltIn):
     atmosphere: Atmosphere
     scale: Float[HostOrDevice, "*intervals"] | float
     _breaks: Float[HostOrDevice, "breaks"] | Epoch | None
+    shape: BoxWing | None
 
     def __init__(
         self,
@@ -50,11 +53,15 @@ class Drag(BuiltIn):
         *,
         scale: Numbers = 1.0,
         breaks: SwitchingTimes = (),
+        shape: BoxWing | None = None,
         **options: Scalar | str | os.PathLike[str] | SpaceWeather | DensityCorrection | None,
     ) -> None:
         self.atmosphere = (
             model if isinstance(model, Atmosphere) else ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)](**options)
         )
+        if not isinstance(shape, BoxWing | None):
+            raise InputError(f"The shape of a drag must be a BoxWing, not {type(shape).__name__}.")
+        self.shape = shape
         if holds_dates(breaks):
             breaks = as_epoch(breaks, "breaks")
             breaks = breaks if breaks.shape else Epoch([breaks])
@@ -70,11 +77,11 @@ class Drag(BuiltIn):
 
     @property
     def description(self) -> str:
-        return f"{self.atmosphere.description} drag"
+        return f"{self.atmosphere.description} drag{'' if self.shape is None else ' on a box-wing'}"
 
     @property
     def needs(self) -> tuple[Quantity, ...]:
-        return self.atmosphere.needs
+        return self.atmosphere.needs if self.shape is None else (*self.atmosphere.needs, *self.shape.needs)
 
     @property
     def discontinuities(self) -> tuple[Discontinuity, ...]:
@@ -89,8 +96,10 @@ class Drag(BuiltIn):
         if self._breaks is not None:
             interval = fold(jnp.add, at.after(jnp.asarray(self._breaks)).astype(jnp.int32))
             scale = jnp.asarray(scale).at[interval].get(mode="clip")
-        airspeed = velocity - at.pole.cross(position) * EARTH_SPIN
-        ballistic = scale * at.craft.cd * at.craft.area / at.craft.mass
+        airspeed, area = _airspeed(position, velocity, at), at.craft.area
+        if self.shape is not None:
+            area = cross_section(self.shape, airspeed.direction(), position, velocity, at)
+        ballistic = scale * at.craft.cd * area / at.craft.mass
         return airspeed * (-0.5 * ballistic * self.atmosphere.density(position, at) * safe_sqrt(airspeed @ airspeed))
 
     def with_rough_gradient(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
@@ -101,4 +110,12 @@ class Drag(BuiltIn):
         return self.acceleration(fixed, velocity, at) * (1 - (position.norm() - fixed.norm()) / scale_height)
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
-        return self.atmosphere.kinks(position, at)
+        kinks = self.atmosphere.kinks(position, at)
+        if self.shape is None:
+            return kinks
+        flow = _airspeed(position, velocity, at).direction()
+        return (*kinks, *cross_section_kinks(self.shape, flow, position, velocity, at))
+
+
+def _airspeed(position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+    return velocity - at.pole.cross(position) * EARTH_SPIN

@@ -16,7 +16,7 @@ from jaxorb.forces.varying_field import attraction
 
 
 class OceanTides(BuiltIn):
-    """The 18 waves of FES2004 (IERS Conventions 2010, section 6.3): 1e-7 m/s² in low orbit.
+    """The 18 waves of FES2004 (IERS Conventions 2010, section 6.3): 2e-7 m/s² in low orbit.
 
     Args:
         degree: The highest degree and order, from 2 to 50.

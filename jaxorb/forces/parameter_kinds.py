@@ -8,7 +8,8 @@ from jaxorb._support.units import Kind
 
 _KINDS = {
     r"mass": units.MASS,
-    r"area": units.AREA,
+    r"area|(box_wing|drag)\.(areas|wing_area)": units.AREA,
+    r"(time_variable_gravity|box_wing)\.scale|box_wing\.(wing_)?(specular|diffuse)": units.NUMBER,
     r"cd|cr|bstar|gravity\.[cs]|(drag|solid_tides|ocean_tides)\.scale|drag\.(exponent|ap|ap_offset)": units.NUMBER,
     r"earth_radiation\..*|thermal_drag\.spin_axis|finite_burn\.direction": units.NUMBER,
     r"(gravity|relativity|sun|moon|mercury|venus|mars|jupiter|saturn|uranus|neptune|pluto)\.gm": (

@@ -13,7 +13,7 @@ from jaxorb.environment.density_correction import DensityCorrection, to_document
 from jaxorb.environment.gravity_field import MODELS, GravityField
 from jaxorb.environment.space_weather import SpaceWeather
 from jaxorb.errors import InputError, JaxorbError, choose
-from jaxorb.forces import AlongTrack, Drag, Ecom, Force, Gravity
+from jaxorb.forces import AlongTrack, BoxWing, Drag, Ecom, Force, Gravity
 from jaxorb.forces.atmospheres import ATMOSPHERES
 from jaxorb.time import Epoch
 
@@ -27,6 +27,8 @@ KINDS: dict[str, type[Force]] = {
     "relativity": forces.Relativity,
     "solid_tides": forces.SolidTides,
     "ocean_tides": forces.OceanTides,
+    "time_variable_gravity": forces.TimeVariableGravity,
+    "box_wing": BoxWing,
     "earth_radiation": forces.EarthRadiation,
     "ecom": Ecom,
     "thermal_drag": forces.ThermalDrag,
@@ -73,13 +75,19 @@ def _gravity(
 
 
 def _drag(
-    model: str = "nrlmsise00", scale: Numbers = 1.0, breaks: Sequence[float] | Sequence[str] = (), **settings: object
+    model: str = "nrlmsise00",
+    scale: Numbers = 1.0,
+    breaks: Sequence[float] | Sequence[str] = (),
+    shape: Mapping[str, object] | BoxWing | None = None,
+    **settings: object,
 ) -> Drag:
+    if isinstance(shape, Mapping):
+        shape = construct("drag.shape", BoxWing, shape)
     if isinstance(table := settings.get("space_weather"), Mapping):
         settings["space_weather"] = space_weather_from(table)
     atmosphere = construct(f"{model} drag", ATMOSPHERES[choose("atmosphere", model, ATMOSPHERES)], settings)
     times = np.atleast_1d(breaks)
-    return Drag(atmosphere, scale=scale, breaks=Epoch(times) if times.dtype.kind == "U" else times)
+    return Drag(atmosphere, scale=scale, breaks=Epoch(times) if times.dtype.kind == "U" else times, shape=shape)
 
 
 def space_weather_from(saved: Mapping[str, Any]) -> SpaceWeather:
@@ -110,7 +118,7 @@ def describe(force: Force) -> tuple[str, dict[str, Any]]:
         settings |= {"gm": force.gm, "radius": force.radius}
     elif isinstance(force, Drag):
         settings = {"model": _kind(force.atmosphere, ATMOSPHERES), "scale": force.scale, "breaks": force.breaks}
-        settings |= _fields(force.atmosphere)
+        settings |= _fields(force.atmosphere) | ({} if force.shape is None else {"shape": force.shape})
     elif isinstance(force, AlongTrack):
         settings = {"accelerations": force.accelerations, "breaks": force.breaks}
     elif isinstance(force, Ecom):

@@ -16,7 +16,8 @@ from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.discontinuity import ContinuousKink, Kink
 from jaxorb.forces.surroundings import Surroundings
 
-# The distance at which the customary 4.56e-6 N/m² is quoted: the IAU 1976 astronomical unit.
+PRESSURE_AT_ONE_AU = 4.56e-6  # N/m²
+# The distance at which that customary value is quoted: the IAU 1976 astronomical unit.
 _REFERENCE_DISTANCE = 149597870000.0
 
 
@@ -33,7 +34,7 @@ class SolarPressure(BuiltIn):
     pressure: Scalar
     shadow: str = eqx.field(static=True)
 
-    def __init__(self, shadow: str = "conical", *, pressure: Scalar = 4.56e-6) -> None:
+    def __init__(self, shadow: str = "conical", *, pressure: Scalar = PRESSURE_AT_ONE_AU) -> None:
         self.pressure, self.shadow = as_float(pressure, PRESSURE, "pressure"), choose("shadow model", shadow, SHADOWS)
 
     @property

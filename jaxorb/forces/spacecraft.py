@@ -12,7 +12,9 @@ from jaxorb.errors import InputError
 
 
 class Spacecraft(eqx.Module):
-    """A spherical spacecraft. For `Propagator.batch`, any field may hold one value for each member.
+    """A spacecraft as a sphere. For `Propagator.batch`, any field may hold one value for each member.
+
+    `BoxWing` gives it a shape and an attitude instead.
 
     Attributes:
         mass: In kg, at the epoch.

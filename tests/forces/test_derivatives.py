@@ -21,16 +21,21 @@ FORCES = {
     "relativity": (jo.Relativity(lense_thirring=True, de_sitter=True), "relativity.gm", 1e12),
     "tides": (jo.SolidTides(pole_tide=True), "solid_tides.scale", 0.1),
     "ocean": (jo.forces.OceanTides(4, pole_tide=True), "ocean_tides.scale", 0.1),
+    "changes": (jo.forces.TimeVariableGravity(4), "time_variable_gravity.scale", 0.1),
+    "nadir": (jo.forces.BoxWing([2, 3, 4], 10), "box_wing.specular", 0.01),
+    "yaw-steering": (jo.forces.BoxWing([2, 3, 4], 10, "yaw-steering"), "box_wing.areas[2]", 0.1),
+    "shape": (jo.Drag("ussa76", shape=jo.forces.BoxWing([2, 3, 4], 10, "sun-pointing")), "drag.wing_area", 0.1),
     "radiation": (jo.EarthRadiation(), "earth_radiation.infrared", 0.1),
     "ecom9": (jo.Ecom("ecom9", d0=-1e-7, y0=1e-9, b1s=2e-9, y1c=1e-9), "ecom.d1s", 1e-9),
     "ecom2": (jo.Ecom("ecom2", d0=-1e-7, d2c=1e-9, d4s=1e-9), "ecom.d4c", 1e-9),
     "thermal": (jo.ThermalDrag((1, 2, 3)), "thermal_drag.lag", 1e-4),
     "empirical": (jo.Empirical((1e-9, 0, 0), (0, 1e-9, 0), (0, 0, 1e-9)), "empirical.sine[1]", 1e-9),
 }
+SLOW = ("ap", "changes", "nadir")
 SUNLIT = ISS * [-1, -1, 1, -1, -1, 1]
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "ap")) for name in FORCES])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in FORCES])
 def test_derivatives(name):
     force, parameter, step = FORCES[name]
     value = float(jo.ParameterSet.of([force], CRAFT)[parameter])

@@ -9,7 +9,7 @@ from jaxorb._support.vector import Vector
 from jaxorb.constants import ARCSECOND, GM_EARTH
 from jaxorb.environment import harmonics, pole_tide, varying_harmonics
 from jaxorb.environment.tides import RADIUS
-from jaxorb.forces import OceanTides, settings
+from jaxorb.forces import OceanTides, TimeVariableGravity, settings
 from tests.support import orekit, relative
 
 CASES = orekit("ocean_tides")["cases"]
@@ -61,6 +61,30 @@ def test_a_degree_that_the_tides_lack(degree):
         OceanTides(degree)
 
 
-def test_settings_are_saved_and_built_again():
-    force = OceanTides(8, pole_tide=True, scale=0.9)
+def test_egm2008_with_its_changes_is_eigen_6s(real_data):
+    """But for the drift of C21 and S21, which is under 1e-10 apart in these years."""
+    for epoch in ("2004-02-10", "2009-08-20"):
+        field = jo.environment.read_icgem(real_data / "formats" / "gravity" / "eigen-6s-truncated.gfc.gz", epoch)
+        expected = np.array([field.c, field.s]) * (field.radius / RADIUS) ** np.arange(21)[:, None]
+        static, changes = jo.Gravity(20), TimeVariableGravity(20).needs[0].compute(jo.Epoch(epoch), None)
+        error = abs(varying_harmonics.packed(np.array([static.c, static.s]) - expected) + changes)
+        tilt = varying_harmonics.packed_index(2, 1, 20)
+        assert np.delete(error, tilt).max() < 1e-17
+        assert error[tilt].max() < 1e-10
+
+
+@pytest.mark.filterwarnings("ignore::jaxorb.DataRangeWarning")
+def test_the_drift_is_held_outside_its_years():
+    changes = TimeVariableGravity(4).needs[0].compute
+    c20 = changes(jo.Epoch(["1993-01-01", "1997-01-01", "2005-01-01", "2025-01-01", "2033-01-01"]), None)[:, 3]
+    assert c20 - c20[2] == pytest.approx(-1.2606e-11 * np.array([-2, -2, 0, 20, 25]), rel=0, abs=1e-14)
+
+
+def test_changes_to_another_field_are_a_warning():
+    with pytest.warns(jo.JaxorbWarning, match="leave it out with EGM96"):
+        jo.Propagator([jo.Gravity(4, model="egm96"), TimeVariableGravity(4)], CASES[0]["epoch"], 1.0)
+
+
+@pytest.mark.parametrize("force", [OceanTides(8, pole_tide=True, scale=0.9), TimeVariableGravity(6, scale=0.5)])
+def test_settings_are_saved_and_built_again(force):
     assert settings.build(*settings.describe(force)) == force

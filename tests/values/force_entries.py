@@ -59,6 +59,10 @@ def forces_and_environment():
     yield entry(jo.SolarPressure, pressure=quantity(4.5e-6, "Pa", "uN/m2"))
     yield entry(jo.SolidTides, scale=number(1.0))
     yield entry(jo.forces.OceanTides, degree=4, scale=number(1.0))
+    yield entry(jo.forces.TimeVariableGravity, degree=4, scale=number(1.0))
+    shares = dict.fromkeys(("specular", "diffuse", "wing_specular", "wing_diffuse", "scale"), number(0.25))
+    sizes = {"areas": quantity([1.0, 2.0, 3.0], "m2", "cm2"), "wing_area": quantity(4.0, "m2", "cm2")}
+    yield entry(jo.forces.BoxWing, **sizes, **shares)
     yield entry(jo.EarthRadiation, albedo=number(1.0), infrared=number(1.0))
     yield entry(jo.forces.AlongTrack, accelerations=ACCELERATIONS, breaks=seconds([60.0, 120.0]))
     yield entry(jo.Ecom, d0=ACCELERATION)

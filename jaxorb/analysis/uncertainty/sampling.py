@@ -78,4 +78,4 @@ class _IntervalDrag(Wrapped):
         scale = sum(
             jnp.where(interval == number, self.scales[f"interval_{number}"], 0.0) for number in range(len(self.scales))
         )
-        return Drag(self.force.atmosphere).acceleration(position, velocity, at) * scale
+        return Drag(self.force.atmosphere, shape=self.force.shape).acceleration(position, velocity, at) * scale
