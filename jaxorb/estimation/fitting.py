@@ -30,7 +30,7 @@ from jaxorb.estimation.solvers import SOLVERS
 from jaxorb.estimation.station_keeping import with_habit
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.frames.rtn import rtn_rotation
-from jaxorb.measurements import Measurement
+from jaxorb.measurements import Measurement, Positions
 from jaxorb.measurements.fit_span import likely_spans
 from jaxorb.propagation import ParameterSet, Propagator
 from jaxorb.time import DateLike, Epoch
@@ -74,8 +74,9 @@ def fit(
             times count from the fit's epoch. Burns among them are known or planned ones, which a prediction flies.
         craft: The spacecraft's mass and area, and its a priori C_D and C_R.
         srp: The model of solar radiation pressure: "cannonball", "ecom5", "ecom9" or "ecom2".
-        empirical: Whether to estimate RTN accelerations. The default model has them for precise data in low orbit.
-            For element sets it has an along-track acceleration that wanders, unless this is given.
+        empirical: Whether to estimate RTN accelerations. The default model has them for precise data in low orbit
+            or of navigation satellites. For element sets it has an along-track acceleration that wanders, unless this
+            is given.
         variable_drag: Whether drag varies with time below 1,200 km, as a Gauss-Markov process. By default it does,
             unless the atmosphere has no space weather and every sigma is given, as in a simulation.
         density: A correction of NRLMSISE-00 from `fit_density`, or its file.
@@ -198,7 +199,10 @@ def _position_residuals(found: Estimate, epoch: Epoch, since: float) -> Residual
     """Of the measurements that observe whole states, `since` so many seconds from the epoch."""
     times, residuals = [np.zeros(0)], [np.zeros((0, 3))]
     for one, computed in zip(found.problem.observations, found.linear.series, strict=True):
-        if one.measurement.reference is not None:
+        if isinstance(one.measurement, Positions):
+            times.append(one.t.ravel())
+            residuals.append(computed.residuals)
+        elif one.measurement.reference is not None:
             states = one.measurement.reference[one.rows].reshape(-1, 6)
             times.append(one.t.ravel())
             residuals.append(

@@ -1,28 +1,43 @@
 import numpy as np
 import pytest
 
+import jaxorb as jo
 from experiments.accuracy import precise
+from jaxorb.estimation import defaults
+from tests.support import ISS
+
+
+@pytest.mark.parametrize("spelling", ["8820", "08820", "LAGEOS 1", "lageos-1", "7603901"])
+def test_the_precise_model_knows_a_geodetic_sphere(spelling):
+    model = defaults.precise_model(np.asarray(jo.elements.from_classical((1.227e7, 0.004, 1.9, 1, 2, 3))), spelling)
+    assert (model.craft.mass, model.craft.area) == pytest.approx((407, 0.283), rel=1e-3)
+    assert {"ocean_tides", "time_variable_gravity", "empirical"} <= {force.name for force in model.forces}
+    assert jo.ParameterSet.of(model.forces).labels(model.priors)
+    assert defaults.precise_model(ISS, "25544").craft is None
 
 
 @pytest.mark.slow
 def test_lageos(real_data):
-    fit = precise.lageos(real_data, "ilrsa.orb.lageos2.160319.v35", empirical=False)
-    assert fit.rms < 0.72
+    fit = precise.lageos(real_data, "precise/slr/ilrsa.orb.lageos2.160319.v35", empirical=False)
+    assert fit.rms < 0.35
     assert 1.08 < fit.parameters["cr"].value < 1.17
 
 
 @pytest.mark.slow
-def test_lageos_with_empirical_accelerations(real_data):
-    assert precise.lageos(real_data, "nsgf.orb.lageos1.260502.v80", empirical=True).rms < 0.15
+@pytest.mark.parametrize("arc", precise.LAGEOS)
+def test_a_week_of_lageos_fits_to_4_cm(real_data, arc, tmp_path):
+    fit = precise.lageos(real_data, arc, empirical=True)
+    assert fit.rms < 0.04
+    fit.save(tmp_path / "fit.json")
+    assert jo.Fit.load(tmp_path / "fit.json").forces == fit.forces
 
 
 @pytest.mark.slow
-def test_gps_in_and_out_of_eclipse(real_data):
-    errors = precise.gps(real_data, every=3)
-    assert np.median(errors) < 0.08
-    assert max(errors) < 0.5
+@pytest.mark.parametrize("first_day", [0, 2])
+def test_three_days_of_gps_fit_to_5_cm(real_data, first_day):
+    assert max(precise.gps(real_data, first_day, drawn=10).values()) < 0.05
 
 
 @pytest.mark.slow
 def test_sentinel_3a(real_data):
-    assert precise.sentinel(real_data, empirical=True).rms < 0.25
+    assert precise.low_orbit(real_data, "Sentinel-3A, 2018").rms < 0.05
