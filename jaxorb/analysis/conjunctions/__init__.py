@@ -1,0 +1,1 @@
+"""The probability that two objects collide, and the burn that avoids it."""
