@@ -21,7 +21,7 @@ from experiments.benchmarks.measure import timed
 TOOLS = ("jaxorb", "fehlberg", "satkit", "heyoka", "brahe", "orekit", "astrojax")
 DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 # The catalogue takes a quarter of an hour, so it runs only when named.
-OTHER_CASES = ("gradient", "fit", "commands", "second-run", "scaling")
+OTHER_CASES = ("gradient", "fit", "commands", "second-run", "scaling", "screening")
 SCALING = {
     "span, 10 and 100 days": [("single", 10, 10, 1), ("single", 100, 10, 1)],
     "outputs, 20,000 and 200,000": [("single", 1, 20_000, 1), ("single", 1, 200_000, 1)],
@@ -136,6 +136,7 @@ def main() -> None:
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [whole("second_run", cores=1)] if "second-run" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []
+    parts += [whole("screening", cores=2)] if "screening" in wanted else []
     has_satkit = "satkit" in options.peers and "satkit" in packages
     parts += [catalogue.measure(DATA, has_satkit)] if "catalogue" in wanted else []
     (folder / "results.json").write_text(json.dumps(results, indent=1))

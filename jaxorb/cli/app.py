@@ -11,6 +11,7 @@ import jaxorb
 from jaxorb.cli import console
 from jaxorb.cli.backtest import backtest
 from jaxorb.cli.batch import batch
+from jaxorb.cli.conjunction import conjunction
 from jaxorb.cli.convert import convert
 from jaxorb.cli.data import tables
 from jaxorb.cli.demo import demo
@@ -22,6 +23,7 @@ from jaxorb.cli.geo import geo
 from jaxorb.cli.manoeuvres import manoeuvres
 from jaxorb.cli.propagate import propagate
 from jaxorb.cli.reentry import reentry
+from jaxorb.cli.screen import screen
 from jaxorb.cli.sensitivity import sensitivity
 from jaxorb.cli.standard_output import guarded_output
 from jaxorb.errors import InputError, JaxorbError, strict
@@ -29,7 +31,23 @@ from jaxorb.errors import InputError, JaxorbError, strict
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, propagate, fit, backtest, manoeuvres, reentry, density, batch, sensitivity, geo, convert, fetch):
+_COMMANDS = (
+    demo,
+    propagate,
+    fit,
+    backtest,
+    manoeuvres,
+    reentry,
+    density,
+    batch,
+    screen,
+    conjunction,
+    sensitivity,
+    geo,
+    convert,
+    fetch,
+)
+for command in _COMMANDS:
     app.command()(command)
 app.command("app")(explorer)
 app.add_typer(tables, name="data")
