@@ -84,7 +84,7 @@ def with_correction(forces: Sequence[Force], correction: DensityCorrection) -> l
 def _with_settings(drag: Force, **changes: SpaceWeather | DensityCorrection | None) -> Drag:
     assert isinstance(drag, Drag)
     settings = {field.name: getattr(drag.atmosphere, field.name) for field in fields(drag.atmosphere)}
-    return Drag("nrlmsise00", **settings | changes, scale=drag.scale, breaks=drag.breaks)
+    return Drag("nrlmsise00", **settings | changes, scale=drag.scale, breaks=drag.breaks, shape=drag.shape)
 
 
 def pinned(forces: Sequence[Force], start: Epoch, end: Epoch) -> tuple[Force, ...]:

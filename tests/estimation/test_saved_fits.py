@@ -59,6 +59,8 @@ def test_every_force_survives_being_saved():
         *(jo.SolarPressure("on-off"), jo.Relativity(True), jo.SolidTides(True), jo.EarthRadiation(0.5)),
         *(jo.Ecom("ecom2", d2c=1e-9), jo.ThermalDrag((0, 0, 1)), jo.Empirical(sine=(1, 2, 3))),
         *(jo.Impulse(5, (1, 2, 3), "VNB", 300), jo.FiniteBurn(1, 2, 3), jo.AlongTrack(range(12), range(11))),
+        *(jo.forces.OceanTides(8, pole_tide=True), jo.forces.TimeVariableGravity(6, scale=0.5)),
+        *(shape := jo.forces.BoxWing([1, 2, 3], 8, "yaw-steering"), jo.Drag("ussa76", shape=shape)),
     ]
     assert {type(force) for force in forces} == set(settings.KINDS.values())
     for force in forces:

@@ -3,7 +3,7 @@ import pytest
 
 import jaxorb as jo
 from jaxorb.cli.model import Model
-from jaxorb.estimation import defaults
+from jaxorb.estimation import defaults, fitted_weather
 from jaxorb.forces import BoxWing, settings
 from jaxorb.forces.attitude import ATTITUDES
 from tests.support import CRAFT, EPOCH, ISS, distance, orekit, relative
@@ -93,7 +93,7 @@ def test_a_model_file_gives_the_shape_to_solar_pressure_and_drag():
 def test_a_fit_keeps_the_shape_and_estimates_its_scale():
     shape = BoxWing([1, 2, 3], 8.0)
     forces = defaults.with_piecewise_drag([shape, jo.Drag(shape=shape)], ISS, 86400.0)
-    assert forces[1].shape == shape
+    assert fitted_weather.pinned(forces, jo.Epoch(EPOCH), jo.Epoch(EPOCH))[1].shape == shape
     assert [name for name, prior in defaults.priors_for(forces).items() if prior.sigma] == ["box_wing.scale"]
     beside_ecom = defaults.with_options(forces, "ecom5", False)
     assert (beside_ecom[0], beside_ecom[-1].terms["d0"]) == (shape, 0.0)

@@ -38,7 +38,7 @@ INERT_TYPES = """
     None str bytes bool Literal Optional Union PathLike Path IO Iterable Sequence Mapping tuple list dict Callable
     Atmosphere Backtest Client DensityCorrection Effect ElementSet Ephemeris Event FileFormatError Fit Force Gravity
     GravityField Impulse LinearSpread Measurement OrbitData ParameterIndex PlannedManoeuvre Propagator Quantity Reentry
-    SampledSpread Sensitivity Source SpaceWeather Spacecraft StatedCraft Status Surroundings Trajectory
+    SampledSpread Sensitivity Source SpaceWeather Spacecraft StatedCraft Status Surroundings Trajectory BoxWing
 """
 # Arguments that count or identify.
 COUNTS = """

@@ -84,7 +84,7 @@ class ProcessNoise:
         # The last interval has no end.
         scale[-1] = scale.mean()
         return [
-            Drag(force.atmosphere, scale=force.scale * scale, breaks=breaks)
+            Drag(force.atmosphere, scale=force.scale * scale, breaks=breaks, shape=force.shape)
             if type(force) is Drag and not len(force.breaks) and self.height < ANY_DRAG
             else force
             for force in forces
