@@ -270,5 +270,9 @@ def _horner_step(real: Scalar, imaginary: Scalar, inverse: Vector) -> tuple[Arra
 
 def legendre_factor(n: int, m: int, sine: _Sine) -> _Sine:
     """The unnormalised Legendre function Pₙₘ over cosᵐ, as a polynomial. For low degrees only."""
-    powers = legendre.leg2poly(legendre.legder([0] * n + [1], m))
-    return horner(powers[(n - m) % 2 :: 2].tolist(), sine**2) * sine ** ((n - m) % 2)
+    return horner(legendre_powers(n, m), sine**2) * sine ** ((n - m) % 2)
+
+
+def legendre_powers(n: int, m: int) -> list[float]:
+    """That polynomial's coefficients, which are of the even powers alone or of the odd ones."""
+    return legendre.leg2poly(legendre.legder([0] * n + [1], m))[(n - m) % 2 :: 2].tolist()

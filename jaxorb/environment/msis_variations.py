@@ -5,6 +5,7 @@ published tables number i + 1, for every row.
 """
 
 import copy
+from functools import cache
 from typing import TypeAlias
 
 import jax.numpy as jnp
@@ -14,8 +15,9 @@ from jaxtyping import Array, Float
 from jaxorb._backend.compiler import computed_once
 from jaxorb._backend.vector_math import arctan2
 from jaxorb._support.broadcasting import with_leading_axis
+from jaxorb._support.polynomials import horner
 from jaxorb._support.types import Scalar
-from jaxorb.environment.harmonics import legendre_factor
+from jaxorb.environment.harmonics import legendre_powers
 
 # The model was fitted with these rounded factors, to radians from days, hours, seconds and degrees.
 PER_DAY, PER_HOUR, PER_SECOND, PER_DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
@@ -28,6 +30,10 @@ _HISTORY_FOR_DAILY = dict(
         strict=True,
     )
 )
+
+# The degrees and orders of the Legendre functions in use.
+_DEGREES_BY_ORDER = (range(1, 7), range(1, 7), (2, 3, 4, 5, 7), (3, 4, 6))
+_HARMONICS = tuple((n, m) for m, degrees in enumerate(_DEGREES_BY_ORDER) for n in degrees)
 
 Angle: TypeAlias = tuple[Array, Array]
 
@@ -51,6 +57,10 @@ class Conditions:
     `ap` is the daily Ap, or the six values of `SpaceWeather.ap_history`.
     """
 
+    harmonics: Float[Array, "harmonics ..."]
+    tides: tuple[Angle, ...]
+    day_and_longitude: Angle
+
     def __init__(
         self,
         latitude: Angle,
@@ -69,35 +79,72 @@ class Conditions:
         self.flux_excess, self.level = flux - mean_flux, mean_flux - 150
         self.ap = [value - 4 for value in (ap if isinstance(ap, tuple) else (ap,))]
 
+    def with_harmonics(self) -> "Conditions":
+        """The same conditions with what depends on the place worked out, which XLA would repeat for every row."""
+        (cosine, sine), done = with_leading_axis(self.latitude), copy.copy(self)
+        degree, order, powers = (x.reshape(*x.shape, *(1,) * jnp.ndim(self.latitude[1])) for x in _legendre_table())
+
+        def compute() -> tuple[Array, tuple[Angle, ...], Angle, Angle]:
+            harmonics = horner(powers, sine * sine) * jnp.where((degree - order) % 2 == 1, sine, 1.0)
+            for m in range(3):
+                harmonics *= jnp.where(order > m, cosine, 1.0)
+            return harmonics, self.tides, self.day, plus(self.day, plus(self.longitude, self.longitude))
+
+        done.harmonics, done.tides, done.day, done.day_and_longitude = computed_once(compute, sine)
+        return done
+
     def against_rows(self) -> "Conditions":
         """The same conditions, shaped to broadcast against a leading axis of rows."""
         shaped = copy.copy(self)
         vars(shaped).update(with_leading_axis(vars(self)))
+        shaped.harmonics = self.harmonics[:, None]
         return shaped
-
-    def harmonic(self, n: int, m: int) -> Array:
-        cosine, sine = self.latitude
-        return legendre_factor(n, m, sine) * cosine**m
 
     def series(self, p: np.ndarray, order: int, degree: int, *indices: int) -> Array | float:
         """Coefficients times the Legendre functions of one order, at every second degree from the given one."""
-        return sum(p[i] * self.harmonic(degree + 2 * step, order) for step, i in enumerate(indices) if p[i].any())
+        terms = ((p[i], _HARMONICS.index((degree + 2 * step, order))) for step, i in enumerate(indices) if p[i].any())
+        return sum(coefficient * self.harmonics[index] for coefficient, index in terms)
 
     @property
     def has_history(self) -> bool:
         return len(self.ap) > 1
 
-    def activity(self, p: np.ndarray) -> Array:
+    def activity(self, p: Float[np.ndarray, "150 rows ..."]) -> Float[Array, "rows ..."]:
         """The response to the daily Ap, or the mean of those to the past 57 hours with weights that fade (A24)."""
+        ap, (cosine, sine) = with_leading_axis(self.ap), self.latitude
         if not self.has_history:
-            return _saturated(self.ap[0], np.where(p[43] > 0, p[43], 1e-5), p[44])
-        now, *earlier = (_saturated(ap, np.maximum(p[24], 1e-4), p[25]) for ap in self.ap)
-        degrees = arctan2(jnp.abs(self.latitude[1]), self.latitude[0]) * (180 / np.pi)
-        root = jnp.exp(-np.maximum(5400 * np.abs(p[51]), 5e-6) / (1 + p[138] * (45 - degrees)))
-        fade = root**2
-        days = (earlier[3] + earlier[4] * fade**8) * fade * (1 - fade**8) / (1 - fade)
-        total = now + fade * (earlier[0] + fade * (earlier[1] + fade * (earlier[2] + days)))
-        return (p[51] != 0) * total / (1 + root * (1 - fade**19) / (1 - fade))
+            return computed_once(lambda: _saturated(ap[0], np.where(p[43] > 0, p[43], 1e-5), p[44]), sine)
+        responses = computed_once(lambda: [_saturated(x, np.maximum(p[24], 1e-4), p[25]) for x in ap], sine)
+        rate, rows = np.maximum(5400 * np.abs(p[51]), 5e-6), np.arange(len(p[0])).reshape(p[0].shape)
+        # Only two rows have weights that depend on the latitude. The others' are constants.
+        varying = np.flatnonzero(p[138])
+
+        def by_latitude() -> list[Array]:
+            degrees = arctan2(jnp.abs(sine), cosine) * (180 / np.pi)
+            roots = [jnp.exp(-rate[row] / (1 + p[138, row] * (45 - degrees))) for row in varying]
+            return [_faded_mean([x[row] for x in responses], root) for row, root in zip(varying, roots, strict=True)]
+
+        steady, own = computed_once(lambda: (_faded_mean(responses, np.exp(-rate)), by_latitude()), sine)
+        for row, mean in zip(varying, with_leading_axis(own), strict=True):
+            steady = jnp.where(rows == row, mean, steady)
+        return computed_once(lambda: (p[51] != 0) * steady, sine)
+
+
+@cache
+def _legendre_table() -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "4 harmonics"]]:
+    """The degrees, the orders, and each function's even or odd powers of the sine of the latitude."""
+    powers = np.zeros((4, len(_HARMONICS)))
+    for column, (n, m) in enumerate(_HARMONICS):
+        powers[: (n - m) // 2 + 1, column] = legendre_powers(n, m)
+    degree, order = np.transpose(_HARMONICS)
+    return degree, order, powers
+
+
+def _faded_mean(responses: list[Array], root: Array | np.ndarray) -> Array:
+    (now, *earlier), fade = responses, root**2
+    days = (earlier[3] + earlier[4] * fade**8) * (fade * (1 - fade**8) / (1 - fade))
+    total = now + fade * (earlier[0] + fade * (earlier[1] + fade * (earlier[2] + days)))
+    return total * (1 / (1 + root * (1 - fade**19) / (1 - fade)))
 
 
 def _saturated(excess: Scalar, rate: np.ndarray, final_slope: np.ndarray) -> Array:
@@ -108,7 +155,7 @@ def _wave(phase: Angle, cosine_part: Scalar, sine_part: Scalar) -> Array:
     return cosine_part * phase[0] + sine_part * phase[1]
 
 
-def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float[Array, "rows ..."]:
+def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions, activity: Array) -> Float[Array, "rows ..."]:
     now = now.against_rows()
 
     def series(order: int, degree: int, *indices: int) -> Array | float:
@@ -147,14 +194,13 @@ def thermosphere(p: Float[np.ndarray, "150 rows ..."], now: Conditions) -> Float
         series(1, 2, 90, 91, 92) + series(1, 1, 106, 107, 108) + series(1, 1, 112, 113, 114) * season,
     )
     modulation = (1 + p[95] * sine) * (1 + p[81] * now.level) * (1 + p[119] * sine * season)
-    mixed = lagged(plus(now.day, plus(now.longitude, now.longitude)), PER_SECOND * p[79])
+    mixed = lagged(now.day_and_longitude, PER_SECOND * p[79])
     universal = (
         modulation * series(0, 1, 68, 69, 70) * lagged(now.day, PER_SECOND * p[71])
         + (1 + p[137] * now.level) * series(2, 3, 76, 77, 78) * mixed
     )
     q = _magnetic_coefficients(p, now)
-    magnetic = computed_once(lambda: now.activity(p), sine) if now.has_history else now.activity(p)
-    magnetic *= (
+    magnetic = activity * (
         q[32]
         + now.series(q, 0, 2, 45, 34)
         + now.series(q, 0, 1, 100, 101, 102) * season

@@ -246,7 +246,7 @@ class Nrlmsise00(Atmosphere):
 
 def _place(position: Vector, at: Surroundings) -> tuple[Array, Angle, Angle, Angle]:
     """The height, and the cosine and sine of the latitude, the longitude and the local time."""
-    fixed, sun = at.to_itrf(position), at.sun
+    fixed, sun = computed_once(lambda: (at.to_itrf(position), at.sun), position.x)
     cosine, sine, height = latitude_and_height(fixed)
     axial = jnp.maximum(safe_sqrt(fixed.x**2 + fixed.y**2), 1e-9)
     return height, (cosine, sine), (fixed.x / axial, fixed.y / axial), _local_time(position, sun)

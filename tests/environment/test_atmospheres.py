@@ -47,6 +47,19 @@ def test_nrlmsise00_with_the_ap_history_against_pymsis():
     np.testing.assert_allclose(found, expected[:, 0], rtol=1e-3)
 
 
+@pytest.mark.parametrize("lowest", [73, 301, 321, 451])
+def test_each_layer_of_nrlmsise00_against_pymsis(lowest):
+    """A block's lowest lane picks how much of the model is evaluated, and a failed lane must not."""
+    rng = np.random.default_rng(lowest)
+    height, latitude, longitude, flux = rng.uniform([lowest, -90, -180, 65], [lowest + 60, 90, 180, 250], (2000, 4)).T
+    day, second = rng.integers([1, 0], [366, 86400], (2000, 2)).T
+    dates = np.datetime64("2021-01-01") + ((day - 1) * 86400 + second).astype("timedelta64[s]")
+    expected = pymsis.calculate(dates, longitude, latitude, height, flux, flux, np.full((2000, 7), 15), version=0)
+    height[0] = np.nan
+    found = jax.jit(nrlmsise00)(1000 * height, *np.radians([latitude, longitude]), day, second, flux, flux, 15)
+    np.testing.assert_allclose(found[1:], expected[1:, 0], rtol=2e-5)
+
+
 def test_the_ap_history_of_the_storm_of_may_2024():
     # GFZ's values for the 10th and the 11th.
     tenth, eleventh = [12, 12, 9, 7, 22, 179, 300, 300], [400, 236, 236, 400, 300, 236, 179, 179]
