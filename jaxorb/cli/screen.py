@@ -15,13 +15,13 @@ from jaxorb.cli.lengths import metres
 from jaxorb.errors import InputError
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read
-from jaxorb.records import OrbitData
+from jaxorb.formats.reader import as_orbit_data
 
 _CLOSEST_SHOWN, _LEFT_OUT_SHOWN = 10, 5
 
 
 def screen(
-    files: Annotated[list[str], typer.Argument(metavar="CATALOGUE...", help="TLE or OMM files.")],
+    files: Annotated[list[str], typer.Argument(metavar="CATALOGUE...", help="TLE or OMM files, or ephemerides.")],
     start: Annotated[str, typer.Option("--start", metavar="TIME", help="The start of the window (UTC).")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The CSV file of close approaches.")],
     span: Annotated[str, typer.Option("--for", metavar="DURATION", help="The length of the window.")] = "1d",
@@ -63,7 +63,7 @@ def screen(
     data = read(files, checksum=not no_checksum)
     others = read(against, checksum=not no_checksum) if against else None
     if objects:
-        data, others = OrbitData.of(one for key in objects for one in data.select(key)), others or data
+        data, others = as_orbit_data([data.select(key) for key in objects]), others or data
     console.log(f"With {', '.join(force.description for force in forces) if forces else 'SGP4'}.")
 
     folder = output.expanduser().with_name(f"{output.name}.parts")

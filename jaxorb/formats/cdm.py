@@ -123,7 +123,7 @@ def _message(source: Source, content: Sequence[Field]) -> ConjunctionMessage:
         if field.key == "OBJECT":
             sections.append(_Section(source, field.line))
         if field.key == _COMMENT:
-            sections[-1].comments.append(field)
+            sections[-1].comments.append(field._replace(value=fields.one_line(field.value)))
         else:
             sections[-1].add(field)
     relative, *objects = sections
@@ -155,7 +155,7 @@ def _object(section: _Section, tca: Epoch, has_velocity: bool) -> ConjunctionObj
     source, epochs = section.source, Epoch([tca])
     with fields.at_line(source, section.line_of("ORBIT_CENTER")):
         fields.require_earth(section.text("ORBIT_CENTER", "EARTH"))
-    if section.text("ALT_COV_TYPE", "") or section.text("ALT_COV_REF_FRAME", ""):
+    if "ALT_COV_TYPE" in section and "CR_R" not in section:
         raise section.error("ALT_COV_TYPE", "the covariance is not on RTN axes, which are the only ones read.")
     axes = Axes(section.frame("REF_FRAME"), epochs)
     state = fields.KILOMETRE * np.array([[section.number(*entry) for entry in STATE.items()]])
@@ -184,7 +184,7 @@ def _covariance(section: _Section, has_velocity: bool) -> Float[np.ndarray, "6 6
 
 
 def _comments(section: _Section) -> tuple[str, ...]:
-    return tuple(fields.one_line(text) for _, _, text in section.comments if text and not _HBR.fullmatch(text))
+    return tuple(text for _, _, text in section.comments if text and not _HBR.fullmatch(text))
 
 
 def _radius(sections: Sequence[_Section]) -> float | None:

@@ -124,6 +124,18 @@ def test_objects_at_rest_to_each_other_have_only_a_3d_probability():
     assert found.probability == pytest.approx(case.monte_carlo(samples=4096, seed=1).probability, rel=0.06)
 
 
+def test_the_3d_method_warns_where_sampling_contradicts_it():
+    """A slow encounter on an eccentric orbit, with 20 km along the track and no error of the velocity to match."""
+    state = np.array([7.5e6, 0, 0, 729.0, 9112.7, 0])
+    primary = ConjunctionObject(state, np.diag([128.0, 20600, 40]) ** 2)
+    secondary = ConjunctionObject(np.add(state, [-14.9, -132.4, 0, 0, 0, 1.8e-3]), np.diag([1.7, 63, 0.8]) ** 2)
+    case = Conjunction(EPOCH, primary, secondary, 1.5)
+    with pytest.warns(jo.JaxorbWarning) as caught:
+        found, sampled = case.probability(method="3d"), case.monte_carlo(samples=4096, seed=1)
+    assert abs(found / sampled.probability - 1) > 0.15
+    assert any("Check it by Monte Carlo" in str(each.message) for each in caught)
+
+
 def test_the_maximum_over_the_scale():
     case = crossing(miss=(300, 4000), radius=1.0)
     plane, found = case.encounter_plane(), case.maximum_probability()

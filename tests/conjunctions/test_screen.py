@@ -144,6 +144,35 @@ def test_integrated_orbits_equal_a_brute_force_search_of_kepler_s(sets):
     assert_equal(table(found, START), brute_force({one.id: path(one) for one in sets[:60]}, 3700, 200e3), metres=0.1)
 
 
+@pytest.mark.parametrize(("step", "metres"), [(1.0, 0.5), (60.0, 0.5), (300.0, 5.0)])
+def test_a_table_of_states_takes_the_place_of_its_element_set(sets, step, metres):
+    """SGP4's velocity is not quite the derivative of its position, which limits the agreement."""
+    own, times = replace(sets[0], designator="2020-001A"), START + np.append(np.arange(0, 4000, step), 4000.5)
+    given = jo.Ephemeris(times, own.sgp4(times, "ITRF").states, "ITRF", "OURS", "2020-001A")
+    outdated = [replace(own, mean_anomaly=own.mean_anomaly + 0.3), *sets[1:]]
+    found = screen(
+        [given[: len(given) // 2 + 1], given[len(given) // 2 :]], START, 4000.5, 1000e3, against=outdated, sgp4=True
+    )
+    assert_equal(
+        table(found, START), table(screen([own], START, 4000.5, 1000e3, against=sets, sgp4=True), START), 0.01, metres
+    )
+    assert set(found.names[:, 0]) == {"OURS"} and not found.left_out
+
+
+def test_tables_alone_are_screened_only_where_they_have_states(sets, everything):
+    row = np.flatnonzero(everything.labels == "")[0]
+    tca, pair = everything.tca[row], [sets[number - 1] for number in everything.ids[row]]
+
+    def found(t):
+        tables = [jo.Ephemeris(tca + t, one.sgp4(tca + t).states, name=one.name) for one in pair]
+        return screen(tables, tca - 1000, 2000, 60e3)
+
+    short = found(np.arange(-600.0, 40, 30))
+    assert short.ids.tolist() == [[-1, -2]] and short.miss == pytest.approx(everything.miss[row], abs=0.5)
+    for t in (np.arange(-900.0, -60, 30), np.arange(-3000.0, 3001, 1000), np.zeros(1)):
+        assert not len(found(t)) and len(found(t).left_out) == 2
+
+
 class Stop(Exception):
     pass
 

@@ -42,14 +42,17 @@ def in_three_dimensions(pair: Gaussians, radius: float, window: Window | None = 
     encounter = Encounter.of(pair)
     likely = entries(encounter, radius, window)
     found, shares, caveats = likely.log_count, likely.shares, []
+    is_rough = shares[~likely.converged].sum() > 0.01
     if len(times := likely.t[shares > 1e-4]) and times[-1] - times[0] > _TIME_TO_RETURN * encounter.period:
-        found += math.log(sampled(encounter, radius, likely, _SAMPLES_FOR_RETURNS, seed=0)[1])
+        check, collisions = sampled(encounter, radius, likely, _SAMPLES_FOR_RETURNS, seed=0)
+        found += math.log(collisions)
+        is_rough |= abs(math.exp(found) - check.probability) > 0.1 * check.probability + 4 * check.sigma
     if likely.goes_on:
         first, last = likely.window
         caveats.append(
             "The objects stay at risk beyond this encounter. The 3D probability counts closest approaches from "
             f"{-first:.0f} s before TCA to {last:.0f} s after, and a longer span gives a larger one."
         )
-    if shares[~likely.converged].sum() > 0.01 and found > math.log(1e-15):
+    if is_rough and found > math.log(1e-15):
         caveats.append("The errors are too large for the 3D method to linearise well. Check it by Monte Carlo.")
     return Estimate(min(found, 0.0), caveats)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxorb._support.output import write_text
-from jaxorb.catalogue.objects import Objects, Refusal
+from jaxorb.catalogue.screening.roster import Roster
 from jaxorb.catalogue.screening.search import STEP
 from jaxorb.constants import DAY
 from jaxorb.formats import delimited
@@ -16,6 +16,7 @@ from jaxorb.time import Epoch
 
 # In m/s. In low orbit, a pair this slow stays within about 10 km for a revolution.
 _CO_ORBITING = 10.0
+_CAUSES = {False: "its orbit decays or fails", True: "its table does not cover the window, or has too long a step"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,13 @@ class Screening:
     """The close approaches that a screen found, in order of time. Each array has a row for each.
 
     Attributes:
-        ids: The two catalogue numbers. With `against`, the first is from the screened data.
+        ids: The two catalogue numbers. With `against`, the first is from the screened data. A table of
+            states that has no number gets a negative one.
         names: The two names.
         tca: The times of closest approach.
         miss_rtn: The second object's position on the first's radial, transverse and normal axes, in m.
         speed: The relative speed in m/s.
-        ages: The time from each element set's epoch to the approach, in seconds.
+        ages: The time from each element set's epoch, or table's first state, to the approach, in seconds.
         labels: "" for a passing encounter; "docked" for two objects that share an element set; "duplicate" for one
             object under two numbers; "co-orbiting" below 10 m/s; "edge" for a faster pair whose closest approach
             lies outside the window.
@@ -80,28 +82,22 @@ class Screening:
 
 
 def screening_of(
-    found: np.ndarray,
-    objects: Objects,
-    designators: np.ndarray,
-    start: Epoch,
-    refusals: Sequence[Refusal],
-    lost: Int[np.ndarray, "lost"],
-    resumed: int,
+    found: np.ndarray, objects: Roster, start: Epoch, lost: Int[np.ndarray, "lost"], resumed: int
 ) -> Screening:
     """`found` is from `approaches`, and `lost` has the rows of the objects that lacked a state at some time."""
     pairs = np.column_stack([found["first"], found["second"]])
-    orbits = np.unique(np.column_stack([objects.t0, objects.elements]), axis=0, return_inverse=True)[1].ravel()
-    is_shared = orbits[pairs[:, 0]] == orbits[pairs[:, 1]]
+    is_shared = objects.orbit[pairs[:, 0]] == objects.orbit[pairs[:, 1]]
     rows = _distinct(found, is_shared)
     found, pairs, is_shared = found[rows], pairs[rows], is_shared[rows]
-    one, other = designators[pairs].T
+    one, other = objects.designator[pairs].T
     is_slow = found["speed"] < _CO_ORBITING
     is_duplicate = (one == other) & (is_shared | (is_slow & (one != "")))
     kinds = {"duplicate": is_duplicate, "docked": is_shared, "co-orbiting": is_slow, "edge": found["at_edge"]}
     labels = np.select(list(kinds.values()), list(kinds), "")
-    left_out = [(refusal.id, refusal.name, refusal.reason) for refusal in refusals]
+    left_out = [(refusal.id, refusal.name, refusal.reason) for refusal in objects.refusals]
     left_out += [
-        (int(objects.id[row]), objects.name[row], "it has no orbit for some or all of the time") for row in lost
+        (int(objects.id[row]), objects.name[row], _CAUSES[row >= len(objects.id) - len(objects.tables)])
+        for row in lost.tolist()
     ]
     t = found["t"]
     return Screening(

@@ -1,17 +1,14 @@
-"""The positions that a screen searches, from SGP4 or from the propagator. Each can be sent to a worker."""
+"""The positions that a screen searches, from SGP4."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 from sgp4.api import WGS72, Satrec, SatrecArray
 
 from jaxorb.catalogue.objects import Objects
 from jaxorb.constants import DAY
-from jaxorb.estimation.batch_start import BatchStart, fitted_starts
-from jaxorb.forces import Spacecraft
-from jaxorb.propagation import Propagator
 from jaxorb.records.conversions import initialised_satrec
 from jaxorb.time import Epoch
 
@@ -49,35 +46,3 @@ class Sgp4Orbits(NamedTuple):
         codes, kilometres, _ = SatrecArray(records).sgp4(np.zeros(len(t)), t / DAY)
         kilometres[(codes != 0) | (t <= self.life[:, :1]) | (t >= self.life[:, 1:])] = np.nan
         return np.multiply(kilometres.swapaxes(0, 1), 1000.0, order="C")
-
-
-class NumericalOrbits(NamedTuple):
-    """GCRF states at the first time that will be asked for, and a propagator with drag and one without."""
-
-    states: Float[np.ndarray, "objects 6"]
-    bstar: Float[np.ndarray, "objects"]
-    feels_drag: Bool[np.ndarray, "objects"]
-    propagators: dict[bool, Propagator]
-    craft: Spacecraft
-
-    def positions(self, t: Float[np.ndarray, "times"]) -> Float[np.ndarray, "times objects 3"]:
-        found = np.full((len(t), len(self.states), 3), np.nan)
-        for feels_drag, propagator in self.propagators.items():
-            if (rows := (self.feels_drag == feels_drag) & np.isfinite(self.states[:, 0])).any():
-                run = propagator.batch(self.states[rows], t, self.craft.with_bstar(self.bstar[rows]), t0=t[0])
-                found[:, rows] = np.asarray(run.states)[..., :3].swapaxes(0, 1)
-        return found
-
-
-def checkpoints(
-    propagator: Propagator, craft: Spacecraft, objects: Objects, t: Float[np.ndarray, "times"], fitted: bool
-) -> dict[str, np.ndarray]:
-    """The states from which each part of a screen goes on, and the B* to fly."""
-    start = BatchStart(objects.state, objects.bstar, np.zeros(len(objects.id), bool))
-    if fitted:
-        start = fitted_starts(objects.element_sets(propagator.epoch), start, propagator, craft)
-    bstar = np.maximum(start.bstar, 0.0)
-    return {
-        "states": np.asarray(propagator.batch(start.state, t, craft.with_bstar(bstar), t0=objects.t0).states),
-        "bstar": bstar,
-    }
