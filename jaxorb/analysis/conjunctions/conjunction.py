@@ -105,7 +105,7 @@ class Conjunction(ConjunctionMessage):
             seed: The same seed gives the same result.
             span: How long to follow them on each side of TCA. The default is that of the 3D method.
             guided: Whether to use importance sampling, with which the default number of samples measures even 1e-10
-                to about 1%. Without it the result is the plain share of hits.
+                to a few per cent. Without it the result is the plain share of hits.
 
         Returns:
             The probability, with its standard error.
