@@ -1,6 +1,7 @@
 """Linear least squares whose covariance is a sum of known matrices with unknown factors."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,9 @@ def total_covariance(components: Sequence[Component], size: int) -> Float[np.nda
 
 def definite(covariance: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:
     """Hours before a re-entry, the errors that elements share are so large that rounding would swallow their own."""
-    return covariance + np.diag(1e-12 * np.diag(covariance))
+    raised = covariance.copy()
+    raised.flat[:: len(raised) + 1] *= 1 + 1e-12
+    return raised
 
 
 class Solution(NamedTuple):
@@ -51,14 +54,15 @@ class Solution(NamedTuple):
         # SciPy takes half a second to import, which only a fit should pay.
         from scipy import linalg
 
-        root = linalg.cholesky(definite(total_covariance(components, len(target))), lower=True)
+        root = linalg.cholesky(definite(total_covariance(components, len(target))), lower=True, check_finite=False)
         whitening = linalg.lapack.dtrtri(root, lower=True)[0]
-        whitened, right = whitening @ design, whitening @ target
+        whitened, right = linalg.blas.dtrmm(1.0, whitening, design, lower=True), whitening @ target
         scale = np.linalg.norm(whitened, axis=0)
-        basis, triangle = np.linalg.qr(whitened / scale)
+        basis, triangle = linalg.qr(whitened / scale, mode="economic", overwrite_a=True, check_finite=False)
         estimate = linalg.solve_triangular(triangle, basis.T @ right) / scale
         post_fit = right - basis @ (basis.T @ right)
-        projected = whitening - basis @ (basis.T @ whitening)
+        absorbed = linalg.blas.dtrmm(1.0, whitening, basis, lower=True, trans_a=True)
+        projected = linalg.blas.dgemm(-1.0, basis, absorbed, 1.0, whitening, trans_b=True)
         log_determinants = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle)) * scale).sum()
         log_likelihood = float(-log_determinants - post_fit @ post_fit / 2)
         return Solution(estimate, log_likelihood, projected.T @ projected, whitening.T @ post_fit, triangle * scale)
@@ -80,11 +84,18 @@ class Solution(NamedTuple):
     def deleted_chi_square(self, groups: Int[np.ndarray, "groups k"]) -> Float[np.ndarray, "groups"]:
         """How far each group of rows is from what all the others predict for it."""
         precision = self.precision[groups[:, :, None], groups[:, None]]
-        return np.einsum("ga,gab,gb->g", self.weighted[groups], np.linalg.pinv(precision), self.weighted[groups])
+        inverse = np.linalg.pinv(precision, hermitian=True)
+        return np.einsum("ga,gab,gb->g", self.weighted[groups], inverse, self.weighted[groups])
 
 
 def _block(rows: Int[np.ndarray, "rows"]) -> tuple[slice, slice] | tuple[np.ndarray, ...]:
     """An index of the rows and columns. Evenly spaced ones give a view, which is many times faster."""
+    return _block_of(rows.astype(np.int64, copy=False).tobytes())
+
+
+@lru_cache(maxsize=256)
+def _block_of(key: bytes) -> tuple[slice, slice] | tuple[np.ndarray, ...]:
+    rows = np.frombuffer(key, np.int64)
     step = rows[1] - rows[0] if len(rows) > 1 else 1
     is_even = len(rows) and step > 0 and (rows[1:] - rows[:-1] == step).all()
     return (slice(rows[0], rows[-1] + 1, step),) * 2 if is_even else np.ix_(rows, rows)

@@ -169,8 +169,10 @@ def projection(partials: Float[np.ndarray, "n 3 k"]) -> Float[np.ndarray, "k n 3
 
 def _drift_per_bstar(elements: ElementSet) -> float:
     """In m/day², from the displacement over two revolutions, which is as far as a decaying orbit can be trusted."""
-    t = np.array([-2.0, 2.0]) * elements.period
-    (free, _), (dragged, _) = (replace(elements, bstar=bstar).teme_states(t) for bstar in (0.0, _BSTAR_STEP))
-    lag = np.linalg.norm((dragged - free)[:, :3], axis=1) / np.linalg.norm(free[:, 3:], axis=1)
-    drift = lag.mean() * elements.semi_major_axis * math.tau / elements.period / (t[1] / DAY) ** 2
+    period, lags = elements.period, []
+    free, dragged = (initialised_satrec(replace(elements, bstar=bstar)) for bstar in (0.0, _BSTAR_STEP))
+    for minutes in -period / 30, period / 30:
+        (_, position, velocity), (failed, moved, _) = (record.sgp4_tsince(minutes) for record in (free, dragged))
+        lags.append(math.nan if failed else math.dist(position, moved) / math.hypot(*velocity))
+    drift = sum(lags) / 2 * elements.semi_major_axis * math.tau / period / (2 * period / DAY) ** 2
     return float(np.fmax(drift, 1e-12)) / _BSTAR_STEP

@@ -65,7 +65,8 @@ class ModelCache:
 def refuse_tabulated(model: Model, indices: Iterable[ParameterIndex], tabulation: Callable[[], Tabulation]) -> None:
     """Raise if a parameter feeds a table, where its derivative would be zero and its value by member ignored."""
     doubtful = [x for x in indices if x.component and x not in model.untabulated]
-    if suspects := [index for index in doubtful if not is_fixed(model.forces[index.component - 1])]:
+    loose = {number for number in {x.component for x in doubtful} if not is_fixed(model.forces[number - 1])}
+    if suspects := [index for index in doubtful if index.component in loose]:
         parameters = ParameterSet.of(model.forces)
         jax.eval_shape(
             lambda offsets: tabulation().for_forces(with_offsets(parameters, suspects, offsets).forces).tables,

@@ -1,10 +1,11 @@
 """The numbers of a spacecraft and its forces, by name: "cd", "bstar", "moon.gm", "gravity.c[2,0]"."""
 
 import math
+import operator
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import jax
@@ -144,7 +145,7 @@ class ParameterSet:
         for name in names:
             (whole, chosen), index = self._resolve(name), self.index(name)
             for element in np.ndindex(index.shape) if index.shape else [chosen]:
-                if (number := index._replace(element=element, shape=())) in found:
+                if (number := ParameterIndex(index.component, index.leaf, element, ())) in found:
                     raise InputError(f"{found[number][0]} and {name} name the same number. Give only one of them.")
                 found[number] = name, _label(whole, element)
         return tuple(label for _, label in found.values())
@@ -212,7 +213,8 @@ class ParameterSet:
             An index, which is equal for all the names of one number.
         """
         whole, element = self._resolve(name)
-        return self._indices[whole] if element is None else self._indices[whole]._replace(element=element, shape=())
+        index = self._indices[whole]
+        return index if element is None else ParameterIndex(index.component, index.leaf, element, ())
 
     def name_of(self, index: ParameterIndex) -> str:
         """The inverse of `index`.
@@ -290,15 +292,20 @@ class ParameterSet:
         return indices
 
     def _resolve(self, name: str) -> tuple[str, tuple[int, ...] | None]:
-        match = _INDEXED.fullmatch(name) if isinstance(name, str) else None
-        spelling = match[1] if match else name
-        whole = choose("parameter", _BSTAR if spelling in ("B*", "b*") else spelling, self._indices)
-        if not (match and match[2]):
-            return whole, None
-        element, shape = tuple(int(index) for index in match[2].split(",")), self._indices[whole].shape
-        if len(element) != len(shape) or any(np.greater_equal(element, shape)):
+        spelling, element = _parsed(name) if isinstance(name, str) else (name, None)
+        whole = choose("parameter", spelling, self._indices)
+        shape = self._indices[whole].shape
+        if element and (len(element) != len(shape) or any(map(operator.ge, element, shape))):
             raise InputError(f"{name!r} is out of range: {whole} has the shape {shape}.")
         return whole, element
+
+
+# A fit resolves the same few dozen names thousands of times.
+@lru_cache(maxsize=1024)
+def _parsed(name: str) -> tuple[str, tuple[int, ...] | None]:
+    match = _INDEXED.fullmatch(name)
+    spelling, element = match.groups() if match else (name, None)
+    return _BSTAR if spelling in ("B*", "b*") else spelling, tuple(map(int, element.split(","))) if element else None
 
 
 def _label(name: str, element: tuple[int, ...] | None) -> str:

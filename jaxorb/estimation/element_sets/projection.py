@@ -65,7 +65,7 @@ def project(one: Difference, trial: TrialOrbit, span: FitSpan) -> ProjectedSet |
     weights = inverse @ design.T
     jacobian = weights @ trial.position_jacobian[samples].reshape(len(design), -1)
     middles = ((trial.edges[1:] + trial.edges[:-1] + 1) // 2 - one.first).clip(own.start, own.stop)
-    tails = np.tensordot(inverse, one.running[own.stop] - one.running[middles], axes=(1, 1))
+    tails = (inverse @ (one.running[own.stop] - one.running[middles])).swapaxes(0, 1)
     residuals = weights @ one.positions[own].ravel()
     return ProjectedSet(samples, weights.reshape(len(weights), -1, 3), residuals, jacobian, tails)
 
