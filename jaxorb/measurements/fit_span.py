@@ -17,6 +17,8 @@ from jaxorb.records import ElementSet
 DEEP_SPACE = 225 * 60.0
 _BELOW_NAVIGATION = 11 * 3600.0
 _NEAR_GEOSYNCHRONOUS = 20 * 3600.0, 28 * 3600.0
+# In revolutions a day. Station keeping holds the drift of the longitude below about 0.04 degrees a day.
+_SIDEREAL_MOTION, _STATION_DRIFT = 1.00272, 1.2e-4
 # The sets of science missions in larger orbits than this are mostly made from one revolution of an ephemeris.
 _BEYOND_GEOSYNCHRONOUS = 40 * 3600.0
 # Before this modified Julian date, the start of 2013, sets were fitted to past tracking alone.
@@ -49,6 +51,11 @@ class FitSpan(NamedTuple):
 def is_near_geosynchronous(elements: ElementSet) -> bool:
     """Whether a set's period is within four hours of a day."""
     return _NEAR_GEOSYNCHRONOUS[0] < elements.period < _NEAR_GEOSYNCHRONOUS[1]
+
+
+def is_on_station(elements: ElementSet) -> bool:
+    """Whether a set stays as still over the ground as those of a satellite that keeps its longitude."""
+    return abs(elements.mean_motion - _SIDEREAL_MOTION) < _STATION_DRIFT
 
 
 def usual_span(elements: ElementSet, thrust: float = 0.0) -> FitSpan:
@@ -98,7 +105,9 @@ def likely_spans(elements: ElementSet, thrust: float = 0.0) -> dict[FitSpan, flo
         spans = {FitSpan(half, half): _RARE for half in near if abs(half / usual.after - 1) > 0.1}
         past = FitSpan(min(4 * DAY, 4 * usual.after), 0.0)
         # Operators fit their sets to a prediction.
-        spans |= {past: 0.05, FitSpan(2 * past.before, 0.0): _RARE, FitSpan(0.0, min(3 * DAY, 2 * usual.after)): _RARE}
+        spans |= {past: 0.05, FitSpan(0.0, min(3 * DAY, 2 * usual.after)): _RARE}
+        # One B* cannot follow strong drag for over a week.
+        spans |= {FitSpan(2 * past.before, 0.0): _RARE} if usual.after > 2.5 * DAY else {}
     spans |= {revolution: _RARE} | {usual: 0.5}
     if elements.period > _BEYOND_GEOSYNCHRONOUS:
         spans |= {revolution: 0.5, FitSpan(elements.period / 2, elements.period / 2): 0.5}

@@ -58,6 +58,21 @@ def test_a_reboost_is_the_one_planned_in_nasas_ephemeris(real_data):
     assert burn.along_track == pytest.approx(float(size), rel=0.2)
 
 
+def test_the_drag_before_a_burn_does_not_set_the_drag_after_it(real_data):
+    # The station's drag was a third higher after its reboost of 19 February than in the weeks before.
+    iss = jo.read(real_data / "history/population/leo_active/25544.tle").select()
+    last = iss.select(end="2026-02-22T18:00")[-1]
+    across = jo.fit(iss, end=last.epoch, free_drift=True)
+    errors = compare(across, last, iss.select(None, last.epoch + 2.5 * DAY, last.epoch + 3.2 * DAY).element_sets)
+    assert across.burns and np.median(errors.fit) < np.median(errors.sgp4)
+
+
+def test_one_set_of_a_satellite_on_station_beats_sgp4(real_data):
+    sets = jo.read(real_data / "history/population/geo_active/67302.tle").select().element_sets
+    scores = [compare(jo.fit(sets[row]), sets[row], [sets[row + 4]]) for row in range(0, 100, 20)]
+    assert np.median([one.sgp4 / one.fit for one in scores]) > 1.5
+
+
 def test_station_keeping_is_expected_to_go_on(real_data):
     galaxy = jo.read(real_data / "history/2023/GALAXY_18.tle", checksum=False).select()
     later = galaxy.select(end="2023-04-25")[-1]
@@ -133,11 +148,16 @@ def test_a_climb_is_fitted_as_thrust_and_not_as_negative_drag():
     assert distance(raised.predict(later.epoch).states, later.state()) < 0.2 * 1.5 * thrust * (2 * DAY) ** 2
 
 
-def test_weeks_of_electric_orbit_raising():
+@pytest.mark.parametrize(
+    "options",
+    [{"forces": STEADY, "variable_drag": False}, pytest.param({}, marks=pytest.mark.slow)],
+    ids=["8x8", "defaults"],
+)
+def test_weeks_of_electric_orbit_raising(options):
     # These sets were made from an orbit with a thrust of 1.05e-5 m/s².
-    raised = jo.fit(Path(__file__).with_name("raising.tle"), forces=STEADY, variable_drag=False)
+    raised = jo.fit(Path(__file__).with_name("raising.tle"), **options)
     thrust = [one.value for name, one in raised.parameters.items() if name.startswith("along_track")]
-    assert np.median(thrust) == pytest.approx(1.05e-5, rel=0.03)
+    assert thrust == pytest.approx([1.05e-5] * len(thrust), rel=0.03) and raised.records > 30
     assert raised.craft.bstar > 0 and raised.iterations < 6 and any("thrust" in note for note in raised.notes)
 
 

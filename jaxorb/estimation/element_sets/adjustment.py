@@ -14,6 +14,8 @@ from jaxorb.estimation.variance_components import Component, Solution, total_cov
 # A set is given less weight once its chi-square is this many times the usual one.
 _SUSPECT = 2.5
 _FEWEST_FOR_OUTLIERS = 5
+# A variance that changes by less than this share has settled: it is known far less well.
+_SETTLED = 0.04
 
 
 class LinearProblem(NamedTuple):
@@ -53,7 +55,6 @@ class Adjustment(NamedTuple):
     """
 
     step: Float[np.ndarray, "unknowns"]
-    log_likelihood: float
     covariance: Float[np.ndarray, "rows rows"]
     lasting_variances: Float[np.ndarray, "k"]
     inflation: Float[np.ndarray, "sets"]
@@ -62,48 +63,90 @@ class Adjustment(NamedTuple):
     jump_covariance: Float[np.ndarray, "jumps jumps"]
 
 
-def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> Adjustment:
-    """Solve, with some `iterations` on the variances and on the weights of outlying sets."""
-    priors, (count, k), size = problem.priors, problem.residuals.shape, problem.residuals.size
-    constrained = np.flatnonzero(np.isfinite(priors.sigma) & (priors.sigma > 0))
-    jacobian = problem.jacobian.reshape(size, -1)
-    design = np.vstack([jacobian, np.eye(len(priors.mean))[constrained]])[:, priors.sigma > 0]
-    target = np.concatenate([problem.residuals.ravel(), (priors.mean - problem.unknowns)[constrained]])
-    on_priors = [one._replace(rows=size + np.searchsorted(constrained, one.rows)) for one in problem.prior_components]
-    components, inflation = [*problem.errors, *on_priors], np.ones(count)
-    # The jumps are the last unknowns, and their priors the last rows.
-    jumps, (rows, columns) = problem.jumps, design.shape
-    if extra := jumps.shape[1]:
-        design, target = np.pad(design, (0, extra)), np.pad(target, (0, extra))
-        design[:size, columns:], design[rows:, columns:] = jumps, np.eye(extra)
-        components.append(Component(rows + np.arange(extra), np.eye(extra), np.inf))
+class Iteration:
+    """The solution of a problem, as the variances and the weights of outlying sets are improved step by step."""
 
-    for iteration in range(iterations + 1):
-        variances = np.reshape([one.factor * one.covariance[0, 0] for one in components[: 2 * k]], (2, k))
-        excess = Component(np.arange(size), np.diag(np.outer(inflation - 1, variances.sum(axis=0)).ravel()))
-        solution = Solution.of(design, target, [*components, excess])
-        if iteration == iterations:
-            break
-        # An outlier is discounted first, or the variances would grow to hide it.
-        if iteration or count < _FEWEST_FOR_OUTLIERS:
-            components = [solution.reestimated(one) if np.isfinite(one.weight) else one for one in components]
+    def __init__(self, problem: LinearProblem) -> None:
+        priors, size = problem.priors, problem.residuals.size
+        self.problem, self.constrained = problem, np.flatnonzero(np.isfinite(priors.sigma) & (priors.sigma > 0))
+        jacobian = problem.jacobian.reshape(size, -1)
+        design = np.vstack([jacobian, np.eye(len(priors.mean))[self.constrained]])[:, priors.sigma > 0]
+        target = np.concatenate([problem.residuals.ravel(), (priors.mean - problem.unknowns)[self.constrained]])
+        on_priors = (
+            x._replace(rows=size + np.searchsorted(self.constrained, x.rows)) for x in problem.prior_components
+        )
+        self.components, self.inflation = [*problem.errors, *on_priors], np.ones(len(problem.residuals))
+        # The jumps are the last unknowns, and their priors the last rows.
+        rows, columns = design.shape
+        if extra := problem.jumps.shape[1]:
+            design, target = np.pad(design, (0, extra)), np.pad(target, (0, extra))
+            design[:size, columns:], design[rows:, columns:] = problem.jumps, np.eye(extra)
+            self.components.append(Component(rows + np.arange(extra), np.eye(extra), np.inf))
+        self.design, self.target, self.is_first = design, target, True
+        self._solve()
+
+    @property
+    def log_likelihood(self) -> float:
+        # An inflated set is paid for as under Student's t, or a span could gain by disowning the sets that it fits ill.
+        penalty = sum(map(_improbability, self.components)) + 2 * np.log(self.inflation).sum()
+        return float(self.solution.log_likelihood - penalty)
+
+    def improve(self) -> bool:
+        """Take one step, and say whether anything was still changing."""
+        (count, k), solution, before = self.problem.residuals.shape, self.solution, self._factors()
         if count >= _FEWEST_FOR_OUTLIERS:
-            chi_square = solution.deleted_chi_square(np.arange(size).reshape(count, k))
-            inflation = np.maximum(1, inflation * chi_square / (_SUSPECT * max(np.median(chi_square), 0.8 * k)))
+            chi_square = solution.deleted_chi_square(np.arange(count * k).reshape(count, k))
+            usual = max(np.median(chi_square), 0.8 * k)
+            self.inflation = np.maximum(1, self.inflation * chi_square / (_SUSPECT * usual))
+        # An outlier is discounted first, or the variances would grow to hide it.
+        if not (self.is_first and self.inflation.max() > 1):
+            self.components = [solution.reestimated(x) if np.isfinite(x.weight) else x for x in self.components]
+        is_moving = self.is_first or bool(np.abs(np.log(self._factors() / before)).max() > _SETTLED)
+        self.is_first = False
+        self._solve()
+        return is_moving
 
-    log_likelihood = solution.log_likelihood - sum(map(_improbability, components))
-    # The variances that remain in doubt are taken at their means, which a prediction's covariance needs.
-    components = [solution.expected(one) for one in components] if is_final else components
-    variances = np.reshape([one.factor * one.covariance[0, 0] for one in components[: 2 * k]], (2, k))
-    solution = Solution.of(design, target, [*components, excess]) if is_final else solution
-    step, total = np.zeros(len(priors.mean)), total_covariance([*components, excess], len(target))
-    step[priors.sigma > 0] = solution.estimate[:columns]
-    # An inflated set is paid for as under Student's t, or a span could gain by disowning the sets that it fits ill.
-    log_likelihood -= 2 * np.log(inflation).sum()
-    learned = _with_covariance(priors, constrained, total[size:rows, size:rows])
-    covariance, root = total[:size, :size] + jumps @ jumps.T, np.linalg.inv(solution.information[columns:, columns:])
-    estimate = solution.estimate[columns:]
-    return Adjustment(step, log_likelihood, covariance, variances[1], inflation, learned, estimate, root @ root.T)
+    def result(self, is_final: bool) -> Adjustment:
+        priors, jumps, size = self.problem.priors, self.problem.jumps, self.problem.residuals.size
+        (rows, columns), components, solution = (
+            np.subtract(self.design.shape, jumps.shape[1]),
+            self.components,
+            self.solution,
+        )
+        if is_final:
+            # The variances that remain in doubt are taken at their means, which a prediction's covariance needs.
+            components = [solution.expected(one) for one in components]
+            solution = Solution.of(self.design, self.target, [*components, self.excess])
+        step, total = np.zeros(len(priors.mean)), total_covariance([*components, self.excess], len(self.target))
+        step[priors.sigma > 0] = solution.estimate[:columns]
+        learned = _with_covariance(priors, self.constrained, total[size:rows, size:rows])
+        covariance, root = (
+            total[:size, :size] + jumps @ jumps.T,
+            np.linalg.inv(solution.information[columns:, columns:]),
+        )
+        lasting, estimate = self._variances(components)[1], solution.estimate[columns:]
+        return Adjustment(step, covariance, lasting, self.inflation, learned, estimate, root @ root.T)
+
+    def _solve(self) -> None:
+        raised = np.outer(self.inflation - 1, self._variances(self.components).sum(axis=0)).ravel()
+        self.excess = Component(np.flatnonzero(raised), np.diag(raised[raised != 0]))
+        self.solution = Solution.of(self.design, self.target, [*self.components, self.excess])
+
+    def _variances(self, components: Sequence[Component]) -> Float[np.ndarray, "2 k"]:
+        k = self.problem.residuals.shape[1]
+        return np.reshape([one.factor * one.covariance[0, 0] for one in components[: 2 * k]], (2, k))
+
+    def _factors(self) -> Float[np.ndarray, "factors"]:
+        return np.append(self.inflation, [one.factor for one in self.components])
+
+
+def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> Adjustment:
+    """Solve, with up to so many `iterations` on the variances and on the weights of outlying sets."""
+    iteration = Iteration(problem)
+    for _ in range(iterations):
+        if not iteration.improve():
+            break
+    return iteration.result(is_final)
 
 
 def _improbability(component: Component) -> float:

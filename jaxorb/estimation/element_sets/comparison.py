@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from jaxorb.errors import FitError
 from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.estimation.element_sets import error_model
-from jaxorb.estimation.element_sets.adjustment import LinearProblem, adjust
+from jaxorb.estimation.element_sets.adjustment import Iteration, LinearProblem
 from jaxorb.estimation.element_sets.drag_forecast import DragForecast
 from jaxorb.estimation.element_sets.jumps import Jump
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
@@ -30,6 +30,8 @@ Spans: TypeAlias = Mapping[FitSpan, float]
 # Beyond this angle round the orbit, in radians, a set is too far from the trial orbit to be fitted yet.
 _LINEAR = 0.3
 _SELECTION_ITERATIONS = 5
+# From this iteration on the order of the spans hardly changes, so one that is this far behind in log odds is dropped.
+_FIRST_CUT, _HOPELESS = 2, 15.0
 # The errors of sets are less Gaussian than their model, so a likelihood overstates its case by about this power.
 _TEMPERING = 2.0
 _NEGLIGIBLE = 0.2
@@ -43,7 +45,10 @@ def probable(spans: Spans) -> Spans:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The `trial` orbit is the `model`'s at these `unknowns`, and the `priors` are adapted to this `craft`."""
+    """The `trial` orbit is the `model`'s at these `unknowns`, and the `priors` are adapted to this `craft`.
+
+    `differences` are kept as they are made. They hold for any comparison with the same sets and states.
+    """
 
     sets: Sequence[SampledSet]
     trial: TrialOrbit
@@ -53,7 +58,7 @@ class Comparison:
     process: ProcessNoise
     craft: Spacecraft
     jumps: Sequence[Jump] = ()
-    _differences: dict[int, Difference] = field(default_factory=dict, init=False)
+    differences: dict[int, Difference] = field(default_factory=dict)
     _projected: dict[tuple[int, FitSpan], ProjectedSet | None] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -83,7 +88,10 @@ class Comparison:
             by_drag = sets[0].jacobian[-1, drag] + partials[0, -1, drag]
             errors.append(error_model.negative_drag_error(residuals[0, -1], by_drag, self.unknowns[drag]))
         if self.process.unsteady:
-            errors += error_model.acceleration_errors(sets, times, self.trial, self.process.unsteady)
+            errors += error_model.acceleration_errors(sets, times, self.trial, self.process)
+        if self.process.thrust:
+            climb = self.process.thrust * newest.period / np.pi
+            errors += error_model.steering_errors(times, residuals.shape[1], climb)
         if newest.period >= DEEP_SPACE and "cr" in names:
             column = 6 + names.index("cr")
             errors.append(error_model.pressure_errors(sets, self.trial, column, self.unknowns[column]))
@@ -96,9 +104,17 @@ class Comparison:
         problems = self._comparable(rows, list(prior)) if len(rows) > 1 else {}
         if not problems:
             return probable(prior)
-        scores = np.array([adjust(one, _SELECTION_ITERATIONS).log_likelihood for one in problems.values()])
-        weights = np.exp((scores - scores.max()) / _TEMPERING) * [prior[span] for span in problems]
-        return probable(dict(zip(problems, weights.tolist(), strict=True)))
+        candidates = {span: Iteration(problem) for span, problem in problems.items()}
+        for number in range(1, _SELECTION_ITERATIONS + 1):
+            for candidate in candidates.values():
+                candidate.improve()
+            scores = {span: one.log_likelihood / _TEMPERING + np.log(prior[span]) for span, one in candidates.items()}
+            scores = {span: score - max(scores.values()) for span, score in scores.items()}
+            if number >= _FIRST_CUT:
+                candidates = {span: one for span, one in candidates.items() if scores[span] > -_HOPELESS}
+            if len(candidates) == 1:
+                break
+        return probable({span: float(np.exp(scores[span])) for span in candidates})
 
     def span_covariance(
         self, problem: LinearProblem, step: Float[np.ndarray, "unknowns"], spans: Spans
@@ -111,13 +127,13 @@ class Comparison:
     @cached_property
     def _suited_priors(self) -> tuple[Priors, list[Component]]:
         priors = self.process.suited(self.priors, self.craft)
-        return priors, self.process.components(priors, self.model, self.craft)
+        return priors, self.process.components(priors, self.model, self.craft, [jump.time for jump in self.jumps])
 
     def _over(self, row: int, span: FitSpan) -> ProjectedSet | None:
-        if row not in self._differences:
-            self._differences[row] = Difference.of(self.sets[row], self.trial)
+        if row not in self.differences:
+            self.differences[row] = Difference.of(self.sets[row], self.trial)
         if (row, span) not in self._projected:
-            self._projected[row, span] = project(self._differences[row], self.trial, span)
+            self._projected[row, span] = project(self.differences[row], self.trial, span)
         return self._projected[row, span]
 
     def _expected(self, row: int, spans: Spans) -> ProjectedSet | None:

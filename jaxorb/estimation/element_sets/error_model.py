@@ -13,6 +13,7 @@ from jaxorb.estimation.element_sets.drag_forecast import DragForecast
 from jaxorb.estimation.element_sets.process_noise import DRAG_WEIGHT, ProcessNoise
 from jaxorb.estimation.element_sets.projection import ProjectedSet, responses_from_epoch
 from jaxorb.estimation.element_sets.sampling import TrialOrbit
+from jaxorb.estimation.element_sets.thrust import acceleration_in_bstar
 from jaxorb.estimation.variance_components import Component
 from jaxorb.measurements.fit_span import DEEP_SPACE
 from jaxorb.measurements.sgp4_partials import ELEMENTS
@@ -31,6 +32,11 @@ _FORECAST_ERROR, _FORECAST_NOISE, _FORECAST_CORRELATION_TIME = 0.16, 0.8, DAY
 _UNRESOLVED_DRAG = 0.12
 # Solar radiation pressure changes with the attitude, by this share in this time.
 _PRESSURE_CHANGE, _PRESSURE_TIME = 0.03, 20 * DAY
+# Thrust pauses in eclipse and is not quite along the track, by this share for about this long.
+_STEERING, _STEERING_TIME = 0.03, 3 * DAY
+# The sets lack a thrust that is over so many times what their B* stands for. The doubt about that is so many times
+# its size, or they would pull it down.
+_OUTWEIGHS, _HIDDEN_DOUBT = 5.0, 10.0
 
 
 def gauss_markov(t: Float[np.ndarray, "n"], correlation_time: float) -> Float[np.ndarray, "n n"]:
@@ -93,21 +99,31 @@ def drag_errors(
 
 
 def acceleration_errors(
-    sets: Sequence[ProjectedSet], times: Float[np.ndarray, "sets"], trial: TrialOrbit, size: float
+    sets: Sequence[ProjectedSet], times: Float[np.ndarray, "sets"], trial: TrialOrbit, process: ProcessNoise
 ) -> list[Component]:
-    """From an along-track acceleration of about this `size` that each set has otherwise, before its epoch and after."""
+    """From an along-track acceleration that each set has otherwise than the orbit, before its epoch and after."""
     along = trial.states[:, 3:] / np.linalg.norm(trial.states[:, 3:], axis=1, keepdims=True)
     k, components = len(sets[0].residuals), []
-    # A producer may leave it out of every set alike.
+    # A producer may leave it out of every set alike, as it has a thrust that B* does not show.
     memory = np.kron(1 + gauss_markov(times, _FORECAST_CORRELATION_TIME), np.ones((k, k)))
+    hidden = _HIDDEN_DOUBT * max(process.thrust - _OUTWEIGHS * abs(acceleration_in_bstar(process.newest)), 0)
     for side in -1, 1:
         leads = (
             np.maximum(side * (trial.t[one.samples, None] - time), 0) for one, time in zip(sets, times, strict=True)
         )
         pairs = zip(sets, leads, strict=True)
-        shifts = np.ravel([np.tensordot(one.weights, 1.5 * size * lead**2 * along[one.samples]) for one, lead in pairs])
-        components.append(Component(np.arange(len(shifts)), np.outer(shifts, shifts) * memory))
+        shifts = np.ravel([np.tensordot(one.weights, 1.5 * lead**2 * along[one.samples]) for one, lead in pairs])
+        rows, unit = np.arange(len(shifts)), np.outer(shifts, shifts)
+        components.append(Component(rows, process.unsteady**2 * unit * memory))
+        components += [Component(rows, hidden**2 * unit, np.inf)] if hidden else []
     return components
+
+
+def steering_errors(times: Float[np.ndarray, "sets"], count: int, climb: float) -> list[Component]:
+    """An engine that raises the orbit by `climb` m/s also makes its shape and plane wander from the newest set's."""
+    ages = times[-1] - times
+    walk = (_STEERING * climb) ** 2 * _STEERING_TIME * np.minimum.outer(ages, ages)
+    return [Component(count * np.arange(len(times)) + element, walk) for element in range(2, 6)]
 
 
 def pressure_errors(sets: Sequence[ProjectedSet], trial: TrialOrbit, column: int, cr: float) -> Component:

@@ -24,7 +24,7 @@ from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.records import FittedBurn
 from jaxorb.estimation.solvers import levenberg_marquardt
-from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan, is_near_geosynchronous
+from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan, is_near_geosynchronous, is_on_station
 from jaxorb.measurements.sgp4_partials import is_falling
 from jaxorb.propagation import Propagator
 from jaxorb.records import ElementSet
@@ -40,7 +40,7 @@ _CONVERGED_AT_EPOCH, _CONVERGED, _LARGE = 3e-4, 1.5e-3, 2e-2
 # The elements of a low, round orbit hardly depend on its phase, so they are linear over a longer shift.
 _CONVERGED_NEAR_EARTH = 2e-2
 # Tracking starts afresh after a burn, so the set of a satellite that keeps its station has a short span.
-_STEERED_SPAN = FitSpan(2.5 * DAY, 2.5 * DAY)
+_STEERED_SPAN, _ON_STATION_SPAN = FitSpan(2.5 * DAY, 2.5 * DAY), FitSpan(5 * DAY, 5 * DAY)
 # A span shorter than this has tables of the smallest size.
 _ONE_TABLE = 63 * DAY
 # The cost grows as the cube of the number of sets, and sets that are hours apart tell much the same.
@@ -144,7 +144,9 @@ class SpanEstimator(Estimator):
         history = [self.element_sets[row] for row in given.rows]
         # Near GEO the mean of the spans often loses to SGP4, while the usual and longest one tends to it.
         is_cautious = len(history) == 1 and is_near_geosynchronous(history[0])
-        spans = {_STEERED_SPAN: 1.0} if is_cautious and self.has_manoeuvred else probable(self.spans)
+        spans = probable(self.spans)
+        if is_cautious and (self.has_manoeuvred or is_on_station(history[0])):
+            spans = {_STEERED_SPAN if self.has_manoeuvred else _ON_STATION_SPAN: 1.0}
         grid, sets = sample(history, given.epoch, self.spans if len(history) > 1 else spans)
         times, t = np.array([one.time for one in sets]), np.concatenate([grid.t, given.t.ravel()])
         oldest, is_chosen = min(-_FIRST_ARC, times[-_FIRST_SETS:][0]), False
@@ -278,7 +280,7 @@ def _expecting(
     unknowns = model.unknowns(np.asarray(old.physical(comparison.unknowns)))
     jacobian = jacobian.copy()
     jacobian[..., model.interval_columns()] *= (model.nominal_drag or 0.0) / old.nominal_drag
-    trial = replace(trial, jacobian=jacobian[: len(trial.t)])
+    trial = trial.with_jacobian(jacobian[: len(trial.t)])
     return replace(comparison, trial=trial, model=model, unknowns=unknowns), jacobian
 
 

@@ -27,6 +27,8 @@ _DRAG_INTERVALS = 20, (0, 1, 2, 3, 4, 5.5, 7, 9, 12, 16, 21, 28)
 _ALONG_TRACK_INTERVALS, _HABIT_INTERVALS = (7, (0, 3, 7, 14, 28)), (4, (0, 1, 2, 3.5, 5.5, 8, 11, 14))
 # Drag departs from its model as white noise, of this share in the mean of a day, and as a smooth process.
 _DAILY_DRAG, _LASTING_DRAG, _LASTING_DRAG_TIME = 0.18, 0.14, 5 * DAY
+# A satellite may fly otherwise after a burn, so its drag before one can differ by this share.
+_DRAG_AT_BURN = 0.5
 # The air varies alike for all objects, so a history needs much evidence to change those sizes.
 DRAG_WEIGHT = 6.0
 # The along-track acceleration is the sum of two Gauss-Markov processes, in shares of the radiation pressure.
@@ -144,8 +146,10 @@ class ProcessNoise:
         """That of drag's white noise in the mean of a day, as a share of the drag."""
         return (_DAILY_DRAG * self.drag_size * self.weather.unrest(t)) ** 2
 
-    def components(self, priors: Priors, model: OrbitModel, craft: Spacecraft) -> list[Component]:
-        """The covariance of the priors. A component's rows are the unknowns that it bears on."""
+    def components(
+        self, priors: Priors, model: OrbitModel, craft: Spacecraft, burns: Sequence[float] = ()
+    ) -> list[Component]:
+        """The covariance of the priors, given the times of any `burns`. A component's rows are unknowns."""
         components, size, apart = [], _radiation_pressure(craft), priors.in_process.copy()
         if apart.any():
             rows, breaks = model.interval_columns("drag"), model.breaks("drag")
@@ -154,6 +158,8 @@ class ProcessNoise:
             lasting = (_LASTING_DRAG * self.drag_size) ** 2 * interval_covariance(breaks, _LASTING_DRAG_TIME, order=2)
             components += [Component(rows, covariance, DRAG_WEIGHT) for covariance in (daily, lasting)]
             components.append(Component(rows, weather_forecast_covariance(breaks, self.forecast_from), np.inf))
+            for before in (_DRAG_AT_BURN * (t < time).mean(axis=1) for time in burns):
+                components.append(Component(rows, np.outer(before, before), np.inf))
         rows, breaks = model.interval_columns("along_track"), model.breaks("along_track")
         if any(isinstance(force, AlongTrack) for force in self.stand_ins) and priors.is_default[rows].all():
             quick, apart[rows] = _QUICK_LOW if self.newest.period < DEEP_SPACE else _QUICK_HIGH, True

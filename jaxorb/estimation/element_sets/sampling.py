@@ -1,7 +1,7 @@
 """Element sets and a trial orbit, sampled on one grid of times."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -97,6 +97,12 @@ class TrialOrbit:
     jacobian: Float[np.ndarray, "grid 6 unknowns"]
     breaks: Float[np.ndarray, "breaks"]
     period: float
+
+    def with_jacobian(self, jacobian: Float[np.ndarray, "grid 6 unknowns"]) -> "TrialOrbit":
+        """The same orbit, which keeps what it has worked out from its states."""
+        other = replace(self, jacobian=jacobian)
+        vars(other).update(_osculating=self._osculating, _position_partials=self._position_partials)
+        return other
 
     def element_differences(self, one: SampledSet, at: slice) -> Float[np.ndarray, "samples 6"]:
         """SGP4's osculating elements less this orbit's, on a slice of the grid."""
