@@ -202,10 +202,15 @@ def current() -> SpaceWeather:
     return laid_over(newer, bundled)
 
 
+def daily_indices(table: SpaceWeather, days: Int[np.ndarray, "days"]) -> Float[np.ndarray, "days 3"]:
+    """The rows of some modified Julian dates. Outside the table its nearer end is used."""
+    return table.indices[np.clip(days - table.first_day, 0, len(table.indices) - 1)]
+
+
 def laid_over(top: SpaceWeather, base: SpaceWeather) -> SpaceWeather:
     """One table with the days of both. Where they overlap, and for the last observed day, `top` counts."""
     days = np.arange(min(top.first_day, base.first_day), max(top.last_day, base.last_day) + 1)
-    indices, ap = base.indices[np.clip(days - base.first_day, 0, len(base.indices) - 1)], base.ap_on(days)
+    indices, ap = daily_indices(base, days), base.ap_on(days)
     rows = slice(top.first_day - days[0], top.last_day + 1 - days[0])
     indices[rows], ap[rows] = top.indices, top.ap_on(days[rows])
     return SpaceWeather(int(days[0]), top.last_observed, indices, three_hourly_ap=ap)

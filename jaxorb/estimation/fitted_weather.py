@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from jaxorb.constants import DAY
 from jaxorb.environment import space_weather
 from jaxorb.environment.density_correction import DensityCorrection
-from jaxorb.environment.space_weather import SpaceWeather
+from jaxorb.environment.space_weather import SpaceWeather, daily_indices
 from jaxorb.errors import InputError, JaxorbWarning
 from jaxorb.forces import Drag, Force
 from jaxorb.forces.atmospheres import Nrlmsise00
@@ -35,7 +35,7 @@ class FittedSpaceWeather(SpaceWeather):
 
     def warn_if_superseded(self) -> None:
         days = np.arange(self.window[0] - 1, self.window[1] + _COMPARED_AFTER + 1)
-        change = np.abs(_rows(space_weather.current(), days) - _rows(self, days))
+        change = np.abs(daily_indices(space_weather.current(), days) - daily_indices(self, days))
         if (differs := (change > _MATERIAL).any(axis=1)).any():
             warnings.warn(
                 f"The installed space weather differs from that of the fit from {date_text(days[differs][0])}, by up "
@@ -48,7 +48,9 @@ class FittedSpaceWeather(SpaceWeather):
     def excerpt(self) -> SpaceWeather:
         """The days to save."""
         days = np.arange(self.window[0] - _SAVED_BEFORE, self.window[1] + _SAVED_AFTER + 1)
-        return SpaceWeather(int(days[0]), self.last_observed, _rows(self, days), three_hourly_ap=self.ap_on(days))
+        return SpaceWeather(
+            int(days[0]), self.last_observed, daily_indices(self, days), three_hourly_ap=self.ap_on(days)
+        )
 
     @staticmethod
     def restored(excerpt: SpaceWeather) -> "FittedSpaceWeather":
@@ -119,7 +121,3 @@ def _is_msis(force: Force) -> bool:
 
 def _constants(drag: Force) -> tuple[float | None, float | None]:
     return drag.atmosphere.f107, drag.atmosphere.ap  # type: ignore[attr-defined]
-
-
-def _rows(table: SpaceWeather, days: Int[np.ndarray, "days"]) -> Float[np.ndarray, "days 3"]:
-    return table.indices[np.clip(days - table.first_day, 0, len(table.indices) - 1)]

@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from jaxorb.constants import DAY
 from jaxorb.environment.density_correction import DensityCorrection, nearest_day
-from jaxorb.environment.space_weather import SpaceWeather
+from jaxorb.environment.space_weather import SpaceWeather, daily_indices
 
 # The air follows the solar flux of the last few days more than the model's one day. Each coefficient is of a mean with
 # a memory of so many days.
@@ -72,7 +72,7 @@ class Weather(NamedTuple):
         days = np.arange(int(self.origin + t.min() / DAY) - _DAYS_BEFORE, int(self.origin + t.max() / DAY) + 3)
         flux = activity = np.zeros(len(days))
         if (table := self.table) is not None:
-            daily, mean, ap = table.indices[np.clip(days - table.first_day, 0, len(table.indices) - 1)].T
+            daily, mean, ap = daily_indices(table, days).T
             flux = np.log(daily / mean).clip(-_FLUX_LIMIT, _FLUX_LIMIT)
             activity = np.log((ap + 5) / 17).clip(max=_ACTIVITY_LIMIT)
         return np.stack([(days + 0.5 - self.origin) * DAY, flux, activity])
