@@ -5,6 +5,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,9 @@ from experiments.benchmarks.cases import CASES, ISS
 from experiments.benchmarks.measure import GOOD_ENOUGH
 from experiments.benchmarks.report import markdown
 from jaxorb._backend import hardware
+from jaxorb.constants import DAY
+from jaxorb.estimation import defaults
+from jaxorb.propagation.batch import lanes
 
 _DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 _ROUNDS, _OBJECTS_OF_EACH_CLASS = 3, 3
@@ -77,10 +81,27 @@ def catalogue(data: Path) -> str:
     return markdown(header, [[str(sum(counts.values())), str(counts.get("ok", 0)), *rates]])
 
 
+def in_step() -> str:
+    """The most that fits could gain as the lanes of one block: these share an epoch, and have only eight columns."""
+    rows = []
+    for name, sample, days in ("low orbit", "iss", 1), ("geostationary", "tdrs-3", 20):
+        elements = jo.read(jo.data.sample(sample))[0]
+        forces, t = defaults.model_for(elements.state(), "", False, None), np.linspace(0, days * DAY, 50 * days)
+        propagator = jo.Propagator(forces, elements.epoch, t[-1], defaults.TLE_RTOL)
+        anomalies = np.linspace(0, 360, lanes(), endpoint=False).tolist()
+        states = np.array([replace(elements, mean_anomaly=anomaly).state() for anomaly in anomalies])
+        run = partial(propagator.partials, t=t, wrt=("bstar", "cr"), approximate=True)
+        works = partial(run, states), lambda run=run, states=states: list(map(run, states))
+        rounds = [[_processor_time(work) for work in works] for _ in range(1 + _ROUNDS)]
+        block, alone = 1000 * np.median(rounds[1:], axis=0) / len(states) / days
+        rows.append([name, f"{alone:.2f} ms", f"{block:.2f} ms", f"{alone / block:.2f}"])
+    return markdown(["a day with partials, each", "alone", "in a block", "gain"], rows)
+
+
 def measure(data: Path = _DATA) -> str:
-    """Both tables, as Markdown. `data` is the folder of real orbit files."""
+    """The tables, as Markdown. `data` is the folder of real orbit files."""
     with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning):
-        return f"{single_fits(data)}\n{catalogue(data)}"
+        return f"{single_fits(data)}\n{catalogue(data)}\n{in_step()}"
 
 
 if __name__ == "__main__":

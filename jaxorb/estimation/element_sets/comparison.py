@@ -97,7 +97,8 @@ class Comparison:
             errors.append(error_model.pressure_errors(sets, self.trial, column, self.unknowns[column]))
         used = np.array(list(projected))
         jumps = np.hstack([np.zeros((residuals.size, 0)), *(jump.effect(sets, times) for jump in self.jumps)])
-        return LinearProblem(used, sets, self.unknowns, residuals, partials, errors, *self._suited_priors, jumps)
+        priors, on_priors = self._suited_priors
+        return LinearProblem(used, sets, self.unknowns, residuals, partials, errors, priors, on_priors, jumps)
 
     def span_probabilities(self, rows: Int[np.ndarray, "n"], prior: Spans) -> Spans:
         """Given the sets at `rows`. One set alone fits every span equally well."""
