@@ -10,15 +10,18 @@ from jaxorb.environment.quantities import SUN, Quantity
 from jaxorb.environment.shadow import SHADOWS
 from jaxorb.errors import choose
 from jaxorb.forces.base import BuiltIn
-from jaxorb.forces.discontinuity import Kink
+from jaxorb.forces.discontinuity import ContinuousKink, Kink
 from jaxorb.forces.solar_pressure import shadow_kinks, solar_flux
 from jaxorb.forces.surroundings import Surroundings
+from jaxorb.frames.rtn import rtn_axes
 
 _FIVE = ("d0", "y0", "b0", "b1c", "b1s")
 MODELS = {"ecom5": _FIVE, "ecom9": (*_FIVE, "d1c", "d1s", "y1c", "y1s"), "ecom2": (*_FIVE, "d2c", "d2s", "d4c", "d4s")}
 # This one goes with a cannonball model, and does not replace it.
 Y_BIAS = "y-bias"
 MODELS[Y_BIAS] = ("y0",)
+# Sines of the Sun's height above the orbit's plane, and of angles from noon or midnight at which steps end.
+_SLOW_TURN, _TURN_EDGES = 0.25, (-0.03, 0.0, 0.03)
 
 
 class Ecom(BuiltIn):
@@ -61,4 +64,14 @@ class Ecom(BuiltIn):
         return sum(terms[1:], terms[0]) * solar_flux(position, at, self.shadow)
 
     def kinks(self, position: Vector, velocity: Vector, at: Surroundings) -> tuple[Kink, ...]:
-        return shadow_kinks(position, at, self.shadow)
+        shadow = shadow_kinks(position, at, self.shadow)
+        return shadow if self.model == Y_BIAS else (*shadow, _noon_turn(position, velocity, at))
+
+
+def _noon_turn(position: Vector, velocity: Vector, at: Surroundings) -> Kink:
+    """With the Sun near the orbit's plane, y and b reverse at noon and midnight, between two nodes of a long step.
+
+    The second term keeps the function from its edges once the Sun is high enough for the turn to be slow.
+    """
+    (_, transverse, normal), sunward = rtn_axes(position, velocity), (at.sun - position).unit()
+    return ContinuousKink(transverse @ sunward + ((normal @ sunward) / _SLOW_TURN) ** 8, _TURN_EDGES)

@@ -167,3 +167,14 @@ def test_piecewise_drag_equals_runs_joined_at_the_break():
     whole = run(jo.Drag("ussa76", scale=[1.0, 30.0], breaks=[1234.5]), EPOCH, ISS, 6000)
     middle = run(jo.Drag("ussa76"), EPOCH, ISS, 1234.5)
     assert distance(whole, run(jo.Drag("ussa76", scale=30.0), jo.Epoch(EPOCH) + 1234.5, middle, 4765.5)) < 1e-4
+
+
+def test_steps_follow_ecoms_turn_at_noon():
+    """Its axes reverse within minutes when the Sun is near the orbit's plane. Stepping across cost 5 cm a day."""
+    sun, later = (body_position("sun", jo.Epoch(EPOCH) + t) for t in (0.0, 1000.0))
+    sun, pole = (vector / np.linalg.norm(vector) for vector in (sun, np.cross(sun, later)))
+    propagator = jo.Propagator([jo.Gravity(0, 0), jo.Ecom(d0=-1e-7, y0=1e-9, b0=2e-9)], EPOCH, 86400.0)
+    for angle in np.radians([0.0, 0.1, 0.4, 2.0, 3.0, 4.0]):
+        state = np.r_[-26.56e6 * pole, 3874 * (sun * np.cos(angle) + np.cross(pole, sun) * np.sin(angle))]
+        usual, converged = (propagator.replace(rtol=rtol)(state, [86400.0]).states for rtol in (1e-12, 1e-15))
+        assert distance(usual, converged) < 2e-3
