@@ -27,11 +27,10 @@ def lageos(folder: Path, arc: str, empirical: bool) -> jo.Fit:
     return jo.fit(folder / f"{arc}.sp3.gz", craft=geodetic_sphere(LAGEOS[arc]), empirical=empirical)
 
 
-def gps(folder: Path, first_day: int = 0, drawn: int | None = None, empirical: bool | None = None) -> dict[str, float]:
-    """The RMS of three days, for each satellite that has them all or for some drawn at random."""
+def gps(folder: Path, first_day: int = 0, empirical: bool | None = None) -> dict[str, float]:
+    """The RMS of three days, for each satellite that has them all."""
     data = jo.read(sorted((folder / "precise" / "gnss").glob("WUM*"))[first_day : first_day + 3])
     keys = sorted(key for key in data.objects if key[0] == "G" and sum(map(len, data.select(key).ephemerides)) == 288)
-    keys = keys if drawn is None else np.random.default_rng(0).choice(keys, drawn, replace=False).tolist()
     return {key: jo.fit(data, key, empirical=empirical).rms for key in keys}
 
 

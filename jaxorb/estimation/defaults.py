@@ -120,9 +120,9 @@ def precise_model(
 def has_approximate_partials(state: Float[np.ndarray, "6"], rtol: float) -> bool:
     """Element sets need derivatives only to about 1%, which a reduced model gives unless the air is dense.
 
-    Where there is no air it gives them well enough for precise data too, and compiles sooner.
+    Where drag is weak it gives them well enough for precise data too, and compiles sooner.
     """
-    return bool(perigee_height(state) > (_DENSE_AIR if rtol >= TLE_RTOL else LOW_ORBIT))
+    return bool(perigee_height(state) > (_DENSE_AIR if rtol >= TLE_RTOL else STRONG_DRAG))
 
 
 def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:

@@ -4,6 +4,7 @@ import pytest
 import jaxorb as jo
 from experiments.accuracy import precise
 from jaxorb.estimation import defaults
+from jaxorb.forces import settings
 from tests.support import ISS
 
 
@@ -29,13 +30,16 @@ def test_a_week_of_lageos_fits_to_4_cm(real_data, arc, tmp_path):
     fit = precise.lageos(real_data, arc, empirical=True)
     assert fit.rms < 0.04
     fit.save(tmp_path / "fit.json")
-    assert jo.Fit.load(tmp_path / "fit.json").forces == fit.forces
+    assert [*map(settings.describe, jo.Fit.load(tmp_path / "fit.json").forces)] == [*map(settings.describe, fit.forces)]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("first_day", [0, 2])
 def test_three_days_of_gps_fit_to_5_cm(real_data, first_day):
-    assert max(precise.gps(real_data, first_day, drawn=10).values()) < 0.05
+    """G08's published orbit jumps by 25 cm at the start of 11 April."""
+    errors = precise.gps(real_data, first_day)
+    assert len(errors) == 30
+    assert [key for key, rms in errors.items() if rms > 0.05] == (["G08"] if first_day else [])
 
 
 @pytest.mark.slow
