@@ -136,7 +136,7 @@ def one_kernel(function: Callable[[], _Result]) -> _Result:
         # jaxlib 0.10 aborts the process if such a kernel has an input that it never reads, so read them all.
         given = iter(inputs)
         values = [next(given) if jnp.size(value) else jnp.zeros_like(value) for value in traced.consts]
-        receipt = sum(jnp.ravel(value)[0].astype(float) for value in inputs)
+        receipt = sum(jnp.real(jnp.ravel(value)[0]).astype(float) for value in inputs)
         return jax.core.eval_jaxpr(traced.jaxpr, values), receipt
 
     def fused() -> list[Array]:
