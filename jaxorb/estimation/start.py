@@ -68,7 +68,7 @@ def changed_craft(craft: Spacecraft, given: Mapping[str, float], keep_bstar: boo
 def load(sources: Sequence[Source], checksum: bool = True) -> Fit | OrbitData:
     if len(sources) == 1 and storage.recognises(sources[0]):
         return Fit(**storage.fields(sources[0]))
-    return OrbitData.of(record for source in sources for record in reader.parse(source, checksum))
+    return reader.orbits_only(OrbitData.of(record for source in sources for record in reader.parse(source, checksum)))
 
 
 def start_of(

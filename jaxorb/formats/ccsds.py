@@ -22,7 +22,7 @@ COVARIANCE = {
     f"C{list(STATE)[row]}_{list(STATE)[column]}": "km**2" + ("", "/s", "/s**2")[row // 3 + column // 3]
     for row, column in zip(*LOWER, strict=True)
 }
-KINDS = ("OEM", "OPM", "OMM", "OCM")
+KINDS = ("OEM", "OPM", "OMM", "OCM", "TDM")
 UNKNOWN = "UNKNOWN"
 VERSION_KEY = re.compile(r"CCSDS_([A-Z]{3})_VERS")
 
@@ -129,8 +129,10 @@ def messages(source: Source, content: Iterable[Field]) -> Iterator[tuple[str, li
             if kind:
                 yield kind, found
             kind, found = version[1], []
+            if kind == "CDM":
+                raise source.error(field.line, "this is a CCSDS CDM. Use `jaxorb conjunction`, or jo.read_cdm.")
             if kind not in KINDS:
-                raise source.error(field.line, f"this is a CCSDS {kind}. jaxorb reads the OEM, OPM, OMM and OCM.")
+                raise source.error(field.line, f"this is a CCSDS {kind}. jaxorb reads the OEM, OPM, OMM, OCM and TDM.")
         found.append(field)
     if kind:
         yield kind, found

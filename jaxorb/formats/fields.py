@@ -3,8 +3,9 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from typing import TypeVar
 
 import erfa
 import numpy as np
@@ -18,6 +19,8 @@ from jaxorb.frames.rotations import frame_name
 from jaxorb.records.ephemeris import PlannedManoeuvre
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO, SCALES, ClockReading, parse_time
+
+_Record = TypeVar("_Record")
 
 KILOMETRE = 1000.0
 MOST_STATES = 10_000_000
@@ -49,6 +52,21 @@ def at_line(source: Source, line: int | None) -> Iterator[None]:
         raise
     except InputError as error:
         raise source.error(line, str(error)) from None
+
+
+def built_or_blamed(source: Source, lines: Sequence[int | None], build: Callable[[slice], _Record]) -> _Record:
+    """The record of all the rows. If that is refused, the error names the first row at fault, found by bisection."""
+    try:
+        return build(slice(None))
+    except InputError as error:
+        sound, faulty, cause = 0, len(lines), error
+    while faulty - sound > 1:
+        try:
+            build(slice(middle := (sound + faulty) // 2))
+            sound = middle
+        except InputError as error:
+            faulty, cause = middle, error
+    raise source.error(lines[sound], str(cause))
 
 
 def number(text: str, name: str = "the value") -> float:

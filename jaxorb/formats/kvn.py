@@ -7,7 +7,7 @@ from jaxorb._support.text_input import Source
 from jaxorb.formats.ccsds import Field, Node
 
 _FIRST_LINE = re.compile(r"CCSDS_[A-Z]{3}_VERS\s*=", re.IGNORECASE)
-_SECTIONS = ("META", "COVARIANCE", "TRAJ", "PHYS", "COV", "MAN", "PERT", "OD", "USER")
+_SECTIONS = ("META", "COVARIANCE", "TRAJ", "PHYS", "COV", "MAN", "PERT", "OD", "USER", "DATA")
 _MARKERS = {f"{section}_{end}" for section in _SECTIONS for end in ("START", "STOP")}
 
 

@@ -18,9 +18,12 @@ from jaxorb._support.text_input import DEEPEST, Source
 from jaxorb.errors import FileFormatError, InputError, JaxorbWarning, is_strict
 from jaxorb.formats import (
     ccsds,
+    cpf,
+    crd,
     fields,
     horizons,
     in_memory,
+    iod,
     kvn,
     ndm_xml,
     ocm,
@@ -34,20 +37,24 @@ from jaxorb.formats import (
     state_csv,
     state_header,
     state_json,
+    stations,
     stk,
+    tdm,
     tle,
+    tracking_tables,
 )
 from jaxorb.formats.in_memory import DataFrame, EarthSatellite, OpenFile, Satrec
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
+from jaxorb.records.track import Track
 
 Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _Content: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | OpenFile | Mapping[str, object]
-_Item: TypeAlias = _Content | DataFrame | Satrec | EarthSatellite | ElementSet | Ephemeris | OrbitData
+_Item: TypeAlias = _Content | DataFrame | Satrec | EarthSatellite | ElementSet | Ephemeris | Track | OrbitData
 OrbitDataLike: TypeAlias = _Item | Iterable["OrbitDataLike"]
 """Whatever `read` takes."""
-Record: TypeAlias = ElementSet | Ephemeris | FileFormatError
+Record: TypeAlias = ElementSet | Ephemeris | Track | FileFormatError
 
 _ERRORS_SHOWN = 3
 _SEVERAL_LINES = re.compile(r"[\r\n][^\S\r\n]*\S")
@@ -59,15 +66,15 @@ _TYPE_RISKS = {
 # Narrow enough that a TLE's name line in brackets is neither.
 _JSON = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[\]{"]|$))')
 _XML = re.compile(
-    r"\s*<([?!]|(\w+:)?(ndm|o[cepm]m|earth_\w+_file|html|head|body|h1)\b|\w+\s[^>]{0,200}=)", re.IGNORECASE
+    r"\s*<([?!]|(\w+:)?(ndm|tdm|o[cepm]m|earth_\w+_file|html|head|body|h1)\b|\w+\s[^>]{0,200}=)", re.IGNORECASE
 )
 
 
 def read(files: OrbitDataLike, *, checksum: bool = True) -> OrbitData:
-    """Read orbits from files or from memory. A format is recognised by its content.
+    """Read orbits or tracking data from files or from memory. A format is recognised by its content.
 
-    TLE, OMM, OEM, OPM, OCM, SP3, STK, Starlink, Sentinel and Horizons files are read, and tables of states in CSV, JSON
-    or Parquet.
+    TLE, OMM, OEM, OPM, OCM, SP3, CPF, STK, Starlink, Sentinel and Horizons files are read, and tables of states in CSV,
+    JSON or Parquet. Tracking data may be CRD, TDM, IOD, Doppler curves or a table.
 
     Args:
         files: One of these, or a list of them: a path, plain or gzipped, or "-" for standard input; a file's text, its
@@ -76,7 +83,7 @@ def read(files: OrbitDataLike, *, checksum: bool = True) -> OrbitData:
         checksum: Whether a TLE line with a wrong checksum is a bad record.
 
     Returns:
-        The element sets and tables of states, in the order given.
+        The element sets, tables of states and tracks, in the order given.
 
     Raises:
         FileFormatError: If a file cannot be read or has a bad record. In a catalogue of several objects a bad record is
@@ -89,9 +96,19 @@ def read(files: OrbitDataLike, *, checksum: bool = True) -> OrbitData:
     return OrbitData.of(records)
 
 
-def as_orbit_data(data: OrbitDataLike) -> OrbitData:
-    """As `read`, but what is already read stays as it is, even if empty."""
-    return data if isinstance(data, OrbitData) else OrbitData.of(_gathered(data, True, 0))
+def as_orbit_data(data: OrbitDataLike, tracks: bool = False) -> OrbitData:
+    """As `read`, but what is already read stays as it is, even if empty. Tracking data must be asked for."""
+    found = data if isinstance(data, OrbitData) else OrbitData.of(_gathered(data, True, 0))
+    return found if tracks else orbits_only(found)
+
+
+def orbits_only(data: OrbitData) -> OrbitData:
+    if data.tracks:
+        raise InputError(
+            "These are tracking data, where an orbit is needed. Fit one to them first: "
+            "jaxorb fit FILE --stations SITES -o fit.json (jo.fit in Python)."
+        )
+    return data
 
 
 def is_numbers(data: object) -> bool:
@@ -102,15 +119,15 @@ def is_numbers(data: object) -> bool:
         if (isinstance(data, list | tuple) and data) or (isinstance(data, np.ndarray) and data.ndim and data.size):
             data = data[0]
     content = str | bytes | bytearray | memoryview | os.PathLike | Mapping | Iterator | OpenFile
-    records = OrbitData | ElementSet | Ephemeris | Satrec | EarthSatellite
+    records = OrbitData | ElementSet | Ephemeris | Track | Satrec | EarthSatellite
     return not isinstance(data, content | records | DataFrame)
 
 
 def _gathered(data: object, checksum: bool, depth: int) -> Iterable[Record]:
-    if isinstance(data, ElementSet | Ephemeris):
+    if isinstance(data, ElementSet | Ephemeris | Track):
         return [data]
     if isinstance(data, OrbitData):
-        return [*data.element_sets, *data.ephemerides, *data.skipped]
+        return [*data.element_sets, *data.ephemerides, *data.tracks, *data.skipped]
     if isinstance(data, os.PathLike):
         return parse(Source.load(data), checksum)
     if isinstance(data, str):
@@ -196,7 +213,7 @@ def _checked(source: Source, records: list[Record], skip_bad: bool = False) -> l
         count = f"{len(data.skipped)} of {len(records)} records"
         warnings.warn(f"Skipped {count} in {source.name}:\n{shown}", JaxorbWarning, stacklevel=2)
     if not data:
-        raise source.error(None, "it holds no element sets or states.")
+        raise source.error(None, "it holds no element sets or states, and no observations.")
     for kind in sorted({elements.ephemeris_type for elements in data} - {0}):
         source.warn(None, f"ephemeris type {kind} is read as the usual type 0. {_TYPE_RISKS[kind]}")
     return records
@@ -211,11 +228,17 @@ def _reader(source: Source, checksum: bool) -> Callable[[Source], Iterable[Recor
         return _xml_records
     if kvn.recognises(source):
         return _kvn_messages
-    for format in (sp3, stk, starlink, horizons):
+    for format in (sp3, stk, starlink, horizons, crd, cpf, iod):
         if format.recognises(source):
             return format.records
+    if table := source.table(tracking_tables.is_header):
+        return partial(tracking_tables.from_table, table=table)
     if table := source.table(lambda names: omm.is_header(names) or state_header.is_header(names), omm.is_header):
         return partial(omm.from_table if omm.is_header(table.header) else state_csv.from_text, table=table)
+    if tracking_tables.names_its_kinds(source):
+        return tracking_tables.from_named_lines
+    if tracking_tables.is_doppler_curve(source):
+        return tracking_tables.from_doppler_curve
     return partial(tle.records, checksum=checksum) if tle.recognises(source) else None
 
 
@@ -231,6 +254,8 @@ def _messages(source: Source, content: Iterable[ccsds.Field]) -> Iterator[Record
             yield from oem.records(source, found)
         elif kind == "OCM":
             yield from ocm.records(source, found)
+        elif kind == "TDM":
+            yield from tdm.records(source, found)
         elif kind == "OPM":
             yield opm.record(source, found)
         else:
@@ -285,6 +310,10 @@ def _json_depth(text: str) -> int:
 
 def _not_an_orbit(source: Source) -> FileFormatError:
     number, first = source.lines[0]
+    if first.startswith(("%=SNX", "$$")) or source.table(stations.is_header):
+        return source.error(
+            None, "this is a file of stations. Give each after its own --stations, or to read_stations."
+        )
     return source.error(
         number, f"this is not an orbit file. It may be a saved error message: it begins {first[:80]!r}."
     )

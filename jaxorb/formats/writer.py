@@ -12,15 +12,20 @@ import numpy as np
 from jaxorb._support.output import write_bytes
 from jaxorb._support.units import BARE, converts
 from jaxorb.errors import InputError, JaxorbWarning, choose
-from jaxorb.formats import oem, omm, opm, parquet, sp3_writer, state_csv, state_json, stk, tle
+from jaxorb.formats import oem, omm, opm, parquet, sp3_writer, state_csv, state_json, stk, tdm_writer, tle
 from jaxorb.formats.state_csv import Stm
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
 from jaxorb.records.orbit_data import OrbitData
+from jaxorb.records.track import Track
 
-Writable: TypeAlias = Ephemeris | ElementSet | OrbitData | Iterable[Ephemeris | ElementSet]
+Writable: TypeAlias = Ephemeris | ElementSet | Track | OrbitData | Iterable[Ephemeris | ElementSet | Track]
 
-FORMATS = ("csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml", "omm.xml", "xml", "e", "sp3")
+ONLY_TRACKS = ("tdm", "tdm.xml")
+FORMATS = (
+    *("csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml", "omm.xml"),
+    *(*ONLY_TRACKS, "xml", "e", "sp3"),
+)
 ONLY_STATES = ("oem", "opm", "oem.xml", "opm.xml", "e", "sp3")
 ONLY_ELEMENTS = ("tle", "omm", "omm.xml")
 WITH_STM = ("csv", "json", "parquet")
@@ -40,15 +45,15 @@ def format_of(path: str | os.PathLike[str]) -> str:
 
 @converts(stm=lambda value, name: np.asarray(BARE(value, name)))
 def write(path: str | os.PathLike[str], data: Writable, *, format: str | None = None, stm: Stm | None = None) -> None:
-    """Write states or element sets to a file, whole or not at all.
+    """Write states, element sets or tracking data to a file, whole or not at all.
 
-    Element sets in CSV, JSON, Parquet or plain XML are an OMM, and states in plain XML are an OEM.
+    Element sets in CSV, JSON, Parquet or plain XML are an OMM. In plain XML, states are an OEM and tracks a TDM.
 
     Args:
         path: The file. Its ending picks the format, and .gz after that compresses.
-        data: Tables of states or element sets, but not both.
+        data: Tables of states, element sets or tracks, but only one of those.
         format: Overrides the ending: "csv", "json", "parquet", "oem", "opm", "omm", "tle", "oem.xml", "opm.xml",
-            "omm.xml", "xml", "e" (STK) or "sp3".
+            "omm.xml", "tdm", "tdm.xml", "xml", "e" (STK) or "sp3".
         stm: State transition matrices in SI units, shaped (N, 6, 6), for one table of N states in CSV, JSON or Parquet.
 
     Raises:
@@ -70,8 +75,10 @@ def to_text(data: Writable, format: str, stm: Stm | None = None) -> str:
     format = choose("format", format, FORMATS)
     if format == "parquet":
         raise InputError("Parquet is not text. Write it to a file.")
-    element_sets, tables = _checked(data, format, stm)
-    xml = format.endswith("xml")
+    records, xml = _records(data), format.endswith("xml")
+    if records and all(isinstance(record, Track) for record in records) and format in (*ONLY_TRACKS, "xml"):
+        return tdm_writer.to_text([record for record in records if isinstance(record, Track) and len(record)], xml)
+    element_sets, tables = _checked(records, format, stm)  # type: ignore[arg-type]
     if element_sets:
         plain = {"tle": tle.to_text, "csv": omm.to_csv, "json": omm.to_json}
         return plain[format](element_sets) if format in plain else omm.to_text(element_sets, xml)
@@ -82,11 +89,16 @@ def to_text(data: Writable, format: str, stm: Stm | None = None) -> str:
     return opm.to_text(tables, xml) if format.startswith("opm") else oem.to_text(tables, xml)
 
 
-def _checked(data: Writable, format: str, stm: Stm | None) -> tuple[list[ElementSet], list[Ephemeris]]:
+def _records(data: Writable) -> list[object]:
     if isinstance(data, OrbitData):
-        records: list[object] = [*data.element_sets, *data.ephemerides]
-    else:
-        records = list(data) if isinstance(data, Iterable) else [data]
+        return [*data.element_sets, *data.ephemerides, *data.tracks]
+    return list(data) if isinstance(data, Iterable) else [data]
+
+
+def _checked(data: Writable, format: str, stm: Stm | None) -> tuple[list[ElementSet], list[Ephemeris]]:
+    records = _records(data)
+    if format in ONLY_TRACKS or any(isinstance(record, Track) for record in records):
+        raise InputError("Tracking data are written as a TDM (.tdm or .tdm.xml), and a TDM holds nothing else.")
     for record in records:
         if not isinstance(record, ElementSet | Ephemeris):
             raise InputError(f"A {type(record).__name__} cannot be written. Give an Ephemeris or an ElementSet.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from jaxorb.records.catalogue_number import parse_id
 from jaxorb.records.conversions import element_sets_frame
 from jaxorb.records.element_set import ElementSet
 from jaxorb.records.ephemeris import Ephemeris
+from jaxorb.records.track import Track
 from jaxorb.time import Epoch, EpochLike
 from jaxorb.time.arguments import as_date
 from jaxorb.time.epoch import HALF_A_MICROSECOND
@@ -22,30 +23,34 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _NAMES_SHOWN = 8
+_Record: TypeAlias = ElementSet | Ephemeris | Track
+_Table = TypeVar("_Table", Ephemeris, Track)
 
 
 @dataclass(frozen=True, repr=False)
 class OrbitData:
     """What was read from orbit files, in the files' order.
 
-    Its length counts the element sets and the states. Indexing and iteration give the element sets.
+    Its length counts the element sets, the states and the observations. Indexing and iteration give the element sets.
 
     Attributes:
         element_sets: The SGP4 element sets.
         ephemerides: The tables of states.
         skipped: An error for each bad record of a catalogue that was left out.
+        tracks: The tracking data.
     """
 
     element_sets: tuple[ElementSet, ...] = ()
     ephemerides: tuple[Ephemeris, ...] = ()
     skipped: tuple[FileFormatError, ...] = ()
+    tracks: tuple[Track, ...] = ()
 
     @staticmethod
-    def of(records: "Iterable[ElementSet | Ephemeris | FileFormatError]") -> "OrbitData":
+    def of(records: "Iterable[ElementSet | Ephemeris | Track | FileFormatError]") -> "OrbitData":
         """Gather records of any kind.
 
         Args:
-            records: Element sets, tables of states and errors, in any mixture.
+            records: Element sets, tables of states, tracks and errors, in any mixture.
 
         Returns:
             The records by kind, each kind in the order given.
@@ -55,10 +60,11 @@ class OrbitData:
             tuple(record for record in listed if isinstance(record, ElementSet)),
             tuple(record for record in listed if isinstance(record, Ephemeris)),
             tuple(record for record in listed if isinstance(record, FileFormatError)),
+            tuple(record for record in listed if isinstance(record, Track)),
         )
 
     def __len__(self) -> int:
-        return len(self.element_sets) + sum(map(len, self.ephemerides))
+        return len(self.element_sets) + sum(map(len, self.ephemerides)) + sum(map(len, self.tracks))
 
     @overload
     def __getitem__(self, index: int) -> ElementSet: ...
@@ -71,8 +77,9 @@ class OrbitData:
         return iter(self.element_sets)
 
     def __repr__(self) -> str:
-        states = len(self) - len(self.element_sets)
-        return f"OrbitData({len(self.objects)} objects, {len(self.element_sets)} element sets, {states} states)"
+        counts = f"{len(self.element_sets)} element sets, {sum(map(len, self.ephemerides))} states"
+        observations = f", {sum(map(len, self.tracks))} observations" if self.tracks else ""
+        return f"OrbitData({len(self.objects)} objects, {counts}{observations})"
 
     @property
     def objects(self) -> dict[str, str]:
@@ -83,8 +90,8 @@ class OrbitData:
         return names
 
     @property
-    def _records(self) -> tuple[ElementSet | Ephemeris, ...]:
-        return (*self.element_sets, *self.ephemerides)
+    def _records(self) -> tuple[_Record, ...]:
+        return (*self.element_sets, *self.ephemerides, *self.tracks)
 
     def by_object(self) -> "dict[str, OrbitData]":
         """Split the records by object.
@@ -92,7 +99,7 @@ class OrbitData:
         Returns:
             Each object's records, by its id.
         """
-        groups: dict[str, list[ElementSet | Ephemeris]] = {}
+        groups: dict[str, list[_Record]] = {}
         for record in self._records:
             groups.setdefault(_key(record), []).append(record)
         return {key: OrbitData.of(records) for key, records in groups.items()}
@@ -119,15 +126,18 @@ class OrbitData:
         sets = {elements.epoch: elements for elements in self.element_sets if _key(elements) == key}
         tables = [table for table in self.ephemerides if _key(table) == key and len(table)]
         tables.sort(key=lambda table: float(table.epochs[0].mjd("TAI")))
+        tracks = [track for track in self.tracks if _key(track) == key and len(track)]
         listed, epochs = list(sets.values()), Epoch(list(sets))
         inside = _within(epochs, start, end)
         order = np.argsort(epochs - epochs[0]).tolist() if listed else []
         chosen = OrbitData(
             tuple(listed[index] for index in order if inside[index]),
-            tuple(filter(len, (table[_within(table.epochs, start, end)] for table in tables))),
+            _cut(tables, start, end),
+            tracks=_cut(tracks, start, end),
         )
         if not chosen:
-            ends = sorted([*sets, *(table.epochs[row] for table in tables for row in (0, -1))])
+            spans = [*(table.epochs for table in tables), *(track.epochs for track in tracks)]
+            ends = sorted([*sets, *(span[row] for span in spans for row in (0, -1))])
             raise InputError(
                 f"Nothing lies between {start or 'the start'} and {end or 'the end'}. "
                 f"The data for {self.objects[key] or key} run from {ends[0]} to {ends[-1]} UTC."
@@ -149,8 +159,8 @@ class OrbitData:
             InputError: If the window is empty.
         """
         inside = _within(Epoch([elements.epoch for elements in self.element_sets]), start, end)
-        tables = (table[_within(table.epochs, start, end)] for table in self.ephemerides)
-        chosen = OrbitData(tuple(compress(self.element_sets, inside)), tuple(filter(len, tables)), self.skipped)
+        tables, tracks = _cut(self.ephemerides, start, end), _cut(self.tracks, start, end)
+        chosen = OrbitData(tuple(compress(self.element_sets, inside)), tables, self.skipped, tracks)
         if not chosen:
             raise InputError(f"Nothing lies between {start or 'the start'} and {end or 'the end'}.")
         return chosen
@@ -163,8 +173,10 @@ class OrbitData:
             an "id", a "name" and the columns of `Ephemeris.to_pandas`, all in the frame of the first table.
 
         Raises:
-            InputError: If there are both element sets and states.
+            InputError: If there are both element sets and states, or there are tracks.
         """
+        if self.tracks:
+            raise InputError("A table holds element sets or states. Each track has its own `epochs` and `values`.")
         if not self.ephemerides:
             return element_sets_frame(ElementSet, self.element_sets)
         if self.element_sets:
@@ -204,8 +216,14 @@ class OrbitData:
         return next(filter(None, found), [])
 
 
-def _key(record: ElementSet | Ephemeris) -> str:
+def _key(record: _Record) -> str:
     return str(record.id) or record.name
+
+
+def _cut(tables: Iterable[_Table], start: EpochLike | None, end: EpochLike | None) -> tuple[_Table, ...]:
+    if start is None and end is None:
+        return tuple(filter(len, tables))
+    return tuple(filter(len, (table[_within(table.epochs, start, end)] for table in tables)))
 
 
 def _within(epochs: Epoch, start: EpochLike | None, end: EpochLike | None) -> np.ndarray:
