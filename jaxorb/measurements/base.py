@@ -3,7 +3,8 @@
 import abc
 import re
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, TypeAlias
+from types import MappingProxyType
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, Shaped
@@ -18,6 +19,18 @@ from jaxorb.time import EpochLike
 from jaxorb.time.arguments import as_epoch
 
 Arrays: TypeAlias = Mapping[str, Array]
+
+
+class Layout(NamedTuple):
+    """How a parameter of a built-in measurement enters a fit.
+
+    Measurements that give one `name` share the parameter. With `groups`, each observation takes one row of it.
+    A prior that `is_default` may be widened.
+    """
+
+    name: str
+    groups: Int[np.ndarray, "n"] | None = None
+    is_default: bool = False
 
 
 class Measurement(abc.ABC):
@@ -53,6 +66,9 @@ class Measurement(abc.ABC):
     components: Sequence[str] = ()
     precise: ClassVar[bool] = True
     reference: Float[np.ndarray, "n m 6"] | None = None
+    # For the built-in kinds: the values of parameters that `predict` takes but that are not in the fit, and a layout.
+    _held: Mapping[str, Numbers] = MappingProxyType({})
+    _layout: Mapping[str, Layout] = MappingProxyType({})
 
     def __init__(
         self,
@@ -153,6 +169,14 @@ class Measurement(abc.ABC):
         if not np.isfinite(numbers).all():
             raise InputError(f"Every number in the `{argument}` of {self.name} must be finite.")
         return numbers
+
+
+def layout_of(measurement: Measurement, key: str, series: str) -> Layout:
+    return measurement._layout.get(key, Layout(f"{series}.{key}"))
+
+
+def held_by(measurement: Measurement) -> Mapping[str, Numbers]:
+    return measurement._held
 
 
 def _bare(rows: ArrayLike, name: str) -> np.ndarray:
