@@ -11,7 +11,7 @@ extra_css: [site.css]
 
 nav:
   - index.md
-  - Tasks: [propagating.md, forces.md, fitting.md, manoeuvres.md, drag.md, uncertainty.md, catalogues.md, geostationary.md, explorer.md]
+  - Tasks: [propagating.md, forces.md, fitting.md, manoeuvres.md, drag.md, conjunctions.md, uncertainty.md, catalogues.md, geostationary.md, explorer.md]
   - Files and data: [formats.md, data.md]
   - Evidence: [accuracy.md, performance.md, studies.md]
   - Reference: [api.md, architecture.md]

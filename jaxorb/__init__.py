@@ -7,7 +7,9 @@ from jaxorb._backend.installation import INSTALLATION as _INSTALLATION
 from jaxorb._support.moved_modules import alias_moved_modules
 from jaxorb._support.vector import Vector
 from jaxorb._support.version import __version__ as __version__
+from jaxorb.analysis import Conjunction, read_cdm, read_cdms
 from jaxorb.catalogue import CatalogueRun, fit_catalogue, propagate_catalogue
+from jaxorb.catalogue.screening import Screening, screen
 from jaxorb.environment import DensityCorrection
 from jaxorb.errors import (
     DataRangeError,
@@ -32,9 +34,13 @@ from jaxorb.estimation import (
     detect_manoeuvres,
     fit,
     fit_density,
+    identify,
+    residuals,
+    simulate,
 )
 from jaxorb.forces import (
     AlongTrack,
+    BoxWing,
     Discontinuity,
     Drag,
     EarthRadiation,
@@ -46,6 +52,7 @@ from jaxorb.forces import (
     Impulse,
     Kink,
     MassDepletion,
+    OceanTides,
     Relativity,
     SolarPressure,
     SolidTides,
@@ -53,13 +60,14 @@ from jaxorb.forces import (
     Surroundings,
     ThermalDrag,
     ThirdBody,
+    TimeVariableGravity,
 )
-from jaxorb.formats import read, write
+from jaxorb.formats import read, read_stations, write
 from jaxorb.frames import Frames, transform
 from jaxorb.integrate import Status
 from jaxorb.measurements import Measurement
 from jaxorb.propagation import DenseTrajectory, ParameterSet, Partials, Propagator, Trajectory, events
-from jaxorb.records import ElementSet, Ephemeris, OrbitData
+from jaxorb.records import ElementSet, Ephemeris, OrbitData, Station, Track
 from jaxorb.time import Epoch
 
 # No module makes a JAX array while it is imported, so this is in time for all of them.
@@ -72,7 +80,9 @@ _INSTALLATION.watch_package(
 __all__ = [
     "AlongTrack",
     "Backtest",
+    "BoxWing",
     "CatalogueRun",
+    "Conjunction",
     "DataRangeError",
     "DataRangeWarning",
     "DenseTrajectory",
@@ -100,6 +110,7 @@ __all__ = [
     "Manoeuvre",
     "MassDepletion",
     "Measurement",
+    "OceanTides",
     "OrbitData",
     "Parameter",
     "ParameterSet",
@@ -110,13 +121,17 @@ __all__ = [
     "Propagator",
     "Reentry",
     "Relativity",
+    "Screening",
     "SolarPressure",
     "SolidTides",
     "Spacecraft",
+    "Station",
     "Status",
     "Surroundings",
     "ThermalDrag",
     "ThirdBody",
+    "TimeVariableGravity",
+    "Track",
     "Trajectory",
     "Vector",
     "analysis",
@@ -131,9 +146,16 @@ __all__ = [
     "fit_catalogue",
     "fit_density",
     "frames",
+    "identify",
     "measurements",
     "propagate_catalogue",
     "read",
+    "read_cdm",
+    "read_cdms",
+    "read_stations",
+    "residuals",
+    "screen",
+    "simulate",
     "strict",
     "time",
     "transform",

@@ -4,12 +4,13 @@ import os
 import sys
 from pathlib import Path
 
-from experiments.accuracy import catalogue_start, density, manoeuvres, paired, population, precise, reentry
+from experiments.accuracy import catalogue_start, density, manoeuvres, paired, population, precise, reentry, tracking
 
 STUDIES = {
     "population": population,
     "paired": paired,
     "precise": precise,
+    "tracking": tracking,
     "manoeuvres": manoeuvres,
     "reentry": reentry,
     "density": density,

@@ -20,7 +20,9 @@ from jaxorb.cli.explorer import explorer
 from jaxorb.cli.fetch import fetch
 from jaxorb.cli.fit import fit
 from jaxorb.cli.geo import geo
+from jaxorb.cli.identify import identify
 from jaxorb.cli.manoeuvres import manoeuvres
+from jaxorb.cli.passes import passes
 from jaxorb.cli.propagate import propagate
 from jaxorb.cli.reentry import reentry
 from jaxorb.cli.screen import screen
@@ -38,6 +40,8 @@ _COMMANDS = (
     backtest,
     manoeuvres,
     reentry,
+    passes,
+    identify,
     density,
     batch,
     screen,
@@ -67,7 +71,7 @@ def options(
     debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
     version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
 ) -> None:
-    """Propagate Earth orbits, and fit them to TLE histories and precise ephemerides."""
+    """Propagate Earth orbits, and fit them to TLE histories, precise ephemerides and tracking data."""
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

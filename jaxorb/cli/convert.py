@@ -68,6 +68,8 @@ def convert(
         raise InputError("--for and --frame make states, which a TLE or an OMM cannot hold. Write an OEM or a CSV.")
     options.check_outputs([output], files)
     data = _chosen(read(files, checksum=not no_checksum), object, start, end)
+    if data.tracks and (span or frame or format not in (*writer.ONLY_TRACKS, "xml")):
+        raise InputError("Tracking data convert only to a TDM: give -o FILE.tdm, or --format tdm.")
     if span and not data.element_sets:
         raise InputError("--for runs SGP4 on element sets, and these are states. Use jaxorb propagate.")
     if format in writer.ONLY_STATES or span or frame:
@@ -78,8 +80,8 @@ def convert(
         data = OrbitData.of([*data.element_sets, *_fitted_element_sets(OrbitData.of(data.ephemerides))])
     if output:
         write(output, data, format=format)
-        count = f"{len(data):,} {'element set' if data.element_sets else 'state'}{'' if len(data) == 1 else 's'}"
-        console.log(f"Wrote {count} to {output}.")
+        kind = "element set" if data.element_sets else "observation" if data.tracks else "state"
+        console.log(f"Wrote {len(data):,} {kind}{'s' * (len(data) != 1)} to {output}.")
     else:
         sys.stdout.write(writer.to_text(data, format))
 

@@ -3,7 +3,6 @@
 import json
 import sys
 import tempfile
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,14 +14,15 @@ from jaxorb import estimation
 from jaxorb._backend import hardware
 from jaxorb._support.output import write_text
 from jaxorb.catalogue import fit_catalogue, fitting
-from jaxorb.cli import console, fit_display, model, options
+from jaxorb.cli import console, fit_display, model, options, tracking_options
 from jaxorb.cli.batch import show_counts
 from jaxorb.errors import DataRangeError, FitError, InputError
-from jaxorb.estimation import Fit, Prior, storage, summary
+from jaxorb.estimation import Fit, storage, summary
 from jaxorb.estimation.result import tabulated
 from jaxorb.estimation.track_record import track_record
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import read, write, writer
+from jaxorb.formats.reader import orbits_only
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
 from jaxorb.records import Ephemeris, OrbitData
@@ -49,10 +49,7 @@ def fit(
     windows: Annotated[
         int, typer.Option("--backtest", metavar="N", min=0, help="Score this many earlier windows against SGP4.")
     ] = 3,
-    estimate: Annotated[
-        list[str] | None,
-        typer.Option("--estimate", metavar="NAME[=VALUE[,SIGMA]]", help="Fit a parameter; a SIGMA of 0 holds it."),
-    ] = None,
+    estimate: tracking_options.Estimate = None,
     srp: Annotated[
         str | None, typer.Option("--srp", metavar="MODEL", help="cannonball, ecom5, ecom9 or ecom2.")
     ] = None,
@@ -74,8 +71,20 @@ def fit(
     scheduler: options.Scheduler = None,
     device: options.Device = None,
     density: model.Density = None,
+    stations: tracking_options.Stations = None,
+    guess: tracking_options.Guess = None,
+    method: tracking_options.Method = "batch",
+    process_noise: tracking_options.ProcessNoise = None,
+    smoothed: Annotated[
+        Path | None, typer.Option("--smoothed", metavar="FILE", help="Write the smoother's states and covariances.")
+    ] = None,
+    consider: tracking_options.Consider = None,
+    sigma: tracking_options.Sigma = None,
+    threshold: tracking_options.Threshold = None,
+    corrected: tracking_options.Corrected = None,
+    round_trip: tracking_options.RoundTrip = False,
 ) -> None:
-    """Fit the state, B* and C_R to a history of element sets or to a precise orbit.
+    """Fit the state, B* and C_R to a history of element sets, a precise orbit or tracking data.
 
     Example: jaxorb fit iss.tle --to 2023-01-10 --predict 7d -o iss.oem --report iss.html
     """
@@ -91,26 +100,52 @@ def fit(
         "craft": changes.craft(Spacecraft(), keep_bstar=False) if "craft" in changes.changes else None,
         "srp": srp,
         "empirical": empirical,
-        "estimate": _priors(estimate or ()),
+        "estimate": tracking_options.priors(estimate),
         "solver": solver,
     }
     # A folder of fits from before this option records its options without it.
     settings |= {"free_drift": True} if free_drift else {}
+    tracking: dict[str, Any] = {
+        "stations": stations,
+        "guess": tracking_options.orbit(guess, not no_checksum),
+        "method": None if method == "batch" else method,
+        "process_noise": tracking_options.process_noise(process_noise),
+        "consider": tracking_options.priors(consider, "--consider") or None,
+        "sigma": tracking_options.sigmas(sigma),
+        "outlier_threshold": threshold,
+    }
+    tracking = {name: value for name, value in tracking.items() if value is not None}
+    if smoothed and method.lower() != "filter":
+        raise InputError("--smoothed writes the result of --method filter. Give both.")
     if every:
+        if tracking or corrected or round_trip:
+            raise InputError("--all fits element sets and states. Fit tracking data one object at a time.")
         if object or predict or report:
             raise InputError("--object, --predict and --report are for one object. Use them without --all.")
-        _fit_all(read(files, checksum=not no_checksum), output, as_json, scheduler=scheduler, device=device, **settings)
+        _fit_all(
+            orbits_only(read(files, checksum=not no_checksum)),
+            output,
+            as_json,
+            scheduler=scheduler,
+            device=device,
+            **settings,
+        )
         return
     if scheduler:
         raise InputError("--scheduler shares out many fits. Use it with --all.")
 
     span = predict or "3d"
     t, frame = options.output_times(span, step), frame_name(frame)
-    options.check_outputs([output, report], [*files, model_file, density])
+    options.check_outputs([output, report, smoothed], [*files, model_file, density, guess, *(stations or ())])
     kind = writer.format_of(output) if output else ""
-    data = read(files, checksum=not no_checksum).select(object)
+    if smoothed and writer.format_of(smoothed) in (*writer.ONLY_ELEMENTS, *writer.ONLY_TRACKS):
+        raise InputError(
+            f"The smoothed orbit is a table of states, which {smoothed} cannot hold. Write an OEM or a CSV."
+        )
+    data = tracking_options.described(read(files, checksum=not no_checksum), corrected, round_trip)
+    data = data if data.tracks else data.select(object)
     with hardware.using(device), console.spinner("Fitting") as progress:
-        result = estimation.fit(data, progress=progress, **settings)
+        result = estimation.fit(data, object, progress=progress, **settings, **tracking)
     history = [elements for elements in data.element_sets if elements.epoch <= result.epoch]
     # The record is that of the default fit, and says nothing of another model.
     is_default = not (changes.changes or changes.density or srp or estimate or free_drift) and empirical is None
@@ -125,6 +160,8 @@ def fit(
         table = tabulated(result, run, len(t)).to_frame(frame)
     if output:
         _write(output, kind, result, table, data, span)
+    if smoothed and result.smoothed is not None:
+        write(smoothed, result.smoothed.to_frame(frame))
     if is_scored := bool(windows and len(history) > 1 and is_default and (report or not as_json)):
         with console.spinner("Scoring earlier predictions against SGP4") as progress:
             record = track_record(history, windows, progress)
@@ -141,9 +178,9 @@ def fit(
         return
     fit_display.show_answer(result, ahead, prediction)
     if predict and table is not None and is_reached:
-        sigma = summary.distance(run.covariance[len(t) - 1, :3, :3].trace() ** 0.5)
+        spread = summary.distance(run.covariance[len(t) - 1, :3, :3].trace() ** 0.5)
         position = " ".join(f"{value:.1f}" for value in table.states[-1, :3])
-        console.print(f"At {table.epochs[-1].iso(digits=3)} UTC: {position} m, {frame}, ± {sigma} (1σ).\n")
+        console.print(f"At {table.epochs[-1].iso(digits=3)} UTC: {position} m, {frame}, ± {spread} (1σ).\n")
     if is_scored:
         fit_display.show_record(record)
     fit_display.show_diagnostics(result)
@@ -174,19 +211,3 @@ def _fit_all(data: OrbitData, output: Path | None, as_json: bool, **settings: An
             sys.stdout.write((run.folder / fitting.TABLE).read_text(encoding="utf-8"))
     if "ok" not in run.counts:
         raise FitError("No object could be fitted. The table gives the reasons.")
-
-
-def _priors(texts: Sequence[str]) -> dict[str, Prior]:
-    priors: dict[str, Prior] = {}
-    for name, prior in map(_prior, texts):
-        if priors.setdefault(name, prior) != prior:
-            raise InputError(f"--estimate gives {name} two priors. Give only one of them.")
-    return priors
-
-
-def _prior(text: str) -> tuple[str, Prior]:
-    name, _, numbers = text.partition("=")
-    try:
-        return name.strip(), Prior(*(map(float, numbers.split(",")) if numbers else ()))
-    except (ValueError, TypeError):
-        raise InputError(f"--estimate takes NAME, NAME=VALUE or NAME=VALUE,SIGMA, not {text!r}.") from None

@@ -4,8 +4,10 @@ from contextlib import suppress
 
 from jaxorb.cli import console
 from jaxorb.errors import DataRangeError
-from jaxorb.estimation import Backtest, Fit, summary, track_record
+from jaxorb.estimation import Backtest, Fit, residual_summary, summary, track_record
 from jaxorb.estimation.result import Prediction
+
+_OUTLIERS_SHOWN = 10
 
 
 def show_answer(fit: Fit, span: float, prediction: Prediction | None = None) -> None:
@@ -26,6 +28,12 @@ def show_record(record: Backtest | None) -> None:
 
 def show_diagnostics(fit: Fit) -> None:
     console.table((), summary.overview(fit))
+    if summary.by_measurement(fit):
+        rows = residual_summary.rows(fit.measurement_residuals, fit.rejected)
+        console.table(residual_summary.HEADER, rows, numbers=(2, 3, 4, 5))
+    if outliers := residual_summary.outlier_rows(fit.rejected):
+        more = [(f"and {len(outliers) - _OUTLIERS_SHOWN} more", "", "")] * (len(outliers) > _OUTLIERS_SHOWN)
+        console.table(residual_summary.OUTLIER_HEADER, outliers[:_OUTLIERS_SHOWN] + more, numbers=(2,))
     _show_parameters(fit, surface=False)
     if fit.burns:
         console.table(summary.BURN_HEADER, summary.burn_rows(fit), numbers=(1, 2, 3))

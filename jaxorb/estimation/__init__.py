@@ -8,6 +8,8 @@ from jaxorb.estimation.priors import Prior
 from jaxorb.estimation.records import FittedBurn, MeasurementResiduals, Parameter
 from jaxorb.estimation.reentry import Reentry
 from jaxorb.estimation.result import Fit, Prediction
+from jaxorb.estimation.tracking.residuals import TrackingResiduals, identify, residuals
+from jaxorb.estimation.tracking.simulation import simulate
 
 __all__ = [
     "Backtest",
@@ -19,8 +21,12 @@ __all__ = [
     "Prediction",
     "Prior",
     "Reentry",
+    "TrackingResiduals",
     "backtest",
     "detect_manoeuvres",
     "fit",
     "fit_density",
+    "identify",
+    "residuals",
+    "simulate",
 ]

@@ -35,11 +35,15 @@ POSITIVE = "bstar", "cr"
 
 
 class Estimate(NamedTuple):
-    """The final problem at its minimum. `conflicts` has the data's own value where they reject a prior."""
+    """The final problem at its minimum. `conflicts` has the data's own value where they reject a prior.
+
+    `filtered` is the covariance of the unknowns, where a filter has given one.
+    """
 
     problem: LeastSquares
     linear: Linearisation
     conflicts: dict[str, float]
+    filtered: Float[np.ndarray, "unknowns unknowns"] | None = None
 
     @property
     def values(self) -> Float[np.ndarray, "unknowns"]:
@@ -56,7 +60,8 @@ class Estimate(NamedTuple):
         # An error that one measurement's observations share is exposed by any other that is free of it.
         bias *= min(noise.along_track_bias for noise in problem.noises) / np.linalg.norm(velocity)
         jacobian = problem.model.physical_jacobian(linear.unknowns)
-        return jacobian @ (inflated.covariance(linear) + np.outer(bias, bias)) @ jacobian.T
+        own = inflated.covariance(linear) if self.filtered is None else self.filtered
+        return jacobian @ (own + np.outer(bias, bias)) @ jacobian.T
 
 
 @dataclass
@@ -73,7 +78,7 @@ class Estimator:
             require_one_orbit(observations)
         given = problem.priors
         vague = replace(given, sigma=given.diffuse_sigma)
-        diffuse, linear = self._converge(replace(problem, priors=vague, free=vague.sigma > 0))
+        diffuse, linear = self._converge(replace(problem, priors=vague, free=vague.free))
         # Converging may have adapted the diffuse priors to the data.
         adapted = diffuse.priors
         sigma = np.where(given.sigma < given.diffuse_sigma, given.sigma, adapted.sigma)
@@ -91,15 +96,16 @@ class Estimator:
         unobservable = np.sqrt(np.diag(problem.covariance(linear))) > _OBSERVABLE * priors.sigma
         # A prior is no better a value than one that the data have moved far from it, however doubtfully.
         unobservable &= np.abs(linear.unknowns - priors.mean) < priors.sigma
-        if (held := problem.free & ((unobservable & ~priors.in_process & ~rejected) | (priors.sigma == 0))).any():
+        unobservable &= self._may_hold(priors)
+        if (held := problem.free & ((unobservable & ~rejected) | (priors.sigma == 0))).any():
             problem = replace(problem, free=problem.free & ~held)
             reset = linear.extrapolated(np.where(held, priors.mean - linear.unknowns, 0.0))
             linear = self._step(problem, reset, problem.gauss_newton_step(reset))
         linear = self._solve(problem, linear)
         linear = self._post_fit(problem, self._made_physical(problem, linear))
-        if linear.rms > ABSURD * _radius(linear):
+        if (rms := self._misfit(linear)) > ABSURD * _radius(linear):
             raise FitError(
-                f"No one orbit fits these data: the best leaves {linear.rms / 1000:,.0f} km RMS. "
+                f"No one orbit fits these data: the best leaves {rms / 1000:,.0f} km RMS. "
                 "The window may hold a large manoeuvre, or records of another object."
             )
         return Estimate(problem, linear, {priors.names[i - 6]: float(from_data[i]) for i in np.flatnonzero(rejected)})
@@ -109,7 +115,7 @@ class Estimator:
         linear = self._grow_arc(problem)
         if problem.priors.in_process.any() and (drag := problem.model.drag_column) is not None:
             # A TLE's B* can be many times off, so the size of the drag is found before its changes are.
-            guess = np.asarray(retract(linear.unknowns, _with_steady_drag(problem).gauss_newton_step(linear)))
+            guess = np.asarray(retract(linear.unknowns, with_steady_drag(problem).gauss_newton_step(linear)))
             problem = replace(problem, model=replace(problem.model, nominal_drag=float(guess[drag]) or None))
             linear = problem.linearise(guess)
         linear = self._solve(problem, linear)
@@ -120,6 +126,13 @@ class Estimator:
             problem = problem.select(inliers)
             linear = self._solve(problem, linear.select(inliers))
         return problem.with_estimated_noise(linear), linear
+
+    def _may_hold(self, priors: Priors) -> Bool[np.ndarray, "unknowns"]:
+        """Which unknowns keep their priors if they are not observable."""
+        return ~priors.in_process
+
+    def _misfit(self, linear: Linearisation) -> float:
+        return linear.rms
 
     def _made_physical(self, problem: LeastSquares, linear: Linearisation) -> Linearisation:
         """Move a B* or C_R that is below zero by chance to the mean of its posterior's positive part.
@@ -150,10 +163,10 @@ class Estimator:
         if self.progress:
             self.progress(f"iteration {len(self.history)}, RMS {rms:,.2f} m")
 
-    def _grow_arc(self, problem: LeastSquares) -> Linearisation:
+    def _grow_arc(self, problem: LeastSquares, linear: Linearisation | None = None) -> Linearisation:
         """Where the first guess strays too far over the whole arc, fit the observations near it first."""
-        linear, reach = problem.linearise(problem.priors.mean), 0.0
-        require_determined(problem.priors, _scaled_design(linear))
+        linear, reach = linear or problem.linearise(problem.priors.mean), 0.0
+        require_determined(problem.priors, scaled_design(linear))
         ages = [np.abs(series.t - self.guess_time).max(axis=1) for series in problem.observations]
         age = np.concatenate(ages)
         states_per_observation = [series.t.shape[1] for series in problem.observations]
@@ -170,7 +183,7 @@ class Estimator:
                 break
             reach = max(np.quantile(age[nonlinear], 0.1), 2 * reach, shortest)
             near = [one <= reach for one in ages]
-            arc, start = _with_steady_drag(problem.select(near)), linear.select(near)
+            arc, start = with_steady_drag(problem.select(near)), linear.select(near)
             if not np.isfinite(start.rms):
                 break
             arc = replace(arc, free=arc.free & arc.system(start)[0].any(axis=0))
@@ -180,7 +193,7 @@ class Estimator:
         return linear
 
 
-def _with_steady_drag(problem: LeastSquares) -> LeastSquares:
+def with_steady_drag(problem: LeastSquares) -> LeastSquares:
     return replace(problem, free=problem.free & ~problem.priors.in_process)
 
 
@@ -203,12 +216,12 @@ def _rejected_priors(
             from_data[i] = priors.mean[i] + departure[i] / weight
     for i, shift, spread in zip(np.flatnonzero(~problem.free), *problem.if_freed(linear), strict=True):
         is_tested = not priors.is_default[i] and not is_process_noise(priors.names[i - 6])
-        if is_tested and shift**2 > _REJECTED**2 * spread:
+        if is_tested and shift**2 > _REJECTED**2 * (spread + sigma[i] ** 2):
             from_data[i] = priors.mean[i] + shift
     return from_data
 
 
-def _scaled_design(linear: Linearisation) -> Float[np.ndarray, "rows unknowns"]:
+def scaled_design(linear: Linearisation) -> Float[np.ndarray, "rows unknowns"]:
     """The partials of every observation, as displacements of the orbit."""
     scaled = [one.jacobian / np.where(np.isinf(one.gain), 1.0, one.gain)[..., None] for one in linear.series]
     return np.concatenate([rows.reshape(-1, rows.shape[-1]) for rows in scaled])

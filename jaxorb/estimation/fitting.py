@@ -7,27 +7,31 @@ from dataclasses import replace
 import numpy as np
 
 from jaxorb._backend.blas import one_blas_thread
-from jaxorb._support.units import LENGTH, converts
+from jaxorb._support.units import NOISE_DENSITY, NUMBER, converts
 from jaxorb.environment.density_correction import DensityCorrection, as_correction
 from jaxorb.errors import choose
 from jaxorb.estimation import defaults, fitted_weather, notes
 from jaxorb.estimation.apriori_craft import AprioriCraft
-from jaxorb.estimation.arguments import as_guess, as_priors
+from jaxorb.estimation.arguments import as_guess, as_priors, as_sigma
 from jaxorb.estimation.element_sets.estimator import SpanEstimator
 from jaxorb.estimation.element_sets.jumps import Jump
 from jaxorb.estimation.element_sets.process_noise import ProcessNoise
 from jaxorb.estimation.element_sets.thrust import steady_thrust
 from jaxorb.estimation.estimator import Estimate, Estimator
 from jaxorb.estimation.fit_data import FitData, GuessLike
+from jaxorb.estimation.geodetic_spheres import geodetic_sphere
 from jaxorb.estimation.least_squares import LeastSquares
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.manoeuvres.given_burns import GivenBurns, names_a_burn
 from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.priors import Prior, Priors, Requests, measurement_priors, orbit_priors
-from jaxorb.estimation.records import MeasurementResiduals, Parameter, Parameters, Residuals
+from jaxorb.estimation.records import Parameter, Parameters, Residuals, measurement_residuals
 from jaxorb.estimation.result import Fit
 from jaxorb.estimation.solvers import SOLVERS
 from jaxorb.estimation.station_keeping import with_habit
+from jaxorb.estimation.tracking.estimator import TrackingEstimator
+from jaxorb.estimation.tracking.options import TrackingOptions, with_measurement_requests, with_tracking_priors
+from jaxorb.estimation.tracking.series import Sigmas, StationsLike
 from jaxorb.forces import Force, Spacecraft
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.measurements import Measurement, Positions
@@ -38,7 +42,16 @@ from jaxorb.time.arguments import as_date
 
 
 @one_blas_thread()
-@converts(start=as_date, end=as_date, guess=as_guess, estimate=as_priors, sigma=LENGTH)
+@converts(
+    start=as_date,
+    end=as_date,
+    guess=as_guess,
+    estimate=as_priors,
+    consider=as_priors,
+    sigma=as_sigma,
+    process_noise=NOISE_DENSITY,
+    outlier_threshold=NUMBER,
+)
 def fit(
     data: OrbitSource | Measurement | Sequence[Measurement],
     object: str | int | None = None,
@@ -53,7 +66,12 @@ def fit(
     variable_drag: bool | None = None,
     density: str | os.PathLike[str] | DensityCorrection | None = None,
     estimate: str | Sequence[str] | Mapping[str, Prior] = (),
-    sigma: float | Sequence[float] | None = None,
+    sigma: Sigmas | None = None,
+    stations: StationsLike | None = None,
+    consider: Mapping[str, Prior] | None = None,
+    method: str = "batch",
+    process_noise: float | Sequence[float] | None = None,
+    outlier_threshold: float | None = None,
     free_drift: bool = False,
     solver: str = "lm",
     progress: Callable[[str], None] | None = None,
@@ -63,13 +81,14 @@ def fit(
     An element set is read as a fit of SGP4 over a span of days, which a history shows. One set alone is enough.
 
     Args:
-        data: The result of `read`, files, element sets, an `Ephemeris`, or one or more `Measurement`s.
+        data: The result of `read`, files, element sets, an `Ephemeris`, tracks, or one or more `Measurement`s.
         object: An id, a designator or a part of a name, where the data hold several objects.
         start: The start of the window. By default a history of element sets is cut to a length that suits the
             orbit. Manoeuvres in the window are estimated, and it begins after any that is too large for that.
         end: The end of the window.
         guess: The orbit to start from, for measurements that give none: element sets, an `Ephemeris`, a file of
-            either, an earlier `Fit`, or the GCRF state at the last observation in m and m/s.
+            either, an earlier `Fit`, or the GCRF state at the last observation in m and m/s. Angles need none. Of
+            several objects, tracking data that name none take the one that fits best.
         forces: The force model, or a function that is given the default model and returns the one to use. Their
             times count from the fit's epoch. Burns among them are known or planned ones, which a prediction flies.
         craft: The spacecraft's mass and area, and its a priori C_D and C_R.
@@ -80,9 +99,15 @@ def fit(
         variable_drag: Whether drag varies with time below 1,200 km, as a Gauss-Markov process. By default it does,
             unless the atmosphere has no space weather and every sigma is given, as in a simulation.
         density: A correction of NRLMSISE-00 from `fit_density`, or its file.
-        estimate: Further parameters to estimate, or a `Prior` for any parameter, in any accepted spelling.
+        estimate: Further parameters to estimate, or a `Prior` for any parameter, in any accepted spelling. Those
+            of tracking data are `[station.][kind.]parameter`, as in "7090.range.bias" or "time_offset".
         sigma: The error of a position in m, as one value or for R, T and N. By default it is estimated. Given for
-            element sets, it has them read as positions at their epochs.
+            element sets, it has them read as positions at their epochs. For tracking data it is in SI units, by kind.
+        stations: Where tracking data were made: the result of `read_stations`, its files, or a list of `Station`s.
+        consider: Parameters to hold at a `Prior`'s value, while its sigma widens the covariance.
+        method: "batch" for least squares, or "filter" to follow that with a square-root filter and a smoother.
+        process_noise: For the filter, the density of a white acceleration in m²/s³, as one value or for R, T and N.
+        outlier_threshold: Tracking data beyond so many sigmas are left out. The default is 4, and infinity keeps all.
         free_drift: Whether to ignore a habit of manoeuvring. By default the prediction of an object that has kept its
             station goes on keeping it, and the covariance covers the burns to come.
         solver: "lm" for Levenberg-Marquardt, or "optax" for L-BFGS on the reverse-mode gradient.
@@ -99,11 +124,14 @@ def fit(
         JaxorbWarning: If the data contradict the spacecraft, a prior or a sigma that was given.
     """
     solve = SOLVERS[choose("solver", solver, SOLVERS)]
-    given = FitData.of(data, object, start, end, sigma, guess)
+    given = FitData.of(data, object, start, end, sigma, guess, stations)
     epoch, first = given.epoch, given.guess
+    options = TrackingOptions.of(given, method, process_noise, outlier_threshold)
+    estimate, considered = with_measurement_requests(given, estimate, consider or {})
+    own_empirical = given.is_tracking and empirical is None
 
     if forces is None or callable(forces):
-        suited = defaults.model_for(first.state, first.object, given.precise, empirical)
+        suited = defaults.model_for(first.state, first.object, given.precise, own_empirical or empirical)
         forces = suited if forces is None else forces(suited)
     if density is not None:
         forces = fitted_weather.with_correction(forces, as_correction(density))
@@ -129,11 +157,13 @@ def fit(
     elif variable_drag:
         forces = defaults.with_piecewise_drag(forces, first.state, -given.span[0])
     default_priors, forces = defaults.priors_for(forces), process.added_to(forces) if process else forces
+    default_priors = with_tracking_priors(default_priors, first) if own_empirical else default_priors
     rtol = defaults.PRECISE_RTOL if given.precise else defaults.TLE_RTOL
     propagator = Propagator(forces, epoch, tuple(reach), rtol)
 
     requests = Requests.of(estimate, ParameterSet.of(forces), given.observations)
-    apriori = AprioriCraft.of(craft or first.craft, first.element_sets, first.state, requests.orbit)
+    sphere = geodetic_sphere(first.object, first.name) if given.is_tracking else None
+    apriori = AprioriCraft.of(craft or first.craft or sphere, first.element_sets, first.state, requests.orbit)
     of_orbit, drag_covariance = orbit_priors(
         ParameterSet.of(forces, apriori.craft),
         apriori.priors | default_priors | (process.stand_in_priors(apriori.craft) if process else {}),
@@ -141,12 +171,17 @@ def fit(
         fitted_weather.forecast_begins(forces, epoch),
     )
     approximate = defaults.has_approximate_partials(first.state, rtol)
+    approximate &= given.precise or not given.is_tracking
     model = OrbitModel(propagator, apriori.craft, tuple(of_orbit), approximate=approximate)
     of_measurements, observations = measurement_priors(given.observations, requests.measurements, model.size)
     state = first.at_epoch(epoch, steady, apriori.craft)
     priors = Priors.of(state, of_orbit | of_measurements, apriori.diffuse_sigma, drag_covariance)
+    priors = priors.considering(considered(ParameterSet.of(forces)))
 
     estimator = Estimator(solve, first.time, progress)
+    if options:
+        best_at = first.time if first.best_at is None else first.best_at
+        estimator = TrackingEstimator(solve, best_at, progress, [], first.paths, *options)
     if process:
         process = replace(process, craft_is_known=apriori.is_known)
         manoeuvres = known.among(given.sets, given.manoeuvres, apriori.craft)
@@ -174,7 +209,9 @@ def _result(given: FitData, apriori: AprioriCraft, found: Estimate, estimator: E
     rows = zip(priors.names, *(column[6:].tolist() for column in columns), strict=True)
     parameters = Parameters({name: Parameter(*row) for name, *row in rows})
     fitted = problem.model.parameters(found.linear.unknowns)
-    return Fit(
+    tracking = estimator if isinstance(estimator, TrackingEstimator) else None
+    pairs = zip(problem.observations, found.linear.residuals, strict=True)
+    result = Fit(
         object=given.guess.object,
         name=given.guess.name,
         start=given.start,
@@ -189,10 +226,13 @@ def _result(given: FitData, apriori: AprioriCraft, found: Estimate, estimator: E
         records=sum(map(len, problem.observations)),
         iterations=max(len(estimator.history), 1),
         manoeuvres=tuple((manoeuvre.epoch, manoeuvre.delta_v) for manoeuvre in given.manoeuvres),
-        notes=notes.notes_and_warnings(given, apriori, found, parameters, fitted.craft),
-        measurement_residuals=_measurement_residuals(found),
+        notes=notes.notes_and_warnings(
+            given, apriori, found, parameters, fitted.craft, tracking.notes if tracking else ()
+        ),
+        measurement_residuals={one.name: measurement_residuals(one, values, priors.labels) for one, values in pairs},
         burns=tuple(spans.burns if spans else ()),
     )
+    return tracking.completed(result) if tracking else result
 
 
 def _position_residuals(found: Estimate, epoch: Epoch, since: float) -> Residuals:
@@ -210,17 +250,3 @@ def _position_residuals(found: Estimate, epoch: Epoch, since: float) -> Residual
             )
     later = np.concatenate(times) > since
     return Residuals(epoch + np.concatenate(times)[later], np.concatenate(residuals)[later])
-
-
-def _measurement_residuals(found: Estimate) -> dict[str, MeasurementResiduals]:
-    names, series = found.problem.priors.names, {}
-    for one, values in zip(found.problem.observations, found.linear.residuals, strict=True):
-        measurement, count = one.measurement, values.shape[1]
-        components = tuple(one.components)
-        if len(components) != count:
-            components = ("",) if count == 1 else tuple(map(str, range(1, count + 1)))
-        own = tuple(names[column - 6] for columns in one.columns.values() for column in columns.flat)
-        series[one.name] = MeasurementResiduals(
-            measurement.epochs[one.rows], values, measurement.units, components, own
-        )
-    return series

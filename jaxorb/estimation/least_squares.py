@@ -54,7 +54,7 @@ class LeastSquares:
     @staticmethod
     def of(model: OrbitModel, observations: Sequence[Observations], priors: Priors) -> "LeastSquares":
         noises = tuple(series.measurement.noise(series.rows) for series in observations)
-        return LeastSquares(model, tuple(observations), noises, priors, priors.sigma > 0)
+        return LeastSquares(model, tuple(observations), noises, priors, priors.free)
 
     def select(self, masks: Sequence[Bool[np.ndarray, "n"]]) -> "LeastSquares":
         """The problem with some of each measurement's observations, and their a priori noise."""

@@ -1,7 +1,7 @@
 """What a fit tells its user: what it assumed, what it left out, and where the data contradict what was given."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -18,20 +18,29 @@ _UNEXPLAINED = 5.0
 
 
 def notes_and_warnings(
-    data: FitData, apriori: AprioriCraft, found: Estimate, parameters: Mapping[str, Parameter], craft: Spacecraft
+    data: FitData,
+    apriori: AprioriCraft,
+    found: Estimate,
+    parameters: Mapping[str, Parameter],
+    craft: Spacecraft,
+    more: Sequence[tuple[str, bool]] = (),
 ) -> tuple[str, ...]:
-    """The notes of a fit. Those that contradict the user are also raised as warnings."""
+    """The notes of a fit. Those that contradict the user are also warnings, as are those of `more` marked so."""
     misfits = [*_sigma_conflicts(found), *_unphysical(parameters)]
-    conflicts = [*_prior_conflicts(apriori, found, parameters), *((note, True) for note in misfits)]
+    conflicts = [*_prior_conflicts(apriori, found, parameters), *((note, True) for note in misfits), *more]
     for note, contradicts_user in conflicts:
         if contradicts_user:
             warnings.warn(note, JaxorbWarning, stacklevel=4)
-    unobservable = [name for name, parameter in parameters.items() if parameter.sigma and not parameter.estimated]
+    priors = found.problem.priors
+    considered = [priors.labels[column] for column in np.flatnonzero(priors.is_considered)]
+    held = [name for name, parameter in parameters.items() if parameter.sigma and not parameter.estimated]
+    unobservable = [name for name in held if name not in considered]
     return (
         *data.notes,
         *_left_out(data, found),
         *(note for note, _ in conflicts),
         *(f"{symbol(name)} is not observable from these data, so it keeps its prior." for name in unobservable),
+        *[f"Considered, and not estimated: {', '.join(map(symbol, considered))}."] * bool(considered),
         f"Only C_R·A/m and C_D·A/m are observable. An area of {craft.area:g} m² and a mass of {craft.mass:g} kg "
         f"were {'given' if apriori.given else 'assumed'}.",
     )
@@ -39,6 +48,11 @@ def notes_and_warnings(
 
 def _left_out(data: FitData, found: Estimate) -> Iterator[str]:
     used = {one.name: one for one in found.problem.observations}
+    if data.is_tracking:
+        total = sum(map(len, data.observations))
+        if count := total - sum(map(len, used.values())):
+            yield f"Left out {count} of the {total} observations as outliers."
+        return
     if not data.history:
         for one in data.observations:
             if count := len(one) - len(used.get(one.name, ())):

@@ -15,8 +15,8 @@ from jaxorb._backend.compile_cache import cached_jit
 from jaxorb._support.types import HostOrDevice
 from jaxorb.constants import GM_EARTH
 from jaxorb.errors import InputError
-from jaxorb.measurements.base import Arrays, Measurement
-from jaxorb.time import Epoch
+from jaxorb.measurements.base import Arrays, Measurement, held_by, layout_of
+from jaxorb.time import DateLike, Epoch
 
 # Observations are evaluated this many at a time, so that a new number of them compiles nothing.
 _BLOCK = 64
@@ -118,8 +118,9 @@ class Observations:
         self._require_finite(states, residuals, by_state, *by_parameter.values())
 
         jacobian = -by_state.reshape(count, -1, 6 * samples) @ state_jacobian.reshape(count, 6 * samples, -1)
-        for key, columns in self.columns.items():
-            jacobian[..., columns] = -by_parameter[key]
+        for key in self.columns:
+            columns = self._columns_of(key, self.rows).reshape(count, 1, -1)
+            np.put_along_axis(jacobian, columns, -by_parameter[key].reshape(*residuals.shape, -1), axis=-1)
         # On a neighbouring orbit, the velocity differs by about the mean motion times the position.
         mean_motion_squared = GM_EARTH / np.linalg.norm(states[:, None, :, :3], axis=-1) ** 3
         squares = (by_state[..., :3] ** 2).sum(axis=-1) + mean_motion_squared * (by_state[..., 3:] ** 2).sum(axis=-1)
@@ -131,7 +132,14 @@ class Observations:
         self, rows: Int[np.ndarray, "n"], unknowns: Float[HostOrDevice, "unknowns"]
     ) -> tuple[dict[str, np.ndarray], dict[str, HostOrDevice], np.ndarray]:
         inputs = {key: values[rows] for key, values in self.measurement.inputs.items()}
-        return inputs, {key: unknowns[index] for key, index in self.columns.items()}, self.measurement.observed[rows]
+        held = {key: np.full((len(rows), *np.shape(x)), x, float) for key, x in held_by(self.measurement).items()}
+        parameters = held | {key: unknowns[self._columns_of(key, rows)] for key in self.columns}
+        return inputs, parameters, self.measurement.observed[rows]  # type: ignore[return-value]
+
+    def _columns_of(self, key: str, rows: Int[np.ndarray, "n"]) -> Int[np.ndarray, "n ..."]:
+        """The unknowns that each observation takes for a parameter."""
+        columns, groups = self.columns[key], layout_of(self.measurement, key, self.name).groups
+        return np.broadcast_to(columns, (len(rows), *columns.shape)) if groups is None else columns[groups[rows]]
 
     def _require_finite(self, *arrays: Float[np.ndarray, "n ..."]) -> None:
         """The first array is the states: where those are NaN, the measurement is not at fault."""
@@ -139,6 +147,28 @@ class Observations:
         if (failed := reached & ~np.all(results, axis=0)).any():
             when = self.measurement.epochs[self.rows[failed][0]].iso(digits=3)
             raise InputError(f"The computed value of {self.name} at {when} UTC, or its derivative, is not finite.")
+
+
+def observations_of(
+    measurements: Sequence[Measurement], start: DateLike | None, end: DateLike | None
+) -> list[Observations]:
+    """Those within the window, whose last is the fit's epoch. Measurements of one name become "name", "name_2"…"""
+    chosen = {}
+    for measurement in measurements:
+        if not hasattr(measurement, "observed"):
+            raise InputError(f"{type(measurement).__name__}.__init__ must call that of Measurement.")
+        name, count, epochs = measurement.name, 1, measurement.epochs
+        while name in chosen:
+            name = f"{measurement.name}_{(count := count + 1)}"
+        inside = np.ones(len(measurement), bool)
+        inside &= True if start is None else epochs >= Epoch(start)
+        inside &= True if end is None else epochs <= Epoch(end)
+        chosen[name] = measurement, np.flatnonzero(inside)
+    chosen = {name: (measurement, rows) for name, (measurement, rows) in chosen.items() if len(rows)}
+    if not chosen:
+        raise InputError(f"No observation lies between {start or 'the start'} and {end or 'the end'}.")
+    epoch = max(one.epochs[rows[np.argmax(one.epochs[rows] - one.epochs[0])]] for one, rows in chosen.values())
+    return [Observations.of(measurement, name, epoch, rows) for name, (measurement, rows) in chosen.items()]
 
 
 def _compile(predict: _Predict, residual: _Residual) -> _Compiled:
@@ -158,14 +188,14 @@ def _residual(
 
 
 def _residuals(predict: _Predict, residual: _Residual, *arguments: PyTree) -> Array:
-    return jax.vmap(partial(_residual, predict, residual), in_axes=(0, 0, None, 0))(*arguments)
+    return jax.vmap(partial(_residual, predict, residual))(*arguments)
 
 
 def _with_partials(
     predict: _Predict, residual: _Residual, *arguments: PyTree
 ) -> tuple[tuple[Array, dict[str, Array]], Array]:
     partials = jax.jacrev(lambda *given: (_residual(predict, residual, *given),) * 2, argnums=(0, 2), has_aux=True)
-    return jax.vmap(partials, in_axes=(0, 0, None, 0))(*arguments)
+    return jax.vmap(partials)(*arguments)
 
 
 _compile_once = lru_cache(maxsize=64)(_compile)

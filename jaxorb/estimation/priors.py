@@ -1,6 +1,6 @@
 """The a priori estimate of a fit's unknowns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -13,6 +13,7 @@ from jaxorb.constants import DAY
 from jaxorb.errors import InputError, choose
 from jaxorb.estimation.observations import Observations
 from jaxorb.forces import Drag
+from jaxorb.measurements.base import layout_of
 from jaxorb.measurements.prior import Prior
 from jaxorb.propagation import ParameterSet
 
@@ -34,7 +35,7 @@ class Priors:
     """For the six of the state, which have none, then the orbit's parameters, then the measurements' own.
 
     A fit first finds what the data say under the `diffuse_sigma`, so that a wrong prior cannot pass for noise.
-    `is_default` marks the priors that the user did not give.
+    `is_default` marks the priors that the user did not give. One that `is_considered` is held, with its uncertainty.
     """
 
     names: tuple[str, ...]
@@ -43,6 +44,7 @@ class Priors:
     diffuse_sigma: Float[np.ndarray, "unknowns"]
     correlation: Float[np.ndarray, "unknowns unknowns"]
     is_default: Bool[np.ndarray, "unknowns"]
+    is_considered: Bool[np.ndarray, "unknowns"] | np.bool_ = np.False_
 
     @staticmethod
     def of(
@@ -62,6 +64,21 @@ class Priors:
         is_tested = np.array([False] * 6 + [name in ("bstar", "cd") and len(process) > 0 for name in scalars])
         diffuse_sigma = np.maximum(sigma, wide * ((sigma > 0) | is_tested))
         return Priors(tuple(scalars), mean, sigma, diffuse_sigma, correlation, is_default)
+
+    def considering(self, names: Collection[str]) -> "Priors":
+        """With these as consider parameters, each whole or by its elements."""
+        chosen = np.array([False] * 6 + [bool({name, name.partition("[")[0]} & set(names)) for name in self.names])
+        if len(unknown := np.flatnonzero(chosen & np.isinf(self.sigma))):
+            raise InputError(f"To consider {self.names[unknown[0] - 6]} it needs a sigma: NAME=VALUE,SIGMA or a Prior.")
+        return replace(self, is_considered=chosen)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return ("x", "y", "z", "vx", "vy", "vz", *self.names)
+
+    @property
+    def free(self) -> Bool[np.ndarray, "unknowns"]:
+        return (self.sigma > 0) & ~self.is_considered
 
     @cached_property
     def sqrt_information(self) -> Float[np.ndarray, "unknowns unknowns"]:
@@ -84,12 +101,8 @@ class Requests(NamedTuple):
     def of(
         estimate: str | Sequence[str] | Mapping[str, Prior], parameters: ParameterSet, series: Sequence[Observations]
     ) -> "Requests":
-        pairs = (
-            [(name, _as_prior(name, prior)) for name, prior in estimate.items()]
-            if isinstance(estimate, Mapping)
-            else [(name, Prior()) for name in dict.fromkeys([estimate] if isinstance(estimate, str) else estimate)]
-        )
-        own = [f"{one.name}.{key}" for one in series for key in one.measurement.parameters]
+        pairs = as_requests(estimate).items()
+        own = [layout_of(one.measurement, key, one.name).name for one in series for key in one.measurement.parameters]
         if shared := set(own) & set(parameters.names):
             raise InputError(
                 f"{min(shared)} belongs to a force and to a measurement. Give the measurement another name."
@@ -114,6 +127,12 @@ class Requests(NamedTuple):
             values = [None] * len(labels) if prior.value is None else _elements(name, prior, np.shape(parameters[name]))
             requests.orbit.update({label: Prior(x, prior.sigma) for label, x in zip(labels, values, strict=True)})
         return requests
+
+
+def as_requests(estimate: str | Sequence[str] | Mapping[str, Prior]) -> dict[str, Prior]:
+    if isinstance(estimate, Mapping):
+        return {name: _as_prior(name, prior) for name, prior in estimate.items()}
+    return dict.fromkeys([estimate] if isinstance(estimate, str) else estimate, Prior())
 
 
 def orbit_priors(
@@ -156,17 +175,22 @@ def measurement_priors(
 ) -> tuple[dict[str, ScalarPrior], list[Observations]]:
     """The priors of the measurements' own parameters, and the observations with their columns among the unknowns."""
     scalars: dict[str, ScalarPrior] = {}
-    placed = []
+    placed, by_name = [], dict[str, np.ndarray]()
     for one in series:
         columns = {}
         for key, own in one.measurement.parameters.items():
-            name, default = f"{one.name}.{key}", 0.0 if own.value is None else own.value
+            (name, _, is_default), default = layout_of(one.measurement, key, one.name), own.value
+            if name in by_name:
+                columns[key] = by_name[name]
+                continue
+            default = 0.0 if default is None else default
             value, sigma = requested.get(name, own)
             shape, prior = np.shape(default), Prior(default if value is None else value, sigma)
             values = _elements(name, prior, shape)
-            columns[key] = np.reshape(first_column + len(scalars) + np.arange(len(values)), shape)
+            columns[key] = by_name[name] = np.reshape(first_column + len(scalars) + np.arange(len(values)), shape)
             for index, mean in zip(np.ndindex(shape), values, strict=True):
-                scalars[f"{name}[{','.join(map(str, index))}]" if index else name] = ScalarPrior(mean, sigma)
+                label = f"{name}[{','.join(map(str, index))}]" if index else name
+                scalars[label] = ScalarPrior(mean, sigma, is_default and name not in requested)
         placed.append(replace(one, columns=columns))
     return scalars, placed
 

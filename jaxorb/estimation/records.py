@@ -1,11 +1,13 @@
 """The small records inside a fit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxorb.errors import InputError, choose
+from jaxorb.estimation.observations import Observations
 from jaxorb.time import Epoch
 
 
@@ -90,3 +92,14 @@ class MeasurementResiduals(NamedTuple):
     def rms(self) -> Float[np.ndarray, "k"]:
         """The root mean square of each component, in `units`."""
         return np.sqrt(np.mean(self.values**2, axis=0))
+
+
+def measurement_residuals(
+    one: Observations, values: Float[np.ndarray, "n k"], labels: Sequence[str]
+) -> MeasurementResiduals:
+    """`labels` names every unknown."""
+    count, components = values.shape[1], tuple(one.components)
+    if len(components) != count:
+        components = ("",) if count == 1 else tuple(map(str, range(1, count + 1)))
+    own = tuple(labels[column] for columns in one.columns.values() for column in columns.flat)
+    return MeasurementResiduals(one.measurement.epochs[one.rows], values, one.measurement.units, components, own)

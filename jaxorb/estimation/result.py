@@ -22,6 +22,7 @@ from jaxorb.frames import transform_matrix
 from jaxorb.frames.rotations import frame_name
 from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator, Trajectory
+from jaxorb.propagation.process_noise import Quadrature
 from jaxorb.records import ElementSet, Ephemeris
 from jaxorb.time import DurationLike, Epoch, EpochLike, duration
 from jaxorb.time.arguments import as_duration, as_epoch
@@ -64,6 +65,10 @@ class Fit:
         measurement_residuals: The residuals of each measurement in its own units, by its name.
         burns: The manoeuvres that were fitted, with their errors. The `forces` do not undo them: before the last one,
             a prediction is of the later orbit, and there are no `residuals` of position.
+        rejected: The residuals of the tracking data that were left out as outliers, by the measurement's name.
+        process_noise: The filter's, in m²/s³ along R, T and N, which goes on in a prediction's covariance.
+        filtered: The filter's states and covariances at the observations, each from the data up to its time.
+        smoothed: The smoother's, each from all the data. Both are None after a batch fit.
     """
 
     object: str
@@ -83,6 +88,10 @@ class Fit:
     notes: tuple[str, ...]
     measurement_residuals: dict[str, MeasurementResiduals] = field(default_factory=dict, repr=False)
     burns: tuple[FittedBurn, ...] = ()
+    rejected: dict[str, MeasurementResiduals] = field(default_factory=dict, repr=False)
+    process_noise: tuple[float, ...] = field(default=(0.0, 0.0, 0.0), repr=False)
+    filtered: Ephemeris | None = field(default=None, repr=False)
+    smoothed: Ephemeris | None = field(default=None, repr=False)
 
     @property
     def rms(self) -> float:
@@ -97,7 +106,8 @@ class Fit:
     @property
     def orbit_parameters(self) -> tuple[str, ...]:
         """The names of the spacecraft's and the forces' parameters, without the measurements' own."""
-        own = {name for series in self.measurement_residuals.values() for name in series.parameters}
+        every = *self.measurement_residuals.values(), *self.rejected.values()
+        own = {name for series in every for name in series.parameters}
         return tuple(name for name in self.parameters if name not in own)
 
     @property
@@ -139,14 +149,21 @@ class Fit:
         t, names = np.atleast_1d(Epoch(times) - self.epoch), self.orbit_parameters
         propagator = Propagator(self.forces, self.epoch, (t.min(initial=0.0), t.max(initial=0.0)), self.rtol)
         approximate = defaults.has_approximate_partials(self.state, self.rtol)
-        run = propagator.partials(self.state, t, self.craft, names, approximate=approximate)
+        # Before the epoch the noise is what the observations have already shown.
+        grid = Quadrature.of(np.maximum(t, 0.0), self.state, self.forces) if any(self.process_noise) else None
+        every, count = np.append(t, grid.nodes) if grid else t, len(t)
+        run = propagator.partials(self.state, every, self.craft, names, approximate=approximate)
         rotation = transform_matrix(self.epoch + t, "GCRF", frame)
-        states = (rotation @ np.asarray(run.states)[..., None])[..., 0]
-        jacobian = rotation @ state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)
+        flown, partials = np.asarray(run.states), state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)
+        states, jacobian = (rotation @ flown[:count, :, None])[..., 0], rotation @ partials[:count]
+        covariance = jacobian @ self.orbit_covariance @ jacobian.mT
+        if grid:
+            noise = jacobian[..., :6] @ grid.roots(flown[count:], partials[count:, :, :6], np.array(self.process_noise))
+            covariance += noise @ noise.mT
         trajectory = Trajectory.of(
             self.epoch, t, states, frame_name(frame), Status(int(run.status)), float(run.end_time)
         )
-        return Prediction(**vars(trajectory), covariance=jacobian @ self.orbit_covariance @ jacobian.mT)
+        return Prediction(**vars(trajectory), covariance=covariance)
 
     @converts(times=as_epoch)
     def ephemeris(self, times: EpochLike, frame: str = "GCRF") -> Ephemeris:

@@ -1,7 +1,8 @@
 """A fit as versioned JSON, which loads again and predicts the same.
 
 Version 2 adds the space weather of the fit, its burns and each measurement's residuals. Its names are canonical, and
-its B* is at the fitted mass and area.
+its B* is at the fitted mass and area. Version 3 adds the outliers of tracking data, and a filter's results. A fit that
+has neither is still written as version 2, which earlier releases read.
 """
 
 import json
@@ -18,12 +19,14 @@ from jaxorb.estimation.fitted_weather import FittedSpaceWeather, table_of, with_
 from jaxorb.estimation.records import FittedBurn, MeasurementResiduals, Parameter, Parameters, Residuals
 from jaxorb.forces import Force, Spacecraft, settings
 from jaxorb.propagation import ParameterSet
+from jaxorb.propagation.process_noise import checked_density
+from jaxorb.records import Ephemeris
 from jaxorb.time import Epoch
 
 if TYPE_CHECKING:
     from jaxorb.estimation.result import Fit
 
-FORMAT, VERSION = "jaxorb-fit", 2
+FORMAT, VERSION = "jaxorb-fit", 3
 
 # Parsed JSON, or the arguments made of it, whose types only the reading can check.
 _Unchecked: TypeAlias = dict[str, Any]
@@ -33,7 +36,7 @@ def to_text(fit: "Fit") -> str:
     day, second = fit.epoch.day_and_second("TAI")
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if fit.rejected or fit.smoothed is not None else 2,
         "object": fit.object,
         "name": fit.name,
         "frame": "GCRF",
@@ -62,12 +65,12 @@ def to_text(fit: "Fit") -> str:
         "labels": fit.labels,
         "covariance": fit.covariance.tolist(),
         "residuals": {"t": _seconds(fit.residuals.epochs, fit), "rtn": fit.residuals.rtn.tolist()},
-        "measurement_residuals": {
-            name: {"units": series.units, "components": series.components, "parameters": series.parameters}
-            | {"t": _seconds(series.epochs, fit), "values": series.values.tolist()}
-            for name, series in fit.measurement_residuals.items()
-        },
+        "measurement_residuals": _plain_series(fit.measurement_residuals, fit),
     }
+    document |= {"rejected": _plain_series(fit.rejected, fit)} if fit.rejected else {}
+    if fit.filtered is not None and fit.smoothed is not None:
+        document["process_noise"] = fit.process_noise
+        document |= {"filtered": _plain_table(fit.filtered, fit), "smoothed": _plain_table(fit.smoothed, fit)}
     return json_text(document)
 
 
@@ -99,6 +102,40 @@ def fields(source: Source) -> _Unchecked:
 def _seconds(epochs: Epoch, fit: "Fit") -> list[float]:
     """Rounded, so that a fit that is loaded and saved again is the same text."""
     return np.round(epochs - fit.epoch, 7).tolist()
+
+
+def _plain_series(named: dict[str, MeasurementResiduals], fit: "Fit") -> _Unchecked:
+    return {
+        name: {"units": series.units, "components": series.components, "parameters": series.parameters}
+        | {"t": _seconds(series.epochs, fit), "values": series.values.tolist()}
+        for name, series in named.items()
+    }
+
+
+def _series(named: _Unchecked, epoch: Epoch) -> dict[str, MeasurementResiduals]:
+    return {
+        name: MeasurementResiduals(
+            epoch + np.array(series["t"], float),
+            np.array(series["values"], float).reshape(len(series["t"]), len(series["components"])),
+            series["units"],
+            tuple(series["components"]),
+            tuple(series["parameters"]),
+        )
+        for name, series in named.items()
+    }
+
+
+def _plain_table(table: Ephemeris, fit: "Fit") -> _Unchecked:
+    covariance = np.asarray(table.covariance).tolist()
+    return {"t": _seconds(table.epochs, fit), "states": table.states.tolist(), "covariance": covariance}
+
+
+def _table(document: _Unchecked, key: str, epoch: Epoch) -> Ephemeris | None:
+    if key not in document:
+        return None
+    t, states, covariance = (np.array(document[key][part], float) for part in ("t", "states", "covariance"))
+    identity = document["name"], document["object"]
+    return Ephemeris(epoch + t, states.reshape(-1, 6), "GCRF", *identity, covariance.reshape(-1, 6, 6))
 
 
 def _unless_undefined(number: float) -> float | None:
@@ -151,16 +188,11 @@ def _read(document: _Unchecked) -> _Unchecked:
         manoeuvres=tuple((Epoch(burn["epoch"]), burn["delta_v"]) for burn in document["manoeuvres"]),
         burns=tuple(FittedBurn(**burn | {"epoch": Epoch(burn["epoch"])}) for burn in document.get("burns", ())),
         notes=tuple(document["notes"]),
-        measurement_residuals={
-            name: MeasurementResiduals(
-                epoch + np.array(series["t"], float),
-                np.array(series["values"], float).reshape(len(series["t"]), len(series["components"])),
-                series["units"],
-                tuple(series["components"]),
-                tuple(series["parameters"]),
-            )
-            for name, series in document["measurement_residuals"].items()
-        },
+        measurement_residuals=_series(document["measurement_residuals"], epoch),
+        rejected=_series(document.get("rejected", {}), epoch),
+        process_noise=tuple(checked_density(document.get("process_noise", 0.0)).tolist()),
+        filtered=_table(document, "filtered", epoch),
+        smoothed=_table(document, "smoothed", epoch),
     )
 
 

@@ -1,18 +1,23 @@
 """A fit in words and figures, for the terminal and the report alike."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxorb._backend.compile_cache import cached_jit
+from jaxorb._support.units import Kind
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements import to_classical
 from jaxorb.estimation.model import is_drag_interval, is_process_noise
+from jaxorb.estimation.records import MeasurementResiduals, Parameter
 from jaxorb.estimation.reentry import HEIGHT, Reentry
+from jaxorb.estimation.residual_summary import readable
 from jaxorb.estimation.result import Fit, Prediction
 from jaxorb.forces import Drag
 from jaxorb.frames.rtn import rtn_rotation
+from jaxorb.measurements.tracking import PARAMETERS, unit_of
 from jaxorb.time import Epoch
 
 _SYMBOLS = {"bstar": "B*", "cr": "C_R", "cd": "C_D"}
@@ -28,14 +33,18 @@ def symbol(name: str) -> str:
 
 
 def title(fit: Fit) -> str:
-    if not fit.object:
-        return fit.name or "Unnamed object"
-    return f"{fit.name} ({fit.object})" if fit.name not in ("", fit.object) else f"Object {fit.object}"
+    return title_of(fit.object, fit.name)
+
+
+def title_of(object: str, name: str) -> str:
+    if not object:
+        return name or "Unnamed object"
+    return f"{name} ({object})" if name not in ("", object) else f"Object {object}"
 
 
 def by_measurement(fit: Fit) -> bool:
     """Whether residuals are shown for each measurement, because RTN positions would not tell the whole."""
-    return len(fit.measurement_residuals) > 1 or not len(fit.residuals.rtn)
+    return len(fit.measurement_residuals) > 1 or bool(fit.rejected) or not len(fit.residuals.rtn)
 
 
 def orbit_rows(fit: Fit) -> list[tuple[str, str]]:
@@ -93,11 +102,9 @@ def overview(fit: Fit) -> list[tuple[str, str]]:
         residuals = [("Residuals", f"{distance(fit.rms)} RMS in 3D, {iterations}")]
     else:
         residuals = [("Residuals", iterations)]
-    for name, series in fit.measurement_residuals.items() if by_measurement(fit) else ():
-        values = (f"{label} {rms:.3g}".strip() for label, rms in zip(series.components, series.rms, strict=True))
-        residuals.append(
-            (f"  {name}", f"{', '.join(values)} {series.units} RMS, from {len(series.values)} observations")
-        )
+    if fit.smoothed is not None:
+        densities = ", ".join(f"{density:g}" for density in fit.process_noise)
+        residuals.append(("Filter", f"smoothed, with process noise of {densities} m²/s³ in R, T and N"))
     return [
         ("Data", f"{fit.records} records, {fit.start.iso(digits=0)} to {fit.epoch.iso(digits=0)} UTC"),
         ("Forces", ", ".join(force.description for force in fit.forces)),
@@ -108,12 +115,12 @@ def overview(fit: Fit) -> list[tuple[str, str]]:
 def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str, str, str]]:
     """The name, the value, one sigma, and its source. `surface` picks B*, C_D and C_R, or all the others."""
     rows = []
-    for name, parameter in fit.parameters.items():
+    for name in fit.orbit_parameters:
+        parameter = fit.parameters[name]
         if is_process_noise(name) or (surface is not None and surface != _is_surface(fit, name)):
             continue
-        source = "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
         heading = symbol(name) + (" (1/Earth radii)" if name == "bstar" else "")
-        rows.append((heading, *_to_its_precision(parameter.value, parameter.sigma), source))
+        rows.append((heading, *_to_its_precision(parameter.value, parameter.sigma), _source(parameter)))
         if name in _SYMBOLS and parameter.value:
             label, value = ("C_R", fit.cr_area_over_mass) if name == "cr" else ("C_D", fit.cd_area_over_mass)
             rows.append((f"  as {label}·A/m (m²/kg)", *_to_its_precision(value, _sigma_per_mass(fit, name, value)), ""))
@@ -122,7 +129,25 @@ def parameter_rows(fit: Fit, surface: bool | None = None) -> list[tuple[str, str
         rows.append(
             ("drag over its mean", f"{min(scales):.2f} to {max(scales):.2f}", "", f"in {len(scales)} intervals")
         )
+    return rows + ([] if surface else measurement_rows(fit.parameters, fit.rejected | fit.measurement_residuals))
+
+
+def measurement_rows(
+    parameters: Mapping[str, Parameter], series: Mapping[str, MeasurementResiduals]
+) -> list[tuple[str, str, str, str]]:
+    """As `parameter_rows`, for the measurements' own."""
+    units = {name: one.units for one in series.values() for name in one.parameters}
+    rows = []
+    for name in (name for name in parameters if name in units):
+        key, parameter = name.partition("[")[0].rpartition(".")[2], parameters[name]
+        factor, unit = readable(str(unit_of(key, Kind("", units[name])).unit) if key in PARAMETERS else "")
+        sizes = _to_its_precision(factor * parameter.value, factor * parameter.sigma)
+        rows.append((f"{name} ({unit})" if unit else name, *sizes, _source(parameter)))
     return rows
+
+
+def _source(parameter: Parameter) -> str:
+    return "estimated" if parameter.estimated else "prior kept" if parameter.sigma else "held"
 
 
 def burn_rows(fit: Fit) -> list[tuple[str, str, str, str]]:

@@ -2,6 +2,7 @@
 
 from jaxorb.plot.conjunction import avoidance_figure, conjunction_report, encounter_figure, trend_figure
 from jaxorb.plot.density import density_figure
+from jaxorb.plot.passes import sky_figure
 from jaxorb.plot.reentry import reentry_report
 from jaxorb.plot.report import fit_report
 from jaxorb.plot.sensitivity import sensitivity_figure, sensitivity_report
@@ -19,6 +20,7 @@ __all__ = [
     "sensitivity_figure",
     "sensitivity_report",
     "sigma_figure",
+    "sky_figure",
     "trend_figure",
     "uncertainty_report",
 ]

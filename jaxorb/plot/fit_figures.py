@@ -1,45 +1,73 @@
 """The figures of a fit."""
 
+from typing import NamedTuple
+
 import numpy as np
 import plotly.graph_objects as go
+from jaxtyping import Float
+from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from jaxorb.constants import DAY
-from jaxorb.estimation import Fit
+from jaxorb.estimation import Fit, MeasurementResiduals
 from jaxorb.estimation.comparison import Comparison
 from jaxorb.estimation.model import is_process_noise
+from jaxorb.estimation.residual_summary import readable
 from jaxorb.estimation.result import Prediction
 from jaxorb.estimation.summary import by_measurement, rtn_bounds
 from jaxorb.frames.rtn import rtn_rotation
 from jaxorb.plot.page import AXES, BLUE, ORANGE, literal, styled
 from jaxorb.records import ElementSet
+from jaxorb.time import Epoch
 
 _BAND = "rgba(0,114,178,0.2)"
-_MOST_POINTS = 3000
+_MOST_POINTS, _MOST_LABELS = 3000, 24
+
+
+class _Points(NamedTuple):
+    station: str
+    epochs: Epoch
+    values: Float[np.ndarray, "n"]
+    is_used: bool
 
 
 def residuals(fit: Fit) -> go.Figure:
-    """A panel for each RTN axis, or for each component of each measurement."""
-    panels = [(f"{axis} (m)", fit.residuals.epochs, fit.residuals.rtn[:, i]) for i, axis in enumerate(AXES)]
-    if by_measurement(fit):
-        panels = [
-            (f"{literal(name)}<br>{literal(f'{component} ({series.units})'.strip())}", series.epochs, values)
-            for name, series in fit.measurement_residuals.items()
-            for component, values in zip(series.components, series.values.T, strict=True)
-        ]
+    """A panel for each RTN axis, or for each component of each kind of measurement, with a colour for each station."""
+    positions = MeasurementResiduals(fit.residuals.epochs, fit.residuals.rtn, "m", AXES, ())
+    used, rejected = (fit.measurement_residuals, fit.rejected) if by_measurement(fit) else ({"": positions}, {})
+    panels: dict[str, list[_Points]] = {}
+    for name, series, is_used in [(*pair, True) for pair in used.items()] + [
+        (*pair, False) for pair in rejected.items()
+    ]:
+        (station, _, kind), (factor, unit) = name.rpartition("."), readable(series.units)
+        for component, values in zip(series.components, factor * series.values.T, strict=True):
+            title = "<br>".join(map(literal, filter(None, (kind, f"{component} ({unit})".strip()))))
+            panels.setdefault(title, []).append(_Points(literal(station), series.epochs, values, is_used))
+
     figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.12 / len(panels))
-    for row, (title, epochs, values) in enumerate(panels, start=1):
-        thinned, marker = slice(None, None, 1 + len(values) // _MOST_POINTS), {"size": 4, "color": BLUE}
-        points = {"x": epochs[thinned].datetime64(), "y": values[thinned]}
-        figure.add_scatter(**points, mode="markers", marker=marker, name=title, row=row, col=1)
+    stations, listed = sorted({points.station for panel in panels.values() for points in panel}), {""}
+    for row, (title, panel) in enumerate(panels.items(), start=1):
+        # Outliers are drawn at the edge, where they leave the others readable.
+        edge = 1.2 * max((np.abs(points.values).max(initial=0.0) for points in panel if points.is_used), default=np.inf)
+        for station, epochs, values, is_used in panel:
+            colour = qualitative.Dark24[stations.index(station) % 24] if station else BLUE
+            marker, label = {"size": 5, "color": colour}, station
+            if not is_used:
+                marker, label = {"size": 8, "color": "black", "symbol": "x-thin", "line_width": 1}, "outlier"
+            thinned = slice(None, None, 1 + len(values) // _MOST_POINTS)
+            points = {"x": epochs[thinned].datetime64(), "y": values[thinned].clip(-edge, edge), "marker": marker}
+            legend = {"name": label or title, "legendgroup": label, "showlegend": label not in listed}
+            figure.add_scatter(**points, **legend, mode="markers", row=row, col=1)
+            listed.add(label)
         figure.update_yaxes(title=title, row=row)
     figure.update_xaxes(title="UTC", row=len(panels))
-    return styled(figure, 100 + 140 * len(panels)).update_layout(showlegend=False)
+    return styled(figure, (100 + 140 * len(panels)) + 140 * (len(listed) > 1)).update_layout(showlegend=len(listed) > 1)
 
 
 def correlations(fit: Fit) -> go.Figure:
-    """The correlation matrix, without the intervals of drag."""
+    """The correlation matrix, without the intervals of drag, or the measurements' parameters if they are many."""
     shown = [index for index, label in enumerate(fit.labels) if not is_process_noise(label)]
+    shown = shown if len(shown) <= _MOST_LABELS else [index for index in shown if index < len(fit.orbit_covariance)]
     labels = [literal(fit.labels[index]) for index in shown]
     cells = go.Heatmap(
         z=fit.correlation[np.ix_(shown, shown)], x=labels, y=labels, zmin=-1, zmax=1, colorscale="RdBu_r"

@@ -6,12 +6,14 @@ import numpy as np
 
 from jaxorb._support.units import converts
 from jaxorb.constants import DAY
-from jaxorb.estimation import Backtest, Fit, summary, track_record
+from jaxorb.estimation import Backtest, Fit, residual_summary, summary, track_record
 from jaxorb.estimation.comparison import compare
 from jaxorb.plot import fit_figures
 from jaxorb.plot.page import Block, Bullets, Table, page
 from jaxorb.records import ElementSet
 from jaxorb.time.arguments import as_duration
+
+_OUTLIERS_SHOWN = 200
 
 
 @converts(span=as_duration)
@@ -55,10 +57,20 @@ def fit_sections(
         burns = [(str(epoch.iso(digits=0)), f"{size:.2g}") for epoch, size in fit.manoeuvres]
         found = Table(burns, ("detected (UTC)", "Δv (m/s)")) if burns else "None was found in the window."
         sections["Manoeuvres"] = [found, *[Table(summary.burn_rows(fit), summary.BURN_HEADER)] * bool(fit.burns)]
-    return sections | {
-        "Residuals, observed less fitted": [fit_figures.residuals(fit)],
-        "Correlations": [fit_figures.correlations(fit)],
-    }
+    by_station = Table(residual_summary.rows(fit.measurement_residuals, fit.rejected), residual_summary.HEADER)
+    sections["Residuals, observed less fitted"] = [
+        fit_figures.residuals(fit),
+        *[by_station] * summary.by_measurement(fit),
+    ]
+    if outliers := residual_summary.outlier_rows(fit.rejected):
+        more = [f"There are {len(outliers) - _OUTLIERS_SHOWN:,} more in the saved fit."] * (
+            len(outliers) > _OUTLIERS_SHOWN
+        )
+        sections["Outliers that were left out"] = [
+            Table(outliers[:_OUTLIERS_SHOWN], residual_summary.OUTLIER_HEADER),
+            *more,
+        ]
+    return sections | {"Correlations": [fit_figures.correlations(fit)]}
 
 
 def _parameters(fit: Fit, surface: bool) -> list[Block]:

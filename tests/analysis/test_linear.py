@@ -4,8 +4,8 @@ from scipy.linalg import expm
 
 import jaxorb as jo
 from jaxorb.analysis import UncertainOrbit
-from jaxorb.analysis.uncertainty.process_noise import Quadrature
 from jaxorb.constants import GM_EARTH
+from jaxorb.propagation.process_noise import Quadrature
 from tests.support import DAY, EPOCH, ISS, POINT_MASS, kepler
 
 RADIUS = 7000e3

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb.estimation import summary
+from jaxorb.estimation import residual_summary
 from jaxorb.measurements import ElementSetsAtEpoch, Noise, Positions, ProjectedPositions
 from jaxorb.plot import fit_report
 from tests.support import DAY, EPOCH, FULL, distance
@@ -100,7 +100,8 @@ def test_the_result_is_predicted_summarised_and_saved(fit, tmp_path):
     assert loaded.orbit_parameters == ("bstar", "cr") and loaded.parameters == fit.parameters
     np.testing.assert_array_equal(*(one.measurement_residuals["direction"].values for one in (fit, loaded)))
     assert json.loads((tmp_path / "fit.json").read_text())["rms"] is None
-    assert "rad RMS, from 85 observations" in dict(summary.overview(loaded))["  direction"]
+    row = next(row for row in residual_summary.rows(loaded.measurement_residuals, {}) if row[0] == "direction")
+    assert (row[2], row[-1]) == ("85", "arcsec")
     page = fit_report(loaded)
     assert "range.bias" in page and "declination (rad)" in page
 

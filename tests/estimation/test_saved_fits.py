@@ -41,7 +41,7 @@ def test_each_version_opens(version):
     ("damage", "cause"),
     [
         (lambda text: text[:900], "cut off"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "newer jaxorb"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "newer jaxorb"),
         (lambda text: text.replace('"state"', '"sate"'), "'state'"),
     ],
 )

@@ -12,7 +12,6 @@ from jaxorb._support.numbers import as_count, as_float
 from jaxorb._support.units import NOISE_DENSITY, converts
 from jaxorb.analysis.uncertainty import sampling
 from jaxorb.analysis.uncertainty.dispersion import LinearSpread, SampledSpread, sample_covariance
-from jaxorb.analysis.uncertainty.process_noise import Quadrature
 from jaxorb.errors import InputError, JaxorbWarning, choose
 from jaxorb.estimation import Fit
 from jaxorb.forces import Spacecraft
@@ -22,6 +21,7 @@ from jaxorb.integrate import Status
 from jaxorb.propagation import ParameterSet, Propagator, Trajectory
 from jaxorb.propagation.arguments import checked_states, inside_span
 from jaxorb.propagation.parameter_set import ParameterIndex
+from jaxorb.propagation.process_noise import Quadrature, checked_density
 from jaxorb.time import SpanLike, Times
 from jaxorb.time.arguments import as_seconds
 
@@ -113,9 +113,7 @@ class UncertainOrbit:
         Raises:
             PropagationError: If the nominal orbit fails other than by re-entry.
         """
-        times, density = self._times(t), as_float(process_noise)
-        if np.shape(density) not in ((), (3,)) or not np.all(np.isfinite(density) & (density >= 0)):
-            raise InputError(f"Process noise is one density in m²/s³ or three, none negative, not {process_noise!r}.")
+        times, density = self._times(t), checked_density(process_noise)
         grid = Quadrature.of(times, self.state, self.propagator.forces) if np.any(density) else None
         count = len(times)
         run = self.propagator.partials(
@@ -130,7 +128,7 @@ class UncertainOrbit:
         roots = {"initial covariance": mapped[..., : self._given]}
         roots |= {self._names[row - 6]: mapped[..., [row]] for row in range(self._given, len(self._mean))}
         if grid is not None:
-            noise = grid.roots(states[count:], jacobian[count:, :, :6], np.full(3, density))
+            noise = grid.roots(states[count:], jacobian[count:, :, :6], density)
             roots["process noise"] = jacobian[:count, :, :6] @ noise
         axes = rtn_state_rotation(states[:count])[:, :3]
         budget = {source: np.linalg.norm(axes @ root, axis=-1) for source, root in roots.items()}

@@ -1,0 +1,1 @@
+"""Orbit determination from the measurements of ground stations."""
