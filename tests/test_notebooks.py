@@ -20,13 +20,19 @@ def pictures(notebook):
 
 
 # These fit and train for minutes.
-LONG = ("2-fitting", "4-catalogue-and-monte-carlo", "5-neural-drag")
+LONG = ("2-fitting", "4-catalogue-and-monte-carlo", "5-neural-drag", "6-laser-ranging", "7-amateur-tracking")
 
 
 @pytest.mark.parametrize(
     "path", [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in LONG)) for p in NOTEBOOKS]
 )
 def test_it_runs(path, tmp_path, monkeypatch):
+    text = executed(path, tmp_path, monkeypatch, tmp_path / "absent")
+    assert ("SIMULATED data" in text) == ("JAXORB_TEST_DATA" in path.read_text())
+
+
+def executed(path, tmp_path, monkeypatch, data):
+    monkeypatch.setenv("JAXORB_TEST_DATA", str(data))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.delenv("MPLBACKEND", raising=False)
@@ -35,6 +41,15 @@ def test_it_runs(path, tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=None, resources={"metadata": {"path": tmp_path}}).execute()
     assert pictures(notebook) == stored > 0
     assert [output.text for output in outputs(notebook) if re.search(r"\bnan\b", output.get("text", ""))] == []
+    return "".join(output.get("text", "") for output in outputs(notebook))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", [path for path in NOTEBOOKS if "JAXORB_TEST_DATA" in path.read_text()], ids=lambda p: p.stem
+)
+def test_it_runs_on_real_files(path, real_data, tmp_path, monkeypatch):
+    assert "REAL data" in executed(path, tmp_path, monkeypatch, real_data)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

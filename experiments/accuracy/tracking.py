@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-import equinox as eqx
 import numpy as np
 
 import jaxorb as jo
@@ -32,16 +31,6 @@ class LaserArc(NamedTuple):
     core: float
     from_ilrs: float
     fit: jo.Fit
-
-
-class Leak(jo.Force):
-    """An inertial acceleration that changes linearly with time, as Orekit's fit of W3B has."""
-
-    constant: np.ndarray = eqx.field(default=(0, 0, 0), converter=lambda x: np.asarray(x, float))
-    rate: np.ndarray = eqx.field(default=(0, 0, 0), converter=lambda x: np.asarray(x, float))
-
-    def acceleration(self, position: jo.Vector, velocity: jo.Vector, at: jo.Surroundings) -> jo.Vector:
-        return jo.Vector.of(self.constant) + jo.Vector.of(self.rate) * at.t
 
 
 def stations(data: Path) -> dict[str, jo.Station]:
@@ -80,20 +69,14 @@ def two_networks(data: Path, name: str, guess: jo.OrbitData) -> tuple[float, flo
     return _rms((np.asarray(first.states) - second.states)[:, :3]) * 3**0.5, float(np.sqrt(variance))
 
 
-def w3b(data: Path, as_orekit: bool) -> dict[str, tuple[float, float]]:
+def w3b(data: Path) -> dict[str, tuple[float, float]]:
     """The standard deviation of all the residuals, and Orekit's: of range in m, and of the angles in degrees."""
     setup = json.loads((data / "tracking" / "w3b" / "W3B_setup_and_result.json").read_text())
     sites = [
         jo.Station(name, *np.radians([site["latitude_deg"], site["longitude_deg"]]), site["height_m"])
         for name, site in setup["stations_wgs84"].items()
     ]
-    options = {
-        "forces": [jo.Gravity(20), jo.ThirdBody("sun"), jo.ThirdBody("moon"), jo.SolarPressure(), jo.Drag(), Leak()],
-        "estimate": ["leak.constant", "leak.rate", "bias"],
-        "sigma": {"range": 20.0, "azel": np.radians(0.02)},
-        "variable_drag": False,
-    }
-    fit = jo.fit(data / "tracking" / "w3b" / "W3B.aer", stations=sites, **options if as_orekit else {})
+    fit = jo.fit(data / "tracking" / "w3b" / "W3B.aer", stations=sites)
     ours = [every_residual(fit, "range").std(), *np.degrees(every_residual(fit, "azel").std(axis=0))]
     return {
         key: (float(own), theirs["std"])
@@ -126,7 +109,7 @@ def table(data: Path) -> str:
             f"{100 * x:.1f} cm" for x in (arc.core, arc.from_ilrs, *two_networks(data, name, catalogue))
         )
         rows.append(f"| {name} | {arc.points} | {arc.outliers} | {lengths} |")
-    rows += [f"W3B, {label}: {w3b(data, same)}" for label, same in (("defaults", False), ("Orekit's model", True))]
+    rows.append(f"W3B, ours and Orekit's: {w3b(data)}")
     for name, guess in (
         ("37386_201905.iod", "37386_20190426.tle"),
         ("37386_201905.iod", None),

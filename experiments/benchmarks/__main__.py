@@ -21,7 +21,7 @@ from experiments.benchmarks.measure import timed
 TOOLS = ("jaxorb", "fehlberg", "satkit", "heyoka", "brahe", "orekit", "astrojax")
 DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 # The catalogue takes a quarter of an hour, so it runs only when named.
-OTHER_CASES = ("gradient", "fit", "commands", "second-run", "scaling", "screening")
+OTHER_CASES = ("gradient", "fit", "laser", "commands", "second-run", "scaling", "screening")
 SCALING = {
     "span, 10 and 100 days": [("single", 10, 10, 1), ("single", 100, 10, 1)],
     "outputs, 20,000 and 200,000": [("single", 1, 20_000, 1), ("single", 1, 200_000, 1)],
@@ -133,6 +133,7 @@ def main() -> None:
         report.plot(results, folder / "work-precision.png")
     parts += [gradients()] if "gradient" in wanted else []
     parts += [beside_least_squares(), whole("fits", cores=2)] if "fit" in wanted else []
+    parts += [whole("laser", cores=1)] if "laser" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [whole("second_run", cores=1)] if "second-run" in wanted else []
     parts += [scaling()] if "scaling" in wanted else []

@@ -281,6 +281,11 @@ def test_five_days_of_lageos_from_an_element_set(name, real_data):
 
 
 @pytest.mark.slow
+def test_w3b_leaves_residuals_no_larger_than_orekits(real_data):
+    assert all(ours <= orekits for ours, orekits in study.w3b(real_data).values())
+
+
+@pytest.mark.slow
 def test_amateurs_angles(real_data):
     fit, rms = study.optical(real_data, "37386_201905.iod", "37386_20190426.tle")
     unguided = study.optical(real_data, "37386_201905.iod")[0]
