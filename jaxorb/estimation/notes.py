@@ -9,6 +9,7 @@ from jaxorb.errors import JaxorbWarning
 from jaxorb.estimation.apriori_craft import PLAUSIBLE_FACTOR, AprioriCraft
 from jaxorb.estimation.estimator import POSITIVE, Estimate
 from jaxorb.estimation.fit_data import FitData
+from jaxorb.estimation.geodetic_spheres import geodetic_sphere
 from jaxorb.estimation.records import Parameter
 from jaxorb.estimation.summary import symbol
 from jaxorb.forces import Spacecraft
@@ -35,6 +36,8 @@ def notes_and_warnings(
     considered = [priors.labels[column] for column in np.flatnonzero(priors.is_considered)]
     held = [name for name, parameter in parameters.items() if parameter.sigma and not parameter.estimated]
     unobservable = [name for name in held if name not in considered]
+    is_known = data.is_tracking and geodetic_sphere(data.guess.object, data.guess.name) == apriori.given
+    source = "assumed" if apriori.given is None else "taken from the satellite's name" if is_known else "given"
     return (
         *data.notes,
         *_left_out(data, found),
@@ -42,7 +45,7 @@ def notes_and_warnings(
         *(f"{symbol(name)} is not observable from these data, so it keeps its prior." for name in unobservable),
         *[f"Considered, and not estimated: {', '.join(map(symbol, considered))}."] * bool(considered),
         f"Only C_R·A/m and C_D·A/m are observable. An area of {craft.area:g} m² and a mass of {craft.mass:g} kg "
-        f"were {'given' if apriori.given else 'assumed'}.",
+        f"were {source}.",
     )
 
 

@@ -35,7 +35,9 @@ def rows(
         counts = [str(len(one[name].values)) if name in one else "0" for one in (used, rejected)]
         factor, unit = readable(series.units)
         for index, (component, values) in enumerate(zip(series.components, factor * series.values.T, strict=True)):
-            sizes = [figure(values.mean()), figure(np.sqrt(np.mean(values**2)))] if name in used else ["", ""]
+            rms = np.sqrt(np.mean(values**2))
+            decimals = int(np.clip(2 - np.floor(np.log10(max(rms, 1e-300))), 0, 9))
+            sizes = [f"{size:z,.{decimals}f}" if name in used else "" for size in (values.mean(), rms)]
             table.append(("" if index else name, component, *(["", ""] if index else counts), *sizes, unit))
     return table
 

@@ -101,7 +101,7 @@ def overview(fit: Fit) -> list[tuple[str, str]]:
     if len(fit.residuals.rtn):
         residuals = [("Residuals", f"{distance(fit.rms)} RMS in 3D, {iterations}")]
     else:
-        residuals = [("Residuals", iterations)]
+        residuals = [("Iterations", str(fit.iterations))]
     if fit.smoothed is not None:
         densities = ", ".join(f"{density:g}" for density in fit.process_noise)
         residuals.append(("Filter", f"smoothed, with process noise of {densities} m²/s³ in R, T and N"))

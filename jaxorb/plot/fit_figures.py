@@ -81,7 +81,9 @@ def prediction(predicted: Prediction, last: ElementSet | None) -> go.Figure:
     """The 95% band of each axis, and how far SGP4 from the last element set strays from the prediction."""
     t, states = np.asarray(predicted.t), np.asarray(predicted.states)
     axes = rtn_rotation(states)
-    band = rtn_bounds(predicted) / 1000
+    band = rtn_bounds(predicted)
+    scale, unit = (1000.0, "km") if last is not None or np.nanmax(band) >= 1000 else (1.0, "m")
+    band /= scale
     figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
     for index, axis in enumerate(AXES):
         place = {"row": index + 1, "col": 1, "showlegend": index == 0, "mode": "lines"}
@@ -91,8 +93,8 @@ def prediction(predicted: Prediction, last: ElementSet | None) -> go.Figure:
         if last is not None:
             gap = (axes[:, index] * (np.asarray(last.sgp4(predicted.epochs).states) - states)[:, :3]).sum(axis=1)
             line = {"color": ORANGE, "width": 1}
-            figure.add_scatter(x=t / DAY, y=gap / 1000, line=line, name="SGP4 minus the fit", **place)
-        figure.update_yaxes(title=f"{axis} (km)", row=index + 1)
+            figure.add_scatter(x=t / DAY, y=gap / scale, line=line, name="SGP4 minus the fit", **place)
+        figure.update_yaxes(title=f"{axis} ({unit})", row=index + 1)
     figure.update_xaxes(title="days after the fit's epoch", row=3)
     return styled(figure, 540)
 

@@ -47,8 +47,8 @@ def sky_chart(tracks: Sequence[SkyTrack]) -> go.Figure:
     compass = {"direction": "clockwise", "tickvals": np.arange(0, 360, 45), "ticktext": _POINTS_OF_THE_COMPASS}
     height = {
         "range": [90, 0],
-        "tickvals": [0, 30, 60],
-        "ticksuffix": "°",
+        "tickvals": [30, 60],
+        "ticktext": ["30°", "60°"],
         "angle": 90,
         "tickangle": 90,
         "showline": False,
