@@ -6,10 +6,11 @@ import time
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
-from jaxorb.app import command, controls, editing, fitting, views
+from jaxorb.app import command, conjunctions, controls, editing, fitting, passes, views
 from jaxorb.app.form import CRAFT, Form, FormValues, Mistakes
 from jaxorb.app.layout import TABS
 from jaxorb.app.run import Run
+from jaxorb.app.sources import Conjunctions
 from jaxorb.app.workspace import Workspace
 from jaxorb.errors import JaxorbError
 from jaxorb.formats import writer
@@ -19,8 +20,10 @@ _MOST_KEPT = len(COLOURS) - 1
 
 
 def register(page: Dash, workspace: Workspace) -> None:
-    for add_callbacks in (editing.register, _running, _drawing, _keeping, _downloading, fitting.register):
+    for add_callbacks in (editing.register, _running, _drawing, _keeping, _downloading):
         add_callbacks(page, workspace)
+    for tab in (fitting, passes, conjunctions):
+        tab.register(page, workspace)
     for name in ("run", "fit"):
         page.callback(Output(f"{name}-progress", "children"), Input(f"{name}-poll", "n_intervals"))(
             lambda _: workspace.progress
@@ -31,6 +34,7 @@ def _running(page: Dash, workspace: Workspace) -> None:
     @page.callback(
         output={
             "key": Output("run", "data"),
+            "conjunctions": Output("conjunctions", "data"),
             "status": Output("status", "children"),
             "look": Output("results", "className"),
             "notes": Output("notes", "children"),
@@ -57,23 +61,28 @@ def _running(page: Dash, workspace: Workspace) -> None:
                 if not is_latest():
                     raise PreventUpdate
                 began = time.perf_counter()
-                found = workspace.run(Form(values | {"impulses": impulses}, workspace.uploads.get).scenario())
-            notes = [found.failure, *(note[0].upper() + note[1:] for note in found.scenario.start.caveats), *notes]
-            notes += ["The file's own manoeuvres are not flown here."] * bool(found.scenario.start.manoeuvres)
-            shown = {
-                "key": workspace.runs.put(found),
-                "status": f"Ran in {time.perf_counter() - began:.2f} s",
-                "look": "",
-            }
+                form = Form(values | {"impulses": impulses}, workspace.uploads.get)
+                found = form.source if isinstance(form.source, Conjunctions) else workspace.run(form.scenario())
+            if isinstance(found, Conjunctions):
+                shown = {"key": no_update, "conjunctions": workspace.conjunctions.put(found), "status": ""}
+            else:
+                start = found.scenario.start
+                notes = [found.failure, *(note[0].upper() + note[1:] for note in start.caveats), *notes]
+                notes += ["The file's own manoeuvres are not applied here."] * bool(start.manoeuvres)
+                shown = {"key": workspace.runs.put(found), "status": f"Ran in {time.perf_counter() - began:.2f} s"}
         except JaxorbError as error:
             mistakes = error.by_field if isinstance(error, Mistakes) else {}
             notes, shown = [] if mistakes else [str(error)], {"key": no_update, "look": "stale"}
             shown["status"] = html.Span(f"Not run. {error}", className="refused", title=str(error))
-        return shown | {
-            "notes": [html.P(note) for note in notes if note],
-            "messages": {field: mistakes.get(field, "") for field in controls.MESSAGES},
-            "impulses": [mistakes.get(f"impulse-{key}", "") for key in impulses],
-        }
+        return (
+            {"conjunctions": None, "look": ""}
+            | shown
+            | {
+                "notes": [html.P(note) for note in notes if note],
+                "messages": {field: mistakes.get(field, "") for field in controls.MESSAGES},
+                "impulses": [mistakes.get(f"impulse-{key}", "") for key in impulses],
+            }
+        )
 
     @page.callback(
         Output("name", "children"),
@@ -82,8 +91,11 @@ def _running(page: Dash, workspace: Workspace) -> None:
         *(Output(name, "placeholder") for name in CRAFT),
         Input("run", "data"),
         Input("frame", "value"),
+        Input("conjunctions", "data"),
     )
-    def describe(key: str | None, frame: str) -> tuple[str, ...]:
+    def describe(key: str | None, frame: str, messages: str | None) -> tuple[str, ...]:
+        if messages:
+            raise PreventUpdate
         found = _held(workspace, key)
         scenario, track = found.scenario, found.track
         first, last = ((track.epoch + t).iso(digits=0).replace("T", " ") for t in track.t[[0, -1]])

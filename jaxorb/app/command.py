@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from jaxorb import data
 from jaxorb.app.scenario import ZONALS, Scenario
-from jaxorb.app.sources import Orbits
+from jaxorb.app.sources import Conjunctions, Loaded, Orbits
 from jaxorb.forces import Impulse
 
 _UNITS = {"d": 86400, "h": 3600, "min": 60}
@@ -40,14 +40,19 @@ def fitting(orbits: Orbits, object: str | None, start: str | None, end: str | No
     return _line("fit", orbits, [*words, "--report", "fit.html"])
 
 
-def _line(command: str, orbits: Orbits, words: Sequence[str]) -> str:
+def conjunction(found: Conjunctions, radius: float | None) -> str:
+    words = [*_files(found), *_option("--radius", None if radius is None else f"{_number(radius)}m")]
+    return _line("conjunction", found, [*words, "--report", "risk.html"])
+
+
+def _line(command: str, given: Loaded, words: Sequence[str]) -> str:
     line = shlex.join(["jaxorb", command, *words])
-    return shlex.join(["printf", r"%s\n", *orbits.piped]) + f" | {line}" if orbits.piped else line
+    return shlex.join(["printf", r"%s\n", *given.piped]) + f" | {line}" if given.piped else line
 
 
-def _files(orbits: Orbits) -> list[str]:
+def _files(given: Loaded) -> list[str]:
     """A name must not be taken for an option, standard input or a home folder."""
-    return [f"./{name}" if name.startswith(("-", "~")) else name for name in orbits.files] or ["-"]
+    return [f"./{name}" if name.startswith(("-", "~")) else name for name in given.files] or ["-"]
 
 
 def _option(name: str, value: str | None) -> list[str]:

@@ -11,7 +11,7 @@ from jaxorb.app.sources import MOST_UPLOADED, SAMPLES
 from jaxorb.forces.burns import BURN_FRAMES
 from jaxorb.frames.rotations import FRAMES
 
-SOURCES = {"sample": "Bundled", "paste": "TLE", "state": "State", "file": "File"}
+SOURCES = {"sample": "Bundled", "paste": "Paste", "state": "State", "file": "File"}
 _FIELDS = (
     *("source", "sample", "paste", "epoch", "state-frame", "position", "velocity", "file-object", "reference-object"),
     *("record", "start-state", "span", "step", "zonals", "full", "size", "drag", "bodies", "planets", "others"),
@@ -132,7 +132,7 @@ def impulse(key: int) -> html.Div:
 
 def _satellite() -> list[Component]:
     tle = dcc.Textarea(
-        id="paste", placeholder="Two lines, or three with the name", spellCheck=False, wrap="off", rows=4
+        id="paste", placeholder="A TLE, a history of TLEs, or a CDM", spellCheck=False, wrap="off", rows=4
     )
     # LAGEOS-1, as Alventosa 2021 starts it.
     state = [
@@ -152,7 +152,7 @@ def _satellite() -> list[Component]:
         "sample": [menu("sample", SAMPLES, "iss"), message("sample")],
         "paste": [tle, message("paste")],
         "state": state,
-        "file": [drop("file", "Drop or choose TLE, CCSDS, SP3, STK, Horizons or CSV files, or a saved fit")],
+        "file": [drop("file", "Drop or choose TLEs, OMMs, ephemerides, CDMs or a saved fit")],
     }
     record = [html.Span("Start from"), pills("record", {"first": "First", "last": "Last"}, "first")]
     starts = {"fitted": "Fitted orbit", "sgp4": "SGP4's state"}
@@ -168,6 +168,7 @@ def _satellite() -> list[Component]:
             html.Div(record, id="record-pane", className="entry"),
             text("span", "Span", "1d"),
             text("step", "Output step", "60s"),
+            name="row times",
         ),
         message("span"),
         message("step"),

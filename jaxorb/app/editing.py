@@ -5,7 +5,7 @@ from dash.exceptions import PreventUpdate
 
 from jaxorb.app import controls, sources
 from jaxorb.app.form import MOST_IMPULSES
-from jaxorb.app.sources import Orbits
+from jaxorb.app.sources import Conjunctions, Orbits
 from jaxorb.app.workspace import Workspace
 from jaxorb.errors import JaxorbError
 from jaxorb.estimation import Fit
@@ -67,6 +67,10 @@ def _dropping(page: Dash, workspace: Workspace, field: str) -> None:
                 orbits = sources.uploaded(names, contents)
         except JaxorbError as error:
             return {"error": str(error)}, "", [], None, True, None
+        if isinstance(orbits, Conjunctions):
+            count = len(orbits.messages)
+            note = " ".join([f"{count} conjunction data message{'s' * (count > 1)}.", *notes])
+            return {"key": workspace.uploads.put(orbits)}, note, [], None, True, None
         if field == "file" and not isinstance(orbits.content, Fit):
             # A table is a reference only for a run that starts at its beginning.
             set_props("record", {"value": "last" if orbits.content.element_sets else "first"})

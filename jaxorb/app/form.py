@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from jaxorb.app import sources
 from jaxorb.app.sampling import longest_span
 from jaxorb.app.scenario import DRAG, OTHERS, ZONALS, Scenario, Ticks
-from jaxorb.app.sources import Orbits
+from jaxorb.app.sources import Conjunctions, Loaded, Orbits
 from jaxorb.constants import DAY, EARTH_FLATTENING, EARTH_RADIUS, SPEED_OF_LIGHT
 from jaxorb.environment.ephemeris import GM
 from jaxorb.errors import InputError, JaxorbError, choose
@@ -17,11 +18,19 @@ from jaxorb.estimation import Fit
 from jaxorb.estimation.start import Start, start_of
 from jaxorb.forces import Impulse
 from jaxorb.frames.rotations import frame_name
-from jaxorb.records import OrbitData
+from jaxorb.records import OrbitData, Station
+from jaxorb.records.conjunction_message import checked_radius
 from jaxorb.time import Epoch, duration
 
 MOST_DEGREE, MOST_IMPULSES, MOST_ROWS = 70, 8, 200_000
 CRAFT = ("mass", "area", "cd", "cr")
+# The unit and the range of each field of a ground station.
+SITE = {
+    "latitude": ("°", -90, 90),
+    "longitude": ("°", -180, 360),
+    "height": (" m", -1000, 50_000),
+    "mask": ("°", 0, 90),
+}
 
 
 # The browser sends what it likes, so each field's value is checked where it is read.
@@ -39,7 +48,7 @@ class Mistakes(InputError):
 class Form:
     """`values` are the fields' by id, with "impulses" as a mapping of rows. `upload` finds files by their key."""
 
-    def __init__(self, values: FormValues, upload: Callable[[str], Orbits]) -> None:
+    def __init__(self, values: FormValues, upload: Callable[[str], Loaded]) -> None:
         self._values, self._upload = values, upload
         self._mistakes: dict[str, str] = {}
 
@@ -67,9 +76,9 @@ class Form:
         self._stop_at_mistakes()
         return Scenario(orbits, object, record, start, ticks, impulses, given, span, step, reference)
 
-    def orbits(self) -> tuple[Orbits, str | None]:
-        """The chosen source, and the object where it holds several."""
-        readers = {
+    @cached_property
+    def source(self) -> Loaded:
+        readers: dict[str, Callable[[], Loaded]] = {
             "sample": lambda: sources.sample(self._text("sample")),
             "paste": lambda: sources.pasted(self._values.get("paste") or ""),
             "state": self._typed,
@@ -77,17 +86,37 @@ class Form:
         }
         kind = choose("source", self._text("source"), readers)
         with self._field(self._source_field):
-            orbits = readers[kind]()
-            if kind == "paste" and len(orbits.objects) > 1:
-                raise InputError(f"This holds {len(orbits.objects)} objects. Paste one, or drop in the file.")
+            found = readers[kind]()
+            if kind == "paste" and isinstance(found, Orbits) and len(found.objects) > 1:
+                raise InputError(f"This holds {len(found.objects)} objects. Paste one, or drop in the file.")
         self._stop_at_mistakes()
+        return found
+
+    def orbits(self) -> tuple[Orbits, str | None]:
+        """The chosen source, and the object where it holds several."""
+        orbits = _without_messages(self.source)
         return orbits, (self._text("file-object") or None) if len(orbits.objects) > 1 else None
+
+    def site(self) -> tuple[Station, float]:
+        """The ground station, and its elevation mask in radians."""
+        given = {}
+        for field, (unit, least, most) in SITE.items():
+            with self._field(field):
+                if not (text := self._text(field)) or not least <= (value := _number(text)) <= most:
+                    raise InputError(f"Give a {field} from {least:,} to {most:,}{unit}.")
+                given[field] = math.radians(value) if unit == "°" else value
+        self._stop_at_mistakes()
+        return Station("the site", given["latitude"], given["longitude"], given["height"]), given["mask"]
+
+    def radius(self) -> float | None:
+        """The hard-body radius in m, or None for the messages' own."""
+        return checked_radius(_number(text)) if (text := self._text("radius")) else None
 
     @property
     def _source_field(self) -> str:
         return "position" if (kind := self._text("source")) == "state" else kind
 
-    def _typed(self) -> Orbits:
+    def _typed(self) -> Loaded:
         state: list[float] = []
         with self._field("epoch"):
             epoch, frame = Epoch(self._text("epoch")), frame_name(self._text("state-frame"))
@@ -148,12 +177,12 @@ class Form:
     def _reference(self) -> OrbitData | None:
         if not self._values.get("reference"):
             return None
-        content = self._dropped("reference").content
+        content = _without_messages(self._dropped("reference")).content
         if isinstance(content, Fit):
             raise InputError("A saved fit is not a table of states. Drop it in as the satellite.")
         return content.select(self._text("reference-object") or None)
 
-    def _dropped(self, field: str) -> Orbits:
+    def _dropped(self, field: str) -> Loaded:
         """A drop leaves the key of what was read, or the reason why nothing was."""
         outcome = self._values.get(field) or {}
         if "error" in outcome:
@@ -175,6 +204,12 @@ class Form:
     def _stop_at_mistakes(self) -> None:
         if self._mistakes:
             raise Mistakes(self._mistakes)
+
+
+def _without_messages(found: Loaded) -> Orbits:
+    if isinstance(found, Conjunctions):
+        raise InputError("This is a CDM, where an orbit is needed. Drop it in as the satellite to see its encounter.")
+    return found
 
 
 def _tidy(value: object) -> str:

@@ -5,7 +5,7 @@ import secrets
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from jaxorb.app import controls
+from jaxorb.app import blocks, controls
 from jaxorb.app.controls import drop, menu, message, pills, text
 from jaxorb.frames.rotations import FRAMES
 
@@ -23,7 +23,12 @@ _POLL_MILLISECONDS = 400
 
 def page() -> html.Div:
     """Made afresh for each visit, which the "visit" store tells apart."""
-    tabs = [_tab(name, title, _figure_pane(name)) for name, title in TABS.items()] + [_tab("fit", "Fit", _fit_pane())]
+    tabs = [_tab(name, title, _figure_pane(name)) for name, title in TABS.items()]
+    tabs += [
+        _tab("passes", "Passes", _passes_pane()),
+        _tab("fit", "Fit", _fit_pane()),
+        _tab("conjunction", "Conjunction", _conjunction_pane()),
+    ]
     results = [
         html.Div([], id="kept-labels", className="chips"),
         html.Div([], id="notes", className="notes"),
@@ -40,10 +45,12 @@ def page() -> html.Div:
             html.Main(results, id="results"),
             dcc.Store(id="visit", data=secrets.token_urlsafe(12)),
             dcc.Store(id="run"),
+            dcc.Store(id="conjunctions"),
             dcc.Store(id="kept", data=[]),
             dcc.Download(id="download"),
             *(dcc.Interval(id=f"{name}-poll", interval=_POLL_MILLISECONDS, disabled=True) for name in ("run", "fit")),
         ],
+        id="page",
         className="page",
     )
 
@@ -84,14 +91,17 @@ def _tab(name: str, title: str, content: Component) -> dcc.Tab:
     return dcc.Tab(content, label=title, value=name, className="tab", selected_className="chosen")
 
 
-def _figure_pane(name: str) -> html.Div:
+def _graph(name: str) -> dcc.Graph:
     config: dcc.Graph.Config = {
         "displaylogo": False,
         "showSendToCloud": False,
         "modeBarButtonsToRemove": ["select2d", "lasso2d"],
     }
     blank = {"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
-    graph = dcc.Graph(id=f"{name}-figure", figure=blank, config=config, responsive=True, className="figure")
+    return dcc.Graph(id=f"{name}-figure", figure=blank, config=config, responsive=True, className="figure")
+
+
+def _figure_pane(name: str) -> html.Div:
     above, below = [], []
     if name == "orbit":
         above = [pills("view", {"GCRF": "Inertial", "ITRF": "Earth-fixed"}, "GCRF")]
@@ -103,7 +113,40 @@ def _figure_pane(name: str) -> html.Div:
             html.Button("Remove the file", id="remove-reference", className="quiet", hidden=True),
         ]
     side = html.Div([*above, html.Div(id=f"{name}-facts", className="stack"), *below], className="facts stack")
-    return html.Div([graph, side], className=f"pane {name}")
+    return html.Div([_graph(name), side], className=f"pane {name}")
+
+
+def _passes_pane() -> html.Div:
+    # Greenwich.
+    bar = [
+        text("latitude", "Latitude (° north)", "51.48"),
+        text("longitude", "Longitude (° east)", "0"),
+        text("height", "Height (m)", "90"),
+        text("mask", "Elevation mask (°)", "10"),
+    ]
+    parts = [html.Div(bar, className="bar"), message("passes"), _figure_pane("passes")]
+    return html.Div(parts, className="with-bar")
+
+
+def _conjunction_pane() -> html.Div:
+    events = [html.Span("Event"), dcc.Dropdown(id="event", clearable=False)]
+    bar = [
+        text("radius", "Hard-body radius (m)", placeholder="the message's"),
+        html.Div(events, id="events", hidden=True, className="entry"),
+        html.Span("Computing the probability", className="progress", role="status"),
+    ]
+    invitation = (
+        "Paste a conjunction data message (CDM) under Satellite, or drop in its file, to see the encounter plane and "
+        "the probability of collision. Several messages of one event show its trend."
+    )
+    parts = [
+        html.Div(bar, id="conjunction-bar", className="bar"),
+        message("conjunction"),
+        _figure_pane("conjunction"),
+        html.Footer(_command("conjunction-command")),
+        html.Div(blocks.hint(invitation), className="report"),
+    ]
+    return html.Div(parts, id="conjunction-tab", className="with-bar")
 
 
 def _fit_pane() -> html.Div:
@@ -121,7 +164,7 @@ def _fit_pane() -> html.Div:
         [
             html.Div(bar, id="fit-bar", className="bar"),
             message("fit"),
-            html.Div(html.P(invitation, className="hint"), id="fit-result", className="report"),
+            html.Div(blocks.hint(invitation), id="fit-result", className="report"),
         ],
         className="pane fit",
     )
@@ -130,7 +173,7 @@ def _fit_pane() -> html.Div:
 def report(key: str, command: str, notes: list[str]) -> list[Component]:
     url = f"/report/{key}"
     return [
-        html.Div([html.P(note) for note in notes], className="notes"),
+        blocks.notes(notes),
         html.Iframe(src=url, sandbox="allow-scripts allow-downloads", title="The fit's report", id="fit-report"),
         html.Footer([_command("fit-command", command), html.A("Download the report", href=url, download="fit.html")]),
     ]

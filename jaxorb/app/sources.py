@@ -1,4 +1,4 @@
-"""Orbits as the page receives them: a bundled sample, pasted text, a typed state or uploaded files."""
+"""Orbits and CDMs as the page receives them: a bundled sample, pasted text, a typed state or uploaded files."""
 
 import base64
 import contextlib
@@ -10,16 +10,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 from jaxorb import data
 from jaxorb._support.text_input import Source
+from jaxorb.analysis import Conjunction
 from jaxorb.errors import FileFormatError, InputError
 from jaxorb.estimation import Fit
 from jaxorb.estimation.start import load
+from jaxorb.formats import cdm
 from jaxorb.records import OrbitData
 from jaxorb.time import Epoch
 
 MOST_UPLOADED, MOST_UNPACKED, MOST_PASTED = 20_000_000, 100_000_000, 20_000
+MOST_MESSAGES = 100
 
 SAMPLES = {"lageos-1": "LAGEOS-1", "iss": "ISS", "sirius-3": "Sirius-3", "galileo-20": "Galileo-20", "tdrs-3": "TDRS-3"}
 # From Alventosa 2021. No figures are bundled for the others.
@@ -47,28 +51,40 @@ class Orbits:
         return _CRAFT.get(self.sample, {})
 
 
+@dataclass(frozen=True, eq=False)
+class Conjunctions:
+    """Conjunction data messages, and how a command gets the same: from `files`, or as `piped` lines."""
+
+    messages: tuple[Conjunction, ...]
+    files: tuple[str, ...] = ()
+    piped: tuple[str, ...] = ()
+
+
+Loaded: TypeAlias = Orbits | Conjunctions
+
+
 @cache
 def sample(name: str) -> Orbits:
     path = data.sample(name)
     return Orbits(load([Source.load(path)]), sample=path.stem)
 
 
-def pasted(text: str) -> Orbits:
+def pasted(text: str) -> Loaded:
     if not text.strip():
-        raise InputError("Paste a TLE, with or without its name line.")
+        raise InputError("Paste a TLE, a history of TLEs or a CDM.")
     if len(text) > MOST_PASTED:
         raise InputError(f"This is more than {MOST_PASTED:,} characters. Save it, and drop the file in.")
     lines = Source("The pasted text", text.encode(errors="replace")).text.rstrip().split("\n")
     return _piped("The pasted text", [_printable(line) for line in lines])
 
 
-def typed(epoch: Epoch, frame: str, state: Sequence[float]) -> Orbits:
+def typed(epoch: Epoch, frame: str, state: Sequence[float]) -> Loaded:
     """`state` is in km and km/s."""
     columns = [f"{axis}_{frame.lower()}_km" for axis in "xyz"] + [f"v{axis}_{frame.lower()}_km_s" for axis in "xyz"]
     return _piped("The state", [",".join(["time_utc", *columns]), ",".join([str(epoch), *map(repr, state)])])
 
 
-def uploaded(names: Sequence[str], contents: Sequence[str]) -> Orbits:
+def uploaded(names: Sequence[str], contents: Sequence[str]) -> Loaded:
     """`contents` are data URLs, as a browser reads files."""
     files = [base64.b64decode(content.partition(",")[2]) for content in contents]
     if sum(map(len, files)) > MOST_UPLOADED:
@@ -77,7 +93,16 @@ def uploaded(names: Sequence[str], contents: Sequence[str]) -> Orbits:
     for name, content in zip(names, files, strict=True):
         sources.append(_unpacked(name, content, room))
         room -= len(sources[-1].content)
-    return Orbits(load(sources), files=tuple(names))
+    return _loaded(sources, files=tuple(names))
+
+
+def _loaded(sources: Sequence[Source], files: tuple[str, ...] = (), piped: tuple[str, ...] = ()) -> Loaded:
+    if not any(map(cdm.recognises, sources)):
+        return Orbits(load(sources), files=files, piped=piped)
+    messages = tuple(Conjunction(**vars(message)) for source in sources for message in cdm.messages(source))
+    if len(messages) > MOST_MESSAGES:
+        raise InputError(f"The page takes up to {MOST_MESSAGES} messages. Give more to jaxorb conjunction.")
+    return Conjunctions(messages, files, piped)
 
 
 def _unpacked(name: str, content: bytes, room: int) -> Source:
@@ -93,8 +118,8 @@ def _unpacked(name: str, content: bytes, room: int) -> Source:
             raise FileFormatError(name, error.line, error.cause) from None
 
 
-def _piped(name: str, lines: Sequence[str]) -> Orbits:
-    return Orbits(load([Source(name, "".join(f"{line}\n" for line in lines).encode())]), piped=tuple(lines))
+def _piped(name: str, lines: Sequence[str]) -> Loaded:
+    return _loaded([Source(name, "".join(f"{line}\n" for line in lines).encode())], piped=tuple(lines))
 
 
 def _printable(text: str) -> str:

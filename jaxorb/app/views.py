@@ -1,13 +1,13 @@
 """What each tab shows of a run: a figure, and the facts beside it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
-from dash import html
 from dash.development.base_component import Component
 
+from jaxorb.app import blocks
 from jaxorb.app.references import Samples
 from jaxorb.app.run import Run
 from jaxorb.plot import orbit_charts, orbit_maps
@@ -48,8 +48,8 @@ def orbit(runs: Sequence[Run], frame: str) -> View:
     ends = (track.gcrf if frame == "GCRF" else track.itrf)[[0, -1]].T / _KM
     names = [*(f"{axis} (km)" for axis in "xyz"), *(f"v{axis} (km/s)" for axis in "xyz")]
     rows = [(name, *(f"{value:.{3 if row < 3 else 6}f}" for value in ends[row])) for row, name in enumerate(names)]
-    facts: list[Component] = [_table((frame, "start", "end"), rows)]
-    facts += [_hint("The Earth is drawn as it stands at the end.")] if frame == "GCRF" else []
+    facts: list[Component] = [blocks.table((frame, "start", "end"), rows)]
+    facts += [blocks.hint("The Earth is drawn as it stands at the end.")] if frame == "GCRF" else []
     return View(orbit_maps.globe(_tracks(runs), frame), facts)
 
 
@@ -74,11 +74,11 @@ def error(runs: Sequence[Run], against: str) -> View:
     sizes = {"last": found.size[np.argmax(np.abs(found.t))], "largest": found.size.max(axis=0)}
     sizes["RMS"] = np.sqrt((found.size**2).mean(axis=0))
     rows = [(what, _figures(position, "m"), _figures(velocity, "m/s")) for what, (position, velocity) in sizes.items()]
-    facts: list[Component] = [_hint(f"Against {name}."), _table(("", "position", "velocity"), rows)]
+    facts: list[Component] = [blocks.hint(f"Against {name}."), blocks.table(("", "position", "velocity"), rows)]
     if against != "kept" and run.scenario.impulses:
-        facts.append(_hint("The reference knows nothing of the impulses added here."))
+        facts.append(blocks.hint("The reference knows nothing of the impulses added here."))
     if against != "kept" and any(other.against != run.against for other in runs):
-        facts.append(_hint("Each kept run is drawn against the reference that it had."))
+        facts.append(blocks.hint("Each kept run is drawn against the reference that it had."))
     return View(figure, facts)
 
 
@@ -88,7 +88,7 @@ def parameters(runs: Sequence[Run]) -> View:
         (label, *(f"{end / unit:.{decimals}f}" if np.isfinite(end) else "–" for end in getattr(found, name)[[0, -1]]))
         for name, (label, unit, decimals) in _PARAMETERS.items()
     ]
-    return View(orbit_charts.elements(_tracks(runs)), [_table(("Osculating, GCRF", "start", "end"), rows)])
+    return View(orbit_charts.elements(_tracks(runs)), [blocks.table(("Osculating, GCRF", "start", "end"), rows)])
 
 
 def propellant(runs: Sequence[Run]) -> View:
@@ -98,10 +98,10 @@ def propellant(runs: Sequence[Run]) -> View:
     rows = [(f"{t / 3600:g}", f"{size:.3f}", f"{isp:g}" if isp else "–", f"{used:.4f}") for t, size, isp, used in burns]
     rows.append(("total", f"{sum(burn[1] for burn in burns):.3f}", "", f"{sum(burn[3] for burn in burns):.4f}"))
     masses = [(name, f"{mass:.4f}") for name, mass in zip(("start", "end"), run.track.mass[[0, -1]], strict=True)]
-    table = _table(("time (h)", "Δv (m/s)", "Isp (s)", "propellant (kg)"), rows)
+    table = blocks.table(("time (h)", "Δv (m/s)", "Isp (s)", "propellant (kg)"), rows)
     facts: list[Component] = [
-        table if burns else _hint("Add an impulse to see its propellant."),
-        _table(("", "mass (kg)"), masses),
+        table if burns else blocks.hint("Add an impulse to see its propellant."),
+        blocks.table(("", "mass (kg)"), masses),
     ]
     return View(orbit_charts.mass(_tracks(runs)), facts)
 
@@ -118,8 +118,8 @@ def altitude(runs: Sequence[Run]) -> View:
     rows = [(name, *(f"{value:z.{decimals}f}" for value in values)) for name, (values, decimals) in columns.items()]
     dates, times = zip(*((track.epoch + t).iso(digits=0).split("T") for t in track.t[points]), strict=True)
     facts: list[Component] = [
-        _table(("", "lowest", "highest"), [*rows, ("Date (UTC)", *dates), ("", *times)]),
-        _hint("Altitudes are above the WGS84 ellipsoid, and speeds are in GCRF."),
+        blocks.table(("", "lowest", "highest"), [*rows, ("Date (UTC)", *dates), ("", *times)]),
+        blocks.hint("Altitudes are above the WGS84 ellipsoid, and speeds are in GCRF."),
     ]
     return View(orbit_charts.altitude(_tracks(runs), points), facts)
 
@@ -141,21 +141,4 @@ def _figures(value: float, unit: str) -> str:
 
 
 def _nothing(reason: str) -> View:
-    hidden = {"visible": False}
-    words = {
-        "text": reason,
-        "showarrow": False,
-        "font": {"size": 14, "color": "#66727f"},
-        "xref": "paper",
-        "yref": "paper",
-    }
-    return View(go.Figure(layout={"template": {}, "xaxis": hidden, "yaxis": hidden, "annotations": [words]}), [])
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> html.Table:
-    body = [html.Tr([html.Td(cell) for cell in row]) for row in rows]
-    return html.Table([html.Thead(html.Tr([html.Th(cell) for cell in header])), html.Tbody(body)])
-
-
-def _hint(words: str) -> html.P:
-    return html.P(words, className="hint")
+    return View(blocks.no_figure(reason), [])

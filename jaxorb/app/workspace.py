@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxorb.app.run import Run, fly, propagators
 from jaxorb.app.scenario import Scenario
-from jaxorb.app.sources import Orbits
+from jaxorb.app.sources import Conjunctions, Loaded
 from jaxorb.errors import InputError, JaxorbWarning, is_strict, strict
 from jaxorb.propagation import Propagator
 
@@ -50,7 +50,8 @@ class Shelf(Generic[T]):
 
 class Workspace:
     def __init__(self) -> None:
-        self.uploads: Shelf[Orbits] = Shelf(8, "Drop in a file.")
+        self.uploads: Shelf[Loaded] = Shelf(8, "Drop in a file.")
+        self.conjunctions: Shelf[Conjunctions] = Shelf(8, "This message is no longer held. Give it again.")
         self.runs: Shelf[Run] = Shelf(24, "This run is no longer held. Run it again.")
         self.reports: Shelf[str] = Shelf(4, "This report is no longer held. Fit again.")
         # Requests run on threads of their own, which do not inherit the command's --strict.

@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from jaxorb._support.text_input import Source
 from jaxorb.errors import InputError
-from jaxorb.formats import ccsds, fields, in_memory, kvn, ndm_xml
+from jaxorb.formats import ccsds, fields, in_memory, kvn, ndm_xml, parquet
 from jaxorb.formats.axes import Axes, check_covariances, symmetric
 from jaxorb.formats.ccsds import STATE, VERSION_KEY, Block, Field
 from jaxorb.formats.cdm_keywords import COVARIANCE, HEADER, RELATIVE, RELATIVE_STATE, SEGMENT, units
@@ -26,6 +26,8 @@ _KVN_COMMENT = re.compile(r"^[^\S\n]*COMMENT\b[^\S\n]*=?", re.IGNORECASE | re.MU
 _XML_COMMENT = re.compile(r"(</?(?:\w+:)?)COMMENT\b", re.IGNORECASE)
 _DECLARATION = re.compile(r"<\?xml [^>]{0,200}>")
 _KVN_START = re.compile(r"^[^\S\n]*(CCSDS_[A-Z]{3}_VERS|TCA)[^\S\n]*=", re.IGNORECASE | re.MULTILINE)
+_SIGNS = re.compile(rf'{_VERSION}|^[^\S\n]*TCA[^\S\n]*=|"TCA"|<TCA>', re.IGNORECASE | re.MULTILINE)
+_HEAD = 20_000
 _LENGTH = r"\s*(?:[\[(](k?m)[\])])?\s*[=:]?\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*[\[(]?\s*([a-z]*)\s*[\])]?\.?"
 _HBR = re.compile(rf"(?:combined[ _])?(?:HBR|hard[-_ ]?body[ _]radius(?: \(HBR\))?){_LENGTH}", re.IGNORECASE)
 _EXCLUSION = re.compile(rf"exclusion[ _]volume[ _]radius{_LENGTH}", re.IGNORECASE)
@@ -61,6 +63,11 @@ class _Section(Block):
             if number.strip().lower() not in ("", "nan"):
                 found[key] = text
         return found
+
+
+def recognises(source: Source) -> bool:
+    """Whether it is meant as a CDM, even in a notation that is not read."""
+    return not parquet.recognises(source) and bool(_SIGNS.search(source.text, 0, _HEAD))
 
 
 def is_file(value: object) -> bool:

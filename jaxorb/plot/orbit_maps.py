@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jaxorb import data
 from jaxorb.constants import EARTH_RADIUS
 from jaxorb.frames import transform_matrix
-from jaxorb.plot.orbit_track import Track, back_to_front, landmarks, line, styled
+from jaxorb.plot.orbit_track import INK, MARK_COLOURS, Track, back_to_front, landmarks, line, styled
 
 _LAND, _SEA, _COAST = "#f1ecdc", "#cfe4f5", "#8d9aa8"
 # In metres, to keep the coast clear of the globe's flat facets.
@@ -56,14 +56,13 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
     figure = go.Figure([surface, go.Scatter3d(**outline, **shore)])
     for index, track in back_to_front(tracks):
         figure.add_scatter3d(**_kilometres(path(track)), **line(track, index, 2.5), hovertemplate=_POSITION)
-    rows, texts, marks = landmarks(newest)
-    places = _kilometres(path(newest)[rows])
-    figure.add_scatter3d(**places, **marks | {"mode": "markers"}, marker_size=5)
-    # A trace's own text would sink into the globe.
-    labels = [
-        {"x": x, "y": y, "z": z, "text": text, "showarrow": False, "yshift": 16, "bgcolor": "rgba(255,255,255,0.7)"}
-        for x, y, z, text in zip(*places.values(), texts, strict=True)
-    ]
+    rows, texts, _ = landmarks(newest)
+    # The legend names the marks: a trace's own text sinks into the globe, and an annotation shows through it.
+    for text, colour in MARK_COLOURS.items():
+        if len(places := path(newest)[rows[np.equal(texts, text)]]):
+            marker = {"color": colour, "size": 5, "line": {"color": INK, "width": 1.5}}
+            hover = f"{text}: {_POSITION}"
+            figure.add_scatter3d(**_kilometres(places), mode="markers", marker=marker, name=text, hovertemplate=hover)
 
     reach = 1.08e-3 * max(np.linalg.norm(path(track), axis=1).max() for track in tracks)
     axis = {"range": [-reach, reach], "gridcolor": "#e8ecf1", "zerolinecolor": "#cfd6df", "showspikes": False}
@@ -72,7 +71,7 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
         f"{name}axis": axis | {"title": {"text": f"{name} (km)", "font": {"size": 12}}} for name in "xyz"
     }
     camera = {"eye": dict(zip("xyz", rotation @ _EYE, strict=True)), "center": {"z": -0.2}}
-    scene |= {"aspectmode": "cube", "camera": camera, "annotations": labels}
+    scene |= {"aspectmode": "cube", "camera": camera}
     return styled(figure, scene=scene, margin={"l": 16, "r": 0, "b": 0}, uirevision="camera")
 
 

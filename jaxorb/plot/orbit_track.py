@@ -15,6 +15,7 @@ from jaxorb.time import Epoch
 # The first is the newest track's.
 COLOURS = (BLUE, ORANGE, PURPLE, YELLOW)
 INK, BURN = "#1d2733", GREEN
+MARK_COLOURS = {"start": "white", "end": INK, "Δv": BURN}
 
 
 class Track(NamedTuple):
@@ -49,14 +50,13 @@ def back_to_front(tracks: Sequence[Track]) -> list[tuple[int, Track]]:
 
 def landmarks(track: Track) -> tuple[Int[np.ndarray, "marks"], list[str], dict[str, object]]:
     """The rows of the start, the end and the impulses, their labels, and the settings that mark them."""
-    count = len(track.burns)
-    labels = ["start", "end", *["Δv"] * count]
+    labels = ["start", "end", *["Δv"] * len(track.burns)]
     return (
         np.array([0, len(track.t) - 1, *track.burns]),
         labels,
         {
             "text": labels,
-            "marker": {"color": ["white", INK, *[BURN] * count], "line": {"color": INK, "width": 1.5}},
+            "marker": {"color": [MARK_COLOURS[label] for label in labels], "line": {"color": INK, "width": 1.5}},
             "mode": "markers+text",
             "textposition": "top center",
             "textfont": {"color": INK, "size": 13},

@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 import jaxorb as jo
 from jaxorb import estimation
 from jaxorb.app.sources import MOST_UPLOADED
+from tests.app.samples import KITE
 from tests.support import ISS_TLE
 
 # In milliseconds, and long enough for a compilation on a busy machine.
@@ -100,6 +101,15 @@ def test_ticking_forces_comparing_and_downloading(page, tmp_path):
     choose(page, "#against", "kept")
     expect(page.locator("#error-facts")).to_contain_text("Against the kept run")
 
+    show(page, "Passes")
+    rises = page.locator("#passes-facts td:first-child")
+    expect(rises.first).to_contain_text("2023-01-0")
+    expect(page.locator("#passes-figure .legendtext")).to_have_count(rises.count())
+    enter(page, "Latitude", "95")
+    expect(page.locator("#passes-error")).to_have_text("Give a latitude from -90 to 90°.")
+    enter(page, "Latitude", "89")
+    expect(page.locator("#passes-figure")).to_contain_text("No pass in this span")
+
     for kind in ("CSV", "OEM"):
         with page.expect_download() as download:
             page.get_by_role("button", name=f"Download {kind}").click()
@@ -126,23 +136,32 @@ def test_the_lageos_burn(page):
     expect(page.locator("#propellant-facts")).to_contain_text("Add an impulse")
 
 
-def test_bad_files_and_then_a_history_that_is_fitted(page, monkeypatch):
+def test_bad_files_a_cdm_and_then_a_history_that_is_fitted(page, monkeypatch):
     # A warm fit can end before the page first asks how it is going.
     seen, fit = threading.Event(), estimation.fit
     monkeypatch.setattr(
         estimation, "fit", lambda *data, **options: seen.wait(PATIENCE / 1000) and fit(*data, **options)
     )
-    show(page, "Fit")
     choose(page, "#source", "file")
     upload(page, "edited.tle", ISS_TLE.replace("51.6418", "51.6419").encode())
     expect(page.locator("#file-error")).to_contain_text("edited.tle, line 2: the checksum")
     upload(page, "large.tle", bytes(MOST_UPLOADED + 1))
     expect(page.locator("#file-error")).to_contain_text("up to 20 MB")
 
+    marked_up = KITE.replace("= KITE", "= <b>KITE</b>").replace("COMMENT HBR", "COMMENT")
+    upload(page, "kite.cdm", marked_up.encode())
+    expect(page.locator("#conjunction-error")).to_contain_text("kite.cdm gives no hard-body radius")
+    enter(page, "Hard-body radius", "10")
+    expect(cells(page, "Probability of collision").last).to_have_text("1.3727e-03 (2D)")
+    expect(page.locator("#name")).to_contain_text("<b>KITE</b>")
+    expect(page.locator("#conjunction-figure .legendtext").last).to_contain_text("<b>KITE</b>")
+    expect(page.locator("#span")).to_be_hidden()
+
     name = "<b>LAGEOS</b> & co"
     upload(page, "history.tle", jo.data.sample("lageos-1").read_bytes().replace(b"LAGEOS-1", name.encode()))
     expect(page.locator("#name")).to_have_text(name)
     expect(page.locator("#file-error")).to_be_hidden()
+    show(page, "Fit")
     page.get_by_role("button", name="Fit the history").click()
     expect(page.locator("#fit-progress")).to_contain_text("Fitting")
     seen.set()

@@ -5,6 +5,7 @@ import pytest
 import jaxorb as jo
 from jaxorb.app import sources
 from jaxorb.app.form import Mistakes
+from tests.app.samples import KITE, TDM
 from tests.support import DECAYING_TLE, ISS_TLE
 
 BURN = {"time": "1h", "2": "1", "isp": "300", "frame": "RTN"}
@@ -27,6 +28,9 @@ BURN = {"time": "1h", "2": "1", "isp": "300", "frame": "RTN"}
         ({"source": "paste", "paste": ISS_TLE.replace("51.6418", "51.6419")}, "paste", "line 2"),
         ({"source": "paste", "paste": ISS_TLE + DECAYING_TLE}, "paste", "2 objects"),
         ({"source": "paste", "paste": ISS_TLE * 200}, "paste", "drop the file in"),
+        ({"source": "paste", "paste": TDM}, "paste", "tracking data, where an orbit is needed"),
+        ({"source": "paste", "paste": KITE[:1500]}, "paste", "The pasted text, line"),
+        ({"source": "paste", "paste": '[{"CDM_ID": "1", "TCA": "2023-03-15"}]'}, "paste", "Save it as KVN or XML"),
         ({"source": "state", "epoch": "May"}, "epoch", "May"),
         ({"source": "state", "position": "7000 0"}, "position", "three numbers"),
         ({"source": "state", "position": "700 0 0"}, "position", "inside the Earth"),
@@ -54,6 +58,17 @@ def test_several_mistakes_are_told_at_once(scenario):
 def test_an_object_is_chosen_from_a_gzipped_catalogue(scenario, dropped):
     file = dropped("two.tle.gz", gzip.compress((ISS_TLE + DECAYING_TLE).encode()))
     assert scenario(source="file", file=file, **{"file-object": "55897"}).start.orbit.id == "55897"
+
+
+def test_a_cdm_is_no_reference(scenario, dropped):
+    with pytest.raises(Mistakes, match="This is a CDM, where an orbit is needed") as found:
+        scenario(reference=dropped("kite.cdm", KITE.encode()))
+    assert list(found.value.by_field) == ["reference"]
+
+
+def test_dropped_tracking_data_are_sent_to_the_fit_command(dropped):
+    with pytest.raises(jo.InputError, match=r"tracking data.*jaxorb fit FILE --stations"):
+        dropped("ranges.tdm", TDM.encode())
 
 
 def test_uploads_are_capped_packed_and_unpacked(dropped, monkeypatch):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
-from jaxorb.app import command, views
+from jaxorb.app import command, passes, views
+from jaxorb.app.form import Form, Mistakes
 from jaxorb.app.scenario import DRAG, OTHERS, PLANETS, ZONALS
 from tests.support import DECAYING_TLE, ISS_TLE, distance, kepler
 
@@ -133,6 +134,46 @@ def test_a_re_entry_is_drawn_to_the_ground_and_spends_nothing_after(run):
     assert abs(found.track.ground.height[found.extremes[0]]) < 1
     assert len(found.ephemeris("GCRF")) == found.track.t[-1] // 3600 + 1
     assert "propellant (kg)" not in str(views.propellant([found]).facts)
+
+
+def test_no_text_is_drawn_over_the_globe(run):
+    """A scene's annotations are drawn in front of everything, wherever their points are."""
+    found = run(span="2h", impulses={1: {"time": "1h", "2": "1", "frame": "RTN"}})
+    figure = views.orbit([found], "GCRF").figure
+    marks = {trace.name: [*trace.x, *trace.y, *trace.z] for trace in figure.data[1:] if trace.mode == "markers"}
+    assert not figure.layout.scene.annotations
+    assert list(marks) == ["start", "end", "Δv"]
+    assert marks["end"] == pytest.approx(found.track.gcrf[-1, :3] / 1000, abs=1e-3)
+
+
+SITE = {"latitude": "40.4", "longitude": "-3.7", "height": "650", "mask": "15"}
+
+
+@pytest.mark.parametrize("span", ["1d", "-1d"])
+def test_the_passes_of_a_run_are_those_of_sgp4_to_seconds(run, span):
+    found = run(span=span)
+    table = passes.view(found, *Form(SITE, None).site()).facts[0]
+    rises = jo.Epoch([row.children[0].children for row in table.children[1].children])
+    station, ends = jo.Station("Madrid", *np.radians([40.4, -3.7]), 650), found.track.epoch + found.track.t[[0, -1]]
+    expected = station.passes(found.scenario.start.elements, *sorted(ends), np.radians(15), cut=True)
+    assert len(rises) == len(expected) > 2
+    assert np.abs(rises - jo.Epoch([one.rise for one in expected])).max() < 10
+
+
+def test_a_long_run_says_which_passes_it_leaves_out(run, monkeypatch):
+    monkeypatch.setattr(passes, "MOST_DAYS", 1)
+    monkeypatch.setattr(passes, "MOST_DRAWN", 2)
+    figure, (searched, drawn, table, _) = passes.view(run(span="3d"), *Form(SITE, None).site())
+    assert "first 1 days" in searched.children
+    assert f"first 2 of these {len(table.children[1].children)} passes" in drawn.children
+    assert len(table.children[1].children) < 7
+    assert len({trace.name for trace in figure.data[1:]}) == 2
+
+
+def test_each_mistake_in_a_site_is_told():
+    with pytest.raises(Mistakes) as found:
+        Form({"latitude": "91", "longitude": "3 W", "height": "", "mask": "0"}, None).site()
+    assert list(found.value.by_field) == ["latitude", "longitude", "height"]
 
 
 def test_a_ground_track_never_crosses_the_map(run):
