@@ -21,7 +21,7 @@ from jaxorb.estimation import defaults
 from jaxorb.propagation.batch import lanes
 
 _DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
-_ROUNDS, _OBJECTS_OF_EACH_CLASS = 3, 3
+_ROUNDS, _OBJECTS_OF_EACH_CLASS = 7, 3
 # The end of every window in the real histories.
 _END = "2026-07-01"
 
