@@ -9,6 +9,7 @@ import numpy as np
 import jaxorb as jo
 from jaxorb.constants import ARCSECOND
 from jaxorb.estimation import MeasurementResiduals, TrackingResiduals
+from jaxorb.frames.rtn import rtn_rotation
 
 CORE_STATIONS = "7090", "7105", "7810", "7825", "7839", "7840", "7841", "7845", "7941", "8834"
 # Normal points, and the ILRS analysis centre's orbit of the same days.
@@ -69,6 +70,18 @@ def two_networks(data: Path, name: str, guess: jo.OrbitData) -> tuple[float, flo
     return _rms((np.asarray(first.states) - second.states)[:, :3]) * 3**0.5, float(np.sqrt(variance))
 
 
+def next_week(data: Path, satellite: str, guess: jo.OrbitData) -> np.ndarray:
+    """A prediction's RMS error over the days of the next arc, and its sigma there: along R, T and N, in m."""
+    arcs = (name for name in LASER_ARCS if name.startswith(satellite))
+    first, second = (jo.fit(data / "tracking" / "slr" / name, stations=stations(data), guess=guess) for name in arcs)
+    times = second.start + np.linspace(0, second.epoch - second.start, 500)
+    predicted, true = first.predict(times), np.asarray(second.predict(times).states)
+    axes = rtn_rotation(true)
+    errors = (axes @ (np.asarray(predicted.states) - true)[:, :3, None])[..., 0]
+    variances = np.diagonal(axes @ predicted.covariance[:, :3, :3] @ axes.mT, axis1=1, axis2=2)
+    return np.sqrt(np.mean([errors**2, variances], axis=1))
+
+
 def w3b(data: Path) -> dict[str, tuple[float, float]]:
     """The standard deviation of all the residuals, and Orekit's: of range in m, and of the angles in degrees."""
     setup = json.loads((data / "tracking" / "w3b" / "W3B_setup_and_result.json").read_text())
@@ -109,6 +122,7 @@ def table(data: Path) -> str:
             f"{100 * x:.1f} cm" for x in (arc.core, arc.from_ilrs, *two_networks(data, name, catalogue))
         )
         rows.append(f"| {name} | {arc.points} | {arc.outliers} | {lengths} |")
+    rows += [f"{x}, next week: {next_week(data, x, catalogue).round(3).tolist()}" for x in ("lageos1", "lageos2")]
     rows.append(f"W3B, ours and Orekit's: {w3b(data)}")
     for name, guess in (
         ("37386_201905.iod", "37386_20190426.tle"),

@@ -3,11 +3,14 @@
 import math
 import os
 from dataclasses import dataclass, field
+from functools import partial
+from operator import attrgetter
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb._backend.chunks import in_chunks
 from jaxorb._support.output import write_text
 from jaxorb._support.text_input import Source
 from jaxorb._support.units import converts
@@ -66,7 +69,8 @@ class Fit:
         burns: The manoeuvres that were fitted, with their errors. The `forces` do not undo them: before the last one,
             a prediction is of the later orbit, and there are no `residuals` of position.
         rejected: The residuals of the tracking data that were left out as outliers, by the measurement's name.
-        process_noise: The filter's, in m²/s³ along R, T and N, which goes on in a prediction's covariance.
+        process_noise: The density of a white acceleration along R, T and N in m²/s³, which `predict` adds outside
+            the arc. It is the filter's, or for a batch fit of tracking data the drift of its empirical accelerations.
         filtered: The filter's states and covariances at the observations, each from the data up to its time.
         smoothed: The smoother's, each from all the data. Both are None after a batch fit.
     """
@@ -149,16 +153,18 @@ class Fit:
         t, names = np.atleast_1d(Epoch(times) - self.epoch), self.orbit_parameters
         propagator = Propagator(self.forces, self.epoch, (t.min(initial=0.0), t.max(initial=0.0)), self.rtol)
         approximate = defaults.has_approximate_partials(self.state, self.rtol)
-        # Before the epoch the noise is what the observations have already shown.
-        grid = Quadrature.of(np.maximum(t, 0.0), self.state, self.forces) if any(self.process_noise) else None
-        every, count = np.append(t, grid.nodes) if grid else t, len(t)
-        run = propagator.partials(self.state, every, self.craft, names, approximate=approximate)
-        rotation = transform_matrix(self.epoch + t, "GCRF", frame)
-        flown, partials = np.asarray(run.states), state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)
-        states, jacobian = (rotation @ flown[:count, :, None])[..., 0], rotation @ partials[:count]
+        fly = partial(propagator.partials, self.state, craft=self.craft, wrt=names, approximate=approximate)
+        run, rotation = fly(t), transform_matrix(self.epoch + t, "GCRF", frame)
+        states = (rotation @ np.asarray(run.states)[..., None])[..., 0]
+        jacobian = rotation @ state_jacobian(run, ParameterSet.of(self.forces, self.craft), names)
         covariance = jacobian @ self.orbit_covariance @ jacobian.mT
-        if grid:
-            noise = jacobian[..., :6] @ grid.roots(flown[count:], partials[count:, :, :6], np.array(self.process_noise))
+        # Within the arc, the observations have already shown what the noise did.
+        start = float(self.start - self.epoch)
+        if any(self.process_noise) and (outside := (t > 0) | (t < start)).any():
+            grid = Quadrature.of(np.append(t * outside, start * (t.min() < start)), self.state, self.forces)
+            density = np.outer((grid.nodes > 0) | (grid.nodes < start), self.process_noise)[:, None]
+            flown, stm = in_chunks(lambda nodes: attrgetter("states", "stm")(fly(nodes)), grid.nodes)
+            noise = jacobian[..., :6] @ grid.roots(flown, stm, density)[:-1]
             covariance += noise @ noise.mT
         trajectory = Trajectory.of(
             self.epoch, t, states, frame_name(frame), Status(int(run.status)), float(run.end_time)

@@ -1,8 +1,8 @@
 """A fit as versioned JSON, which loads again and predicts the same.
 
 Version 2 adds the space weather of the fit, its burns and each measurement's residuals. Its names are canonical, and
-its B* is at the fitted mass and area. Version 3 adds the outliers of tracking data, and a filter's results. A fit that
-has neither is still written as version 2, which earlier releases read.
+its B* is at the fitted mass and area. Version 3 adds the outliers of tracking data, process noise, and a filter's results.
+A fit that has none of those is still written as version 2, which earlier releases read.
 """
 
 import json
@@ -18,6 +18,7 @@ from jaxorb.errors import FileFormatError
 from jaxorb.estimation.fitted_weather import FittedSpaceWeather, table_of, with_table
 from jaxorb.estimation.records import FittedBurn, MeasurementResiduals, Parameter, Parameters, Residuals
 from jaxorb.forces import Force, Spacecraft, settings
+from jaxorb.formats import parquet
 from jaxorb.propagation import ParameterSet
 from jaxorb.propagation.process_noise import checked_density
 from jaxorb.records import Ephemeris
@@ -36,7 +37,7 @@ def to_text(fit: "Fit") -> str:
     day, second = fit.epoch.day_and_second("TAI")
     document = {
         "format": FORMAT,
-        "version": VERSION if fit.rejected or fit.smoothed is not None else 2,
+        "version": VERSION,
         "object": fit.object,
         "name": fit.name,
         "frame": "GCRF",
@@ -67,15 +68,15 @@ def to_text(fit: "Fit") -> str:
         "residuals": {"t": _seconds(fit.residuals.epochs, fit), "rtn": fit.residuals.rtn.tolist()},
         "measurement_residuals": _plain_series(fit.measurement_residuals, fit),
     }
-    document |= {"rejected": _plain_series(fit.rejected, fit)} if fit.rejected else {}
+    later: _Unchecked = {"rejected": _plain_series(fit.rejected, fit)} if fit.rejected else {}
+    later |= {"process_noise": fit.process_noise} if any(fit.process_noise) else {}
     if fit.filtered is not None and fit.smoothed is not None:
-        document["process_noise"] = fit.process_noise
-        document |= {"filtered": _plain_table(fit.filtered, fit), "smoothed": _plain_table(fit.smoothed, fit)}
-    return json_text(document)
+        later |= {"filtered": _plain_table(fit.filtered, fit), "smoothed": _plain_table(fit.smoothed, fit)}
+    return json_text(document | later | {"version": VERSION if later else 2})
 
 
 def recognises(source: Source) -> bool:
-    return source.text.lstrip().startswith("{") and f'"{FORMAT}"' in source.text
+    return not parquet.recognises(source) and source.text.lstrip().startswith("{") and f'"{FORMAT}"' in source.text
 
 
 def fields(source: Source) -> _Unchecked:

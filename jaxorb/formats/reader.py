@@ -7,6 +7,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -93,13 +94,24 @@ def read(files: OrbitDataLike, *, checksum: bool = True) -> OrbitData:
     records = list(_gathered(files, checksum, 0))
     if not records:
         raise InputError("There are no files to read.")
-    return OrbitData.of(records)
+    return _numbered(OrbitData.of(records))
 
 
 def as_orbit_data(data: OrbitDataLike, tracks: bool = False) -> OrbitData:
     """As `read`, but what is already read stays as it is, even if empty. Tracking data must be asked for."""
-    found = data if isinstance(data, OrbitData) else OrbitData.of(_gathered(data, True, 0))
+    found = data if isinstance(data, OrbitData) else _numbered(OrbitData.of(_gathered(data, True, 0)))
     return found if tracks else orbits_only(found)
+
+
+def _numbered(data: OrbitData) -> OrbitData:
+    """Some stations give only a target's name. Their tracks take the number that others give with that name."""
+    numbers = {track.name.casefold(): track.id for track in data.tracks if track.name and track.id != track.name}
+    ids = [
+        numbers.get(track.name.casefold(), track.id) if track.id == track.name else track.id for track in data.tracks
+    ]
+    return replace(
+        data, tracks=tuple(x if x.id == id else replace(x, id=id) for x, id in zip(data.tracks, ids, strict=True))
+    )
 
 
 def orbits_only(data: OrbitData) -> OrbitData:

@@ -104,11 +104,15 @@ def _columns(header: list[str]) -> list[tuple[int, float]]:
 
 def _from_table(source: Source, table: Table) -> Iterator[Station]:
     (name_at, is_cartesian), *coordinates = _columns(table.header)
-    seen: dict[str, list[float]] = {}
+    seen, marks, lines = dict[str, list[float]](), set[bool](), dict(source.lines)
     for number, cells in table.rows:
         with fields.at_line(source, number):
             name = unguarded(cells[name_at])
             place = [unit * fields.number(cells[at].removesuffix("°"), table.header[at]) for at, unit in coordinates]
+            # A height of 1,400 among latitudes like 47.5 is not 1.4. The cells have had their commas made points.
+            marks |= {cells[at] in lines.get(number, "") for at, _ in coordinates if "." in cells[at]}
+            if len(marks) > 1:
+                raise InputError("the numbers have both commas and points. Take out the separators of thousands.")
             place = list(map(float, geodetic(np.array(place)))) if is_cartesian else place
             if not name or seen.setdefault(name, place) != place:
                 raise InputError(f"the site {name} is listed twice." if name else "the site has no name.")

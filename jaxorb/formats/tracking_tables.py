@@ -30,7 +30,10 @@ _LINE_KINDS = {
     "RA_DEC": ("radec", _DEGREE),
 }
 _NAMES_ITS_KIND = re.compile(rf"\d{{4}}-\S+\s+({'|'.join(_LINE_KINDS)})\s", re.IGNORECASE)
-_DOPPLER_LINE = re.compile(r"\d{5}[.,]\d+[\s,;]+\d{7,}[.,]?\d*[\s,;]+\S+[\s,;]+\w+[\s,;]*$")
+_DOPPLER_LINE = re.compile(
+    r"(\d{5}[.,]\d+|\d\.\d+[eE]\+?0?4)[\s,;]+(\d{7,}[.,]?\d*|\d\.\d+[eE]\+?\d+)[\s,;]+\S+[\s,;]+\w+[\s,;]*$"
+)
+_NUMBERS = re.compile(r"\d[.,]\d+[\s,;]+\S*\d|\d{7}|^\d{4}")
 
 # A line's number, its time, and its values.
 _Row = tuple[int, str, Sequence[str]]
@@ -80,14 +83,14 @@ def from_named_lines(source: Source) -> Iterator[Track]:
 
 
 def is_doppler_curve(source: Source) -> bool:
-    return any(_DOPPLER_LINE.match(line) for _, line in source.lines[:30])
+    return any(_DOPPLER_LINE.match(line.replace('"', "")) for _, line in source.lines[:30])
 
 
 def from_doppler_curve(source: Source) -> Iterator[Track]:
     """Each line has an MJD in UTC, a frequency in Hz, a strength and a site."""
     found: dict[str, list[_Row]] = defaultdict(list)
     for number, line in _data_lines(source, _DOPPLER_LINE):
-        words = re.findall(r"[^\s,;]+", line if "." in line else line.replace(",", "."))
+        words = re.findall(r"[^\s,;]+", (line if "." in line else line.replace(",", ".")).replace('"', ""))
         if len(words) != 4:
             raise source.error(number, "a line of a Doppler curve has an MJD, a frequency, a strength and a site.")
         found[words[3]].append((number, words[0], words[1:2]))
@@ -96,9 +99,9 @@ def from_doppler_curve(source: Source) -> Iterator[Track]:
 
 
 def _data_lines(source: Source, pattern: re.Pattern[str]) -> list[tuple[int, str]]:
-    """Without comments, or a title: what comes before the first line of data and does not begin with a date."""
+    """Without comments, or a title: what comes before the first line that might be data."""
     lines = [(number, line) for number, line in source.lines if not line.startswith("#")]
-    return lines[next(i for i, (_, line) in enumerate(lines) if pattern.match(line) or re.match(r"\d{4}", line)) :]
+    return lines[next(i for i, (_, line) in enumerate(lines) if pattern.match(line) or _NUMBERS.search(line)) :]
 
 
 def _track(source: Source, kind: str, station: str, rows: list[_Row], unit: float, is_mjd: bool) -> Track:

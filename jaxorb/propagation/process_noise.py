@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -18,6 +19,8 @@ from jaxorb.frames.rtn import rtn_rotation
 
 # Four Gauss points to each eighth of a revolution, at the rate of perigee, integrate to better than a part in 1e6.
 _POINTS, _ARC = 4, np.pi / 4
+# Along R, T and N: for all the nodes, or for each.
+_Density: TypeAlias = Float[np.ndarray, "3"] | Float[np.ndarray, "nodes 1 3"]
 
 
 def checked_density(process_noise: Numbers) -> Float[np.ndarray, "3"]:
@@ -49,7 +52,7 @@ class Quadrature:
         return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (roots + 1) / 2).ravel()
 
     def roots(
-        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: Float[np.ndarray, "3"]
+        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: _Density
     ) -> Float[np.ndarray, "times 6 6"]:
         """For each time, a square root of the noise so far as an error of the state at the epoch.
 
@@ -66,14 +69,14 @@ class Quadrature:
         return roots
 
     def steps(
-        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: Float[np.ndarray, "3"]
+        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: _Density
     ) -> Float[np.ndarray, "times-1 6 6"]:
         """As `roots`, for the noise from each time to the next. The times must rise."""
         rows, places = self._rows(states, stm, density), np.searchsorted(self.edges, self.t)
         return np.reshape([triangularised(rows[a:b].reshape(-1, 6)).T for a, b in pairwise(places)], (-1, 6, 6))
 
     def _rows(
-        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: Float[np.ndarray, "3"]
+        self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: _Density
     ) -> Float[np.ndarray, "intervals rows 6"]:
         weights = (np.diff(self.edges)[:, None] * np.polynomial.legendre.leggauss(_POINTS)[1] / 2).ravel()
         noise_inputs = np.zeros((len(states), 6, 3))

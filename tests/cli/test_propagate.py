@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
+from jaxorb._support.text_input import Source
+from jaxorb.estimation.start import load
 from tests.support import DECAYING_TLE, ISS_TLE, distance, kepler, relative
 
 TWO_BODY = ("--gravity", "0", "--drag", "none", "--bodies", "none", "--set", "solar_pressure=false")
@@ -130,3 +132,7 @@ def test_the_burn_of_an_opm_is_flown_unless_the_options_give_burns(jaxorb_comman
     assert gained == pytest.approx(np.linalg.norm(burn.delta_v), rel=0.02)
     _, out, messages = jaxorb_command(*words, "--impulse", "0.5s,0,0,0")
     assert distance(numbers(out)[-1], coasting) < 1e-3 and "manoeuvres are not flown" in messages
+
+
+def test_a_parquet_table_is_a_start_like_any_other():
+    assert len(load([Source.load(Path(__file__).parents[1] / "formats/samples/states-1.parquet")]).ephemerides) > 0

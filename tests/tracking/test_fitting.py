@@ -281,6 +281,24 @@ def test_five_days_of_lageos_from_an_element_set(name, real_data):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("satellite", ["lageos1", "lageos2"])
+def test_a_prediction_of_the_next_week_is_about_as_good_as_it_says(satellite, real_data):
+    errors, sigmas = study.next_week(real_data, satellite, jo.read(real_data / study.CATALOGUE))
+    assert np.all((errors < 2.5 * sigmas) & (errors > sigmas / 10))
+
+
+@pytest.mark.slow
+def test_lageos_2_in_2016_against_the_ilrs_prediction(real_data):
+    folder = real_data / "tracking"
+    sites = [folder / "stations" / name for name in ("SLRF2014_POS+VEL_2030.0_200428.snx", "ecc_une.snx")]
+    fit = jo.fit(folder / "slr/lageos2_20160214.npt", stations=sites, guess=folder / "slr/lageos2_cpf_160213_5441.sgf")
+    position = fit.predict(["2016-02-13T16:00"], "EME2000").states[0, :3]
+    # Orekit's own test allows these.
+    assert np.linalg.norm(position - np.array([7526994.072, -9646309.832, 1464110.239])) < 0.62
+    assert study.every_residual(fit, "range").std() < 0.261
+
+
+@pytest.mark.slow
 def test_w3b_leaves_residuals_no_larger_than_orekits(real_data):
     assert all(ours <= orekits for ours, orekits in study.w3b(real_data).values())
 

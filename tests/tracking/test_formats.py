@@ -117,6 +117,7 @@ def test_crd():
     assert (green.wavelength, red.wavelength) == pytest.approx((532e-9, 1064e-9))
     assert (len(full_rate), full_rate.time_tag, full_rate.corrected) == (1, "bounce", {"troposphere", "centre_of_mass"})
     assert contents(jo.read(CRD.replace("11 60.25", "11 86460.25"))) == contents(jo.read(CRD))
+    assert jo.read([CRD.replace("08820", "-1"), CRD]).objects == {"8820": "lageos1"}
     with pytest.warns(jo.JaxorbWarning, match="line 4: 1 sessions have no usable weather"):
         jo.read(CRD.replace("1000.00 280.00", "na na").replace("1002.00", "0.00"))
     with pytest.warns(jo.JaxorbWarning, match="line 14: left out 1 sessions"):
@@ -149,7 +150,12 @@ def test_tdm():
 def test_tables():
     (curve,) = jo.read(CURVE).tracks
     assert (curve.station, curve.values[1], curve.epochs[1]) == ("0000", 437159150, "2024-03-01T12:00:08.64")
-    for text in (CURVE.replace("\t ", ","), CURVE.replace(".", ",").replace("\t", ";"), "MJD Hz flux site\n" + CURVE):
+    for text in (
+        CURVE.replace("\t ", ","),
+        CURVE.replace(".", ",").replace("\t", ";"),
+        "MJD Hz flux site\n" + CURVE,
+        CURVE.replace("60370.500", "6.0370500").replace("00\t 4", "00e+04\t 4"),
+    ):
         assert contents(jo.read(text)) == contents(jo.read(CURVE))
     for text in (NAMED, TABLE):
         ranges, angles = jo.read(text).tracks
@@ -195,6 +201,7 @@ def test_a_file_reads_the_same_however_it_is_saved(text):
         (TDM.replace("1,2,1", "1,2,3,2,1").replace("ANGLE_2", "CLOCK_BIAS"), "no range, Doppler or angles.*relay"),
         (CURVE + "60370.500200 4371", "line 3: a line of a Doppler curve"),
         (CURVE + "60370.500200 -600.0 9.0 0000\n" + CURVE, "line 3: .*not shifts"),
+        (CURVE.replace("60370.500000", "n/a"), "line 1: the Julian date"),
         (NAMED.replace(" 45.0", ""), "line 3: a line has"),
         (TABLE.replace("(km)", "(m)"), "line 2: .*too short for metres"),
         (SITES_CSV, "a file of stations"),

@@ -193,6 +193,7 @@ def test_a_table_of_sites_is_read_however_it_is_saved(tmp_path):
         (BLQ, "No station's position"),
         (SITES_CSV + "north,1,2,3\n", "line 6: the site north is listed twice"),
         (SITES_CSV + "far,115,-29,3\n", "line 6: the latitude"),
+        (SITES_CSV + 'high,1,2,"1,400"\n', "line 6: .*separators of thousands"),
         (ISS_TLE, "not SINEX"),
         ("", "empty"),
     ],

@@ -81,9 +81,9 @@ class TrackingEstimator(Estimator):
         return found
 
     def completed(self, fit: Fit) -> Fit:
-        """With the outliers, and the filter's results."""
+        """With the outliers, the process noise for predictions, and the filter's results."""
         if self.smoothing is None or self.process_noise is None:
-            return replace(fit, rejected=self.rejected)
+            return replace(fit, rejected=self.rejected, process_noise=_drift_of_accelerations(fit))
         filtered, smoothed = (
             replace(x, name=fit.name, id=fit.object) for x in (self.smoothing.filtered, self.smoothing.smoothed)
         )
@@ -176,6 +176,21 @@ class TrackingEstimator(Estimator):
         if self.smoothing and (error := self.smoothing.curvature) > linear.rms:
             note = f"The smoothed orbit is so far from the batch fit that the filter may err by {error:.2g} m."
             self.notes.append((f"{note} Take a shorter window, or model the force that the noise stands for.", True))
+
+
+def _drift_of_accelerations(fit: Fit) -> tuple[float, float, float]:
+    """Empirical accelerations stand for forces that are not understood, so they are not expected to last.
+
+    Those whose effect grows are taken to walk by their own size in the length of the arc. This is the white noise
+    along R, T and N that moves the orbit as far in that time.
+    """
+
+    def square(term: str) -> float:
+        found = fit.parameters.get(f"empirical.{term}")
+        return max(found.value**2 - found.sigma**2, 0.0) if found else 0.0
+
+    arc = float(fit.epoch - fit.start)
+    return 0.0, 0.15 * arc * square("constant[1]"), arc * (square("cosine[2]") + square("sine[2]")) / 12
 
 
 def _following(problem: LeastSquares, path: States) -> Linearisation:
