@@ -1,8 +1,8 @@
 """A fit as versioned JSON, which loads again and predicts the same.
 
 Version 2 adds the space weather of the fit, its burns and each measurement's residuals. Its names are canonical, and
-its B* is at the fitted mass and area. Version 3 adds the outliers of tracking data, process noise, and a filter's results.
-A fit that has none of those is still written as version 2, which earlier releases read.
+its B* is at the fitted mass and area. Version 3 adds the outliers of tracking data, process noise, and a filter's
+results. A fit that has none of those is still written as version 2, which earlier releases read.
 """
 
 import json

@@ -16,7 +16,8 @@ from jaxorb.forces.base import BuiltIn
 from jaxorb.forces.discontinuity import ContinuousKink, Kink
 from jaxorb.forces.surroundings import Surroundings
 
-PRESSURE_AT_ONE_AU = 4.56e-6  # N/m²
+# In N/m². The default below repeats the number, as the released signature has it.
+PRESSURE_AT_ONE_AU = 4.56e-6
 # The distance at which that customary value is quoted: the IAU 1976 astronomical unit.
 _REFERENCE_DISTANCE = 149597870000.0
 
@@ -34,7 +35,7 @@ class SolarPressure(BuiltIn):
     pressure: Scalar
     shadow: str = eqx.field(static=True)
 
-    def __init__(self, shadow: str = "conical", *, pressure: Scalar = PRESSURE_AT_ONE_AU) -> None:
+    def __init__(self, shadow: str = "conical", *, pressure: Scalar = 4.56e-6) -> None:
         self.pressure, self.shadow = as_float(pressure, PRESSURE, "pressure"), choose("shadow model", shadow, SHADOWS)
 
     @property
