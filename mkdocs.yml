@@ -10,10 +10,12 @@ theme:
 extra_css: [site.css]
 
 nav:
-  - index.md
-  - Tasks: [propagating.md, forces.md, fitting.md, manoeuvres.md, drag.md, conjunctions.md, uncertainty.md, catalogues.md, geostationary.md, explorer.md]
+  - Start here: index.md
+  - Propagate: [explorer.md, propagating.md, forces.md, catalogues.md]
+  - Determine an orbit: [fitting.md, tracking.md, manoeuvres.md]
+  - Predict and plan: [uncertainty.md, drag.md, conjunctions.md, geostationary.md]
   - Files and data: [formats.md, data.md]
-  - Evidence: [accuracy.md, performance.md, studies.md]
+  - Validation: [accuracy.md, performance.md, studies.md]
   - Reference: [api.md, architecture.md]
 
 validation:

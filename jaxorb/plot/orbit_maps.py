@@ -60,7 +60,7 @@ def globe(tracks: Sequence[Track], frame: str = "GCRF") -> go.Figure:
     # The legend names the marks: a trace's own text sinks into the globe, and an annotation shows through it.
     for text, colour in MARK_COLOURS.items():
         if len(places := path(newest)[rows[np.equal(texts, text)]]):
-            marker = {"color": colour, "size": 5, "line": {"color": INK, "width": 1.5}}
+            marker = {"color": colour, "size": 5, "line": {"color": INK if text == "start" else colour, "width": 1.5}}
             hover = f"{text}: {_POSITION}"
             figure.add_scatter3d(**_kilometres(places), mode="markers", marker=marker, name=text, hovertemplate=hover)
 

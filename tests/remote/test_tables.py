@@ -15,6 +15,7 @@ from jaxorb.errors import JaxorbWarning
 from jaxorb.remote.tables import TABLES, reload
 from jaxorb.time import iers, leap_seconds
 from jaxorb.time.calendar import date_text, day_number
+from tests.manual import ROOT, commands, run_commands
 
 PATHS = ("/iers/bul/bulc/Leap_Second.dat", "/data/9/finals2000A.all", "/SpaceData/SW-All.csv")
 
@@ -61,6 +62,18 @@ def test_an_update_is_laid_over_the_bundled_tables(served, jaxorb_command):
     np.testing.assert_array_equal(iers.finals().rows[:, 0], old[:, 0])
     np.testing.assert_array_equal(iers.finals().rows[:1000], old[:1000])
     assert space_weather.current().on(np.array(before[2].known + 10)).tolist() == [222, 150, 7]
+
+
+def test_the_manuals_online_examples(service, served, newer, jaxorb_command, monkeypatch):
+    monkeypatch.setenv("SPACETRACK_IDENTITY", "someone@example.org")
+    monkeypatch.setenv("SPACETRACK_PASSWORD", "made up")
+    service.replies["/ajaxauth/login"] = 200, '""'
+    service.replies["/NORAD/elements"] = service.replies["/basicspacedata"] = 200, service.omm("2024-01-05T12:00:00")
+    Path("finals2000A.daily").write_text(newer[1])
+    Path("SW-All.csv").write_text(newer[2])
+    run_commands(commands(ROOT / "docs" / "data.md", ["online"]), jaxorb_command)
+    assert len(jo.read(["iss.tle", "stations.csv", "iss.json"])) == 3
+    assert [row["copy"] for row in status(jaxorb_command)] == ["updated"] * 3
 
 
 def test_celestrak_is_asked_once(service, served, jaxorb_command):
