@@ -37,7 +37,11 @@ def test_examples(page, jaxorb_command):
 @pages_with("slow")
 def test_real_file_examples(page, jaxorb_command, real_data):
     shutil.copy(real_data / "precise/slr/nsgf.orb.lageos1.260502.v80.sp3.gz", "lageos1.sp3.gz")
-    shutil.copytree(real_data / "history/population/leo_low", "histories")
+    histories = sorted((real_data / "history/population/leo_low").glob("*.tle"))[:6]
+    shutil.copy(histories[0], "history.tle")
+    Path("histories").mkdir()
+    for history in histories:
+        shutil.copy(history, "histories")
     run_examples(page, "slow", jaxorb_command)
 
 
