@@ -11,6 +11,7 @@ from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb.errors import FitError, InputError
 from jaxorb.estimation.least_squares import LeastSquares, Linearisation
 from jaxorb.estimation.model import retract
+from jaxorb.measurements import Positions, Tracking
 
 Report: TypeAlias = Callable[[Linearisation], None]
 Solver: TypeAlias = Callable[[LeastSquares, Linearisation, Report], Linearisation]
@@ -19,7 +20,7 @@ _MAX_ITERATIONS = 40
 _MAX_GRADIENT_STEPS = 100
 # The minimum is reached when the step to it, in standard deviations, is shorter than this.
 _CONVERGED = 0.02
-_NEGLIGIBLE_CURVATURE = 1e-4
+_NEGLIGIBLE_CURVATURE, _FEW_SIGMA = 1e-4, 5.0
 
 
 def levenberg_marquardt(problem: LeastSquares, linear: Linearisation, report: Report) -> Linearisation:
@@ -29,8 +30,7 @@ def levenberg_marquardt(problem: LeastSquares, linear: Linearisation, report: Re
         cost = problem.cost(linear.unknowns, linear.residuals)
         if _has_converged(newton, cost):
             return linear
-        # A measurement may be far from linear in its own parameters, however little the orbit moves.
-        if len(linear.unknowns) == problem.model.size and (last := _without_propagating(linear, axes @ newton)):
+        if _is_linear_in_measurements(problem, newton) and (last := _without_propagating(linear, axes @ newton)):
             report(last)
             return last
         # Marquardt's damping, which is diagonal along these axes, shortens the least certain of them first.
@@ -84,6 +84,12 @@ def lbfgs(problem: LeastSquares, linear: Linearisation, report: Report) -> Linea
 
 
 SOLVERS: dict[str, Solver] = {"lm": levenberg_marquardt, "optax": lbfgs}
+
+
+def _is_linear_in_measurements(problem: LeastSquares, step: Float[np.ndarray, "free"]) -> bool:
+    """A user's may be far from linear in its own parameters, however little the orbit moves. Ours are mild."""
+    own = [one.measurement for one in problem.observations if one.columns]
+    return not own or (all(isinstance(one, Tracking | Positions) for one in own) and step @ step < _FEW_SIGMA**2)
 
 
 def _without_propagating(linear: Linearisation, step: Float[np.ndarray, "unknowns"]) -> Linearisation | None:
