@@ -11,6 +11,9 @@ from jaxorb.time.table_intervals import TABLE_INTERVAL
 _ALIKE = 0.15
 # One member that dips below about this height makes NRLMSISE-00 twice as dear for its whole block.
 _DENSE_AIR = 440e3
+# A polar orbit crosses more of the field's waves than an equatorial one, and takes this share more steps.
+_POLAR = 0.17
+_MORE_STEPS_BY_ECCENTRICITY = (0.0, 0.05, 1.0), (0.0, 0.5, 4.0)
 
 
 def block_order(
@@ -22,6 +25,9 @@ def block_order(
     band = np.floor(np.log1p(np.abs(offset)) / _ALIKE)
     with np.errstate(all="ignore"):
         inverse_axis = 2 / np.linalg.norm(states[:, :3], axis=1) - (states[:, 3:] ** 2).sum(axis=1) / GM_EARTH
-        steps = np.abs(inverse_axis) ** 1.5 * (1 + 4 * eccentricity(states))
+        pole = np.cross(states[:, :3], states[:, 3:])
+        sine_squared = 1 - pole[:, 2] ** 2 / (pole**2).sum(axis=1)
+        shape = 1 + np.interp(eccentricity(states), *_MORE_STEPS_BY_ECCENTRICITY)
+        steps = np.abs(inverse_axis) ** 1.5 * shape * (1 + _POLAR * sine_squared)
         is_high = perigee_height(states) > _DENSE_AIR
     return np.lexsort((-steps, is_high, offset > 0, -band))
