@@ -77,7 +77,9 @@ def to_text(data: Writable, format: str, stm: Stm | None = None) -> str:
         raise InputError("Parquet is not text. Write it to a file.")
     records, xml = _records(data), format.endswith("xml")
     if records and all(isinstance(record, Track) for record in records) and format in (*ONLY_TRACKS, "xml"):
-        return tdm_writer.to_text([record for record in records if isinstance(record, Track) and len(record)], xml)
+        if not (tracks := [record for record in records if isinstance(record, Track) and len(record)]):
+            raise InputError("There is nothing to write.")
+        return tdm_writer.to_text(tracks, xml)
     element_sets, tables = _checked(records, format, stm)  # type: ignore[arg-type]
     if element_sets:
         plain = {"tle": tle.to_text, "csv": omm.to_csv, "json": omm.to_json}

@@ -255,6 +255,8 @@ def test_a_written_tdm_reads_back(kind, two_way, wavelength, corrected, size, fo
 def test_another_library_reads_the_written_tdm(ending, tmp_path):
     tracks = [replace(x, sigma=None, time_sigma=0.0) for text in (TDM, IOD) for x in jo.read(text).tracks]
     jo.write(tmp_path / f"pass.{ending}", [*tracks, *jo.read(CRD).tracks[:2]])
+    with pytest.raises(jo.InputError, match="nothing to write"):
+        jo.write(tmp_path / f"pass.{ending}", tracks[0][:0])
     segments = ccsds_ndm.from_file(str(tmp_path / f"pass.{ending}")).body.segments
     assert [len(segment.data.observations) for segment in segments] == [1, 2, 1, 2, 8, 6, 8, 4]
 
