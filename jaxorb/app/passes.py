@@ -60,6 +60,8 @@ def view(run: Run, station: Station, mask: float) -> View:
         "A dot marks each rise. A line is thick, and its pass visible, where the satellite is sunlit and the Sun is "
         "6° or more below the horizon."
     )
-    facts += [blocks.table(PASS_HEADER, pass_rows(tracks)), blocks.hint(key)]
+    # A time on a later day than the rise has its date, which may then wrap.
+    rows = [(rise, *(cell.replace("T", " ") for cell in rest)) for rise, *rest in pass_rows(tracks)]
+    facts += [blocks.table(PASS_HEADER, rows), blocks.hint(key)]
     legend = {"orientation": "h", "y": -0.06, "title": {"side": "top"}}
     return View(sky_chart(tracks[:MOST_DRAWN]).update_layout(legend=legend, margin={"l": 40, "r": 40}), facts)
