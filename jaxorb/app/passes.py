@@ -17,6 +17,12 @@ from jaxorb.records import Station
 
 # The search runs again after every change, and the chart has a colour for so many passes.
 MOST_DAYS, MOST_DRAWN = 14, 11
+# The legend has a place of its own, since plotly does not shrink a polar chart when a redrawn legend grows.
+_LEGEND_BELOW = {
+    "polar": {"domain": {"y": [0.36, 1]}},
+    "legend": {"orientation": "h", "y": 0.3, "title": {"side": "top"}, "tracegroupgap": 0},
+    "margin": {"l": 40, "r": 40, "b": 0},
+}
 
 
 def register(page: Dash, workspace: Workspace) -> None:
@@ -63,5 +69,4 @@ def view(run: Run, station: Station, mask: float) -> View:
     # A time on a later day than the rise has its date, which may then wrap.
     rows = [(rise, *(cell.replace("T", " ") for cell in rest)) for rise, *rest in pass_rows(tracks)]
     facts += [blocks.table(PASS_HEADER, rows), blocks.hint(key)]
-    legend = {"orientation": "h", "y": -0.06, "title": {"side": "top"}}
-    return View(sky_chart(tracks[:MOST_DRAWN]).update_layout(legend=legend, margin={"l": 40, "r": 40}), facts)
+    return View(sky_chart(tracks[:MOST_DRAWN]).update_layout(_LEGEND_BELOW), facts)
