@@ -73,6 +73,7 @@ def test_a_run_from_the_fitted_orbit_and_its_command(run, repeat):
     assert_same(repeat(found), found.ephemeris("GCRF"))
 
 
+@pytest.mark.slow
 def test_the_command_repeats_a_run_with_everything_in_it(run, repeat):
     burns = {
         1: {"time": "100min", "1": "10", "2": "-5", "isp": "300", "frame": "GCRF"},

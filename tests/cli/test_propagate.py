@@ -79,6 +79,7 @@ def test_events(propagate):
     assert {row.split(",")[1] for row in rows} == {"event", "ascending node", "descending node", "lowest", "highest"}
 
 
+@pytest.mark.slow
 def test_a_re_entry_keeps_its_states_and_fails(propagate):
     Path("iss.tle").write_text(DECAYING_TLE)
     code, _, messages = propagate("--for", "22d", "--step", "1h", "-o", "fall.csv")

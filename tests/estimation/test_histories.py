@@ -97,6 +97,7 @@ def test_a_single_set_keeps_its_priors():
     assert distance(alone.state, ISS[0].state()) < 1000
 
 
+@pytest.mark.slow
 def test_a_set_from_the_last_hours_before_a_reentry():
     last = replace(ISS[0], mean_motion=16.52, bstar=1.3e-4)
     falling = jo.fit(last)

@@ -80,6 +80,7 @@ def test_version_1_with_a_mass_gets_the_bstar_that_it_flew():
 
 
 @pytest.mark.filterwarnings("ignore::jaxorb.errors.DataRangeWarning")
+@pytest.mark.slow
 def test_a_fit_keeps_its_space_weather_and_says_when_it_is_superseded(monkeypatch, jaxorb_command):
     forecast = space_weather.current().known_at("2022-12-20")
     monkeypatch.setattr(space_weather, "current", lambda: forecast)
