@@ -12,7 +12,7 @@ from jaxorb._backend import hardware
 from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import DEFERRED
 from jaxorb.propagation import legs
-from jaxorb.propagation.integration import integrate_now
+from jaxorb.propagation.dynamics import integrate_now
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput
 from jaxorb.propagation.methods import prefers_blocks
 from jaxorb.propagation.ordering import block_order

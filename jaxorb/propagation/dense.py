@@ -15,7 +15,7 @@ from jaxorb._support.types import HostOrDevice
 from jaxorb.integrate.status import Status
 from jaxorb.integrate.stepper import Interpolant
 from jaxorb.propagation.arguments import checked_times
-from jaxorb.propagation.integration import integrate_now
+from jaxorb.propagation.dynamics import integrate_now
 from jaxorb.propagation.kernel import JacobianColumns, KernelInput, KernelOptions, Leg, from_leg
 from jaxorb.propagation.trajectory import Trajectory, with_partials
 from jaxorb.time import Epoch, Times

@@ -23,8 +23,7 @@ from jaxorb._backend.tracing import differentiable_where
 from jaxorb._support.types import HostOrDevice
 from jaxorb._support.vector import join_state
 from jaxorb.propagation import legs
-from jaxorb.propagation.dynamics import Dynamics
-from jaxorb.propagation.integration import integrate
+from jaxorb.propagation.dynamics import Dynamics, integrate
 from jaxorb.propagation.kernel import KernelInput, KernelOptions, KernelOutput, Leg, to_leg
 from jaxorb.propagation.linear_map import COLUMNS_A_RUN, change_in_states
 from jaxorb.propagation.parameter_set import ParameterIndex

@@ -17,8 +17,7 @@ from jax.tree_util import PyTreeDef
 from jaxtyping import Array, Float
 
 from jaxorb.integrate.adjoint import Adjoint
-from jaxorb.propagation.dynamics import Dynamics
-from jaxorb.propagation.integration import fusing, integrate, problem_of
+from jaxorb.propagation.dynamics import Dynamics, fusing, integrate, problem_of
 from jaxorb.propagation.kernel import KernelInput, KernelOptions
 from jaxorb.propagation.methods import stepper_for
 

@@ -32,10 +32,9 @@ from jaxorb.propagation import arguments, legs
 from jaxorb.propagation.batch import integrate_batch
 from jaxorb.propagation.dense import DenseTrajectory, store_leg
 from jaxorb.propagation.derivatives import integrate_traced
-from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.dynamics import Dynamics, integrate_now
 from jaxorb.propagation.event_search import DEFAULT_STEP, EventSearch
 from jaxorb.propagation.events import Event, Occurrence
-from jaxorb.propagation.integration import integrate_now
 from jaxorb.propagation.kernel import JacobianColumns, KernelInput, KernelOptions
 from jaxorb.propagation.model_cache import Model, ModelCache, refuse_tabulated
 from jaxorb.propagation.parameter_set import ParameterIndex, ParameterSet

@@ -10,7 +10,7 @@ import pytest
 
 import jaxorb as jo
 from jaxorb._backend import hardware
-from jaxorb.propagation import batch, integration
+from jaxorb.propagation import batch, dynamics
 from tests.support import CRAFT, EPOCH, FULL, ISS, POINT_MASS
 
 T = np.array([600.0, 6000.0])
@@ -58,7 +58,7 @@ def test_the_block_that_a_gpu_is_given_lowers_for_cuda(monkeypatch):
 
     def lower(run, options):
         with jax.default_matmul_precision("highest"):
-            for_cuda(lambda run: integration.integrate(run, options), run)
+            for_cuda(lambda run: dynamics.integrate(run, options), run)
         raise LoweredError(run.state.shape)
 
     monkeypatch.setattr(batch, "integrate_now", lower)
