@@ -103,7 +103,7 @@ def test_the_result_is_predicted_summarised_and_saved(fit, tmp_path):
     row = next(row for row in residual_summary.rows(loaded.measurement_residuals, {}) if row[0] == "direction")
     assert (row[2], row[-1]) == ("85", "arcsec")
     page = fit_report(loaded)
-    assert "range.bias" in page and "declination (rad)" in page
+    assert "range.bias" in page and "declination (arcsec)" in page
 
 
 def test_an_observation_may_span_many_times_and_pass_the_last_epoch():
