@@ -44,7 +44,7 @@ def rule(count: int) -> Rule:
     """Worked out in extended precision, since an error in the weights is the same in every step, and adds up."""
     degree = count - 1
     slope = legendre.legder(np.eye(count, dtype=np.longdouble)[-1])
-    x = np.sort(legendre.legroots(slope.astype(float))).astype(np.longdouble)
+    x = np.sort(legendre.legroots(slope.astype(float)).real).astype(np.longdouble)
     for _ in range(3):
         x -= legendre.legval(x, slope) / legendre.legval(x, legendre.legder(slope))
     x = np.concatenate([[-1], x, [1]])
