@@ -115,7 +115,10 @@ def main() -> None:
     for key, tools in results.items():
         for name in ("jaxorb", *options.peers):
             print(f"{CASES[key].title}: {name}", file=sys.stderr)
-            run = python("experiments.benchmarks.measure", name, key, folder / "states.npy", cores=CASES[key].cores)
+            # A first call must compile, whatever an earlier run left in the cache.
+            uncached = os.environ | {"JAXORB_PROGRAM_CACHE_MB": "0"}
+            words = name, key, folder / "states.npy"
+            run = python("experiments.benchmarks.measure", *words, cores=CASES[key].cores, env=uncached)
             if name == "jaxorb" and run.returncode:
                 sys.exit(run.stderr)
             tools[name] = last_line(run)
