@@ -17,6 +17,7 @@ from jaxorb._backend import hardware
 from jaxorb._support.output import write_text
 from jaxorb._support.units import LENGTH, converts
 from jaxorb.catalogue import execution
+from jaxorb.catalogue.fit_groups import groups_in_step
 from jaxorb.catalogue.folder import CatalogueRun, digest, locked, tree_digest
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
 from jaxorb.environment import space_weather
@@ -25,6 +26,7 @@ from jaxorb.errors import InputError, JaxorbError
 from jaxorb.estimation import Fit, defaults, fit, storage
 from jaxorb.estimation.arguments import as_priors
 from jaxorb.estimation.fitted_weather import table_of
+from jaxorb.estimation.in_step import run_in_step
 from jaxorb.estimation.manoeuvres.detection import OrbitSource
 from jaxorb.estimation.model import is_process_noise
 from jaxorb.forces import Force
@@ -55,6 +57,7 @@ def fit_catalogue(
     scheduler: "str | Client | None" = None,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    in_step: bool = True,
     **options: Any,
 ) -> CatalogueRun:
     """Fit each object, to a saved fit in `fits/` and a row of `parameters.csv`. A repeated call resumes the run.
@@ -67,6 +70,8 @@ def fit_catalogue(
         scheduler: A Dask address or `Client` to share the fits out to.
         device: "cpu" or "gpu".
         progress: Is given the number of objects done, and their total.
+        in_step: Whether low orbits share their propagations, in groups of up to 32. That is faster, holds more memory,
+            and moves a fit by a few thousandths of its sigma. Without it each is exactly the result of `fit`.
         **options: The keyword arguments of `fit`, except `guess`.
 
     Returns:
@@ -81,7 +86,7 @@ def fit_catalogue(
     histories = data.by_object()
     if not histories:
         raise InputError("There are no element sets or states.")
-    window = {"start": start and Epoch(start), "end": end and Epoch(end)}
+    window = {name: Epoch(date) if date else None for name, date in (("start", start), ("end", end))}
     if options.get("density") is not None:
         # A resumed run then compares the correction itself, and workers need not see its file.
         options["density"] = as_correction(options["density"])
@@ -101,11 +106,18 @@ def fit_catalogue(
         execution.workers(scheduler, device, hardware.cores()) as workers,
         locked(folder, "jaxorb-fits", settings, ("fits", "failures")) as place,
     ):
-        left = [key for key in histories if not any(map(Path.exists, _files(place, key)))]
+        left = {key for key in histories if not any(map(Path.exists, _files(place, key)))}
         resumed = len(histories) - len(left)
         progress(resumed, len(histories))
-        jobs = ((key, partial(_fit_one, histories[key], window | options)) for key in left)
-        for done, (key, (failed, text)) in enumerate(workers.finished(jobs), resumed + 1):
+        groups = groups_in_step(histories, window["end"]) if in_step else [[key] for key in histories]
+        # A group that was written in part is fitted whole again, so that its blocks are the same.
+        jobs = (
+            (keys, partial(run_in_step, [partial(_fit_one, histories[key], window | options) for key in keys]))
+            for keys in groups
+            if left.intersection(keys)
+        )
+        results = (pair for job in workers.finished(jobs) for pair in zip(*job, strict=True) if pair[0] in left)
+        for done, (key, (failed, text)) in enumerate(results, resumed + 1):
             write_text(_files(place, key)[failed], text)
             progress(done, len(histories))
         rows = rows_of(place, data.objects)

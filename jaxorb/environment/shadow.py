@@ -67,5 +67,19 @@ def sunlit_fraction(position: Vector, sun: Vector, model: str = "conical") -> Ar
     return jnp.where(partial, 1 - hidden / (jnp.pi * a**2), jnp.where(depth < 0, 1.0, ring))
 
 
+def mean_sunlit_fraction(first: Array, last: Array) -> Array:
+    """The shadow function's mean while `shadow_depth` goes evenly from `first` to `last`, near the Earth.
+
+    A cubic stands for the penumbra, and is within 0.01 of a straight edge that crosses the Sun's disc.
+    """
+
+    def integral(depth: Array) -> Array:
+        inside = jnp.clip(depth, -1.0, 1.0)
+        return jnp.minimum(depth + 1, 0.0) + inside / 2 - inside**2 * (21 / 64 - 5 / 128 * inside**2)
+
+    middle, half = (first + last) / 2, jnp.maximum(jnp.abs(last - first) / 2, 1e-3)
+    return (integral(middle + half) - integral(middle - half)) / (2 * half)
+
+
 def _complement(sine: Array) -> Array:
     return jnp.sqrt((1 - sine) * (1 + sine))

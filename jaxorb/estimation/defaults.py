@@ -39,7 +39,7 @@ SRP_MODELS = ("cannonball", *(model for model in ecom.MODELS if model != ecom.Y_
 STRONG_DRAG, ANY_DRAG, LOW_ORBIT = 600e3, 1200e3, 2000e3
 # Below this one, drag measures the area over the mass.
 DRAG_MEASURES_AREA = 1000e3
-_DENSE_AIR = 300e3
+DENSE_AIR = 300e3
 # Above this one, the Earth's radiation and the slow changes of its field move an orbit by millimetres.
 _HIGH_ORBIT = 12e6
 ECCENTRIC = 0.2
@@ -54,7 +54,7 @@ def window_for(elements: ElementSet) -> float:
     height = perigee_height(elements.state("TEME"))
     if elements.eccentricity > ECCENTRIC:
         return DAY * (30 if height < LOW_ORBIT else 40)
-    return DAY * (10 if height < _DENSE_AIR else 20 if height < 800e3 else 28 if height < LOW_ORBIT else 40)
+    return DAY * (10 if height < DENSE_AIR else 20 if height < 800e3 else 28 if height < LOW_ORBIT else 40)
 
 
 def forces_for(state: Float[np.ndarray, "6"], precise: bool = False) -> list[Force]:
@@ -122,7 +122,7 @@ def has_approximate_partials(state: Float[np.ndarray, "6"], rtol: float) -> bool
 
     Where drag is weak it gives them well enough for precise data too, and compiles sooner.
     """
-    return bool(perigee_height(state) > (_DENSE_AIR if rtol >= TLE_RTOL else STRONG_DRAG))
+    return bool(perigee_height(state) > (DENSE_AIR if rtol >= TLE_RTOL else STRONG_DRAG))
 
 
 def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:

@@ -183,11 +183,12 @@ class Segment(NamedTuple):
         return reduce(add, terms, position * 0.0)
 
     def _roughly(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
-        total = position * 0.0
-        for number, force in enumerate(parameters.forces, start=1):
-            function = force.with_rough_gradient if isinstance(force, BuiltIn) else force.acceleration
-            total += self.vector_of(number, function, t, position, velocity, parameters)
-        return total
+        return reduce(add, self.rough_terms(t, position, velocity, parameters), position * 0.0)
+
+    def rough_terms(self, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> list[Vector]:
+        """Each force's acceleration, with cheap derivatives by the state where it has them."""
+        functions = (x.with_rough_gradient if isinstance(x, BuiltIn) else x.acceleration for x in parameters.forces)
+        return [self.vector_of(n, one, t, position, velocity, parameters) for n, one in enumerate(functions, start=1)]
 
     def term(self, number: int, t: Array, position: Vector, velocity: Vector, parameters: ParameterSet) -> Vector:
         """One force's acceleration."""

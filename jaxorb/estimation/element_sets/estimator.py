@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.errors import FitError, InputError
+from jaxorb.estimation import in_step
 from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.estimation.element_sets.adjustment import Adjustment, LinearProblem, adjust
 from jaxorb.estimation.element_sets.comparison import Comparison, Spans, probable
@@ -24,6 +25,7 @@ from jaxorb.estimation.observations import Observations
 from jaxorb.estimation.priors import Priors
 from jaxorb.estimation.records import FittedBurn
 from jaxorb.estimation.solvers import levenberg_marquardt
+from jaxorb.estimation.trial_blocks import Trial
 from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan, is_near_geosynchronous, is_on_station
 from jaxorb.measurements.sgp4_partials import is_falling
 from jaxorb.propagation import Propagator
@@ -301,12 +303,13 @@ def _propagate(
 ) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 unknowns"]]:
     """Each direction is run alone, since its times are then few enough to share a prediction's program."""
     states, jacobian = np.full((len(t), 6), np.nan), np.full((len(t), 6, len(unknowns)), np.nan)
-    for propagator, leg in zip(legs, (needed & (t < 0), needed & (t >= 0)), strict=True):
-        try:
-            if leg.any():
-                states[leg], jacobian[leg] = replace(model, propagator=propagator).linearised(unknowns, t[leg])
-        except InputError as error:
-            raise _NotConvergingError(f"The fit did not converge: {error}") from None
+    sides = [pair for pair in zip(legs, (needed & (t < 0), needed & (t >= 0)), strict=True) if pair[1].any()]
+    try:
+        found = in_step.linearised([Trial(replace(model, propagator=own), unknowns, t[leg]) for own, leg in sides])
+    except InputError as error:
+        raise _NotConvergingError(f"The fit did not converge: {error}") from None
+    for (_, leg), result in zip(sides, found, strict=True):
+        states[leg], jacobian[leg] = result
     return states, jacobian
 
 
