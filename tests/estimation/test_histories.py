@@ -14,7 +14,7 @@ from sgp4.api import Satrec
 import jaxorb as jo
 from jaxorb.estimation import backtesting, defaults
 from jaxorb.estimation.comparison import compare
-from jaxorb.estimation.element_sets import estimator
+from jaxorb.estimation.element_sets import differential_correction, estimator
 from tests.support import DAY, distance
 
 ISS = jo.read(jo.data.sample("iss")).select()
@@ -173,7 +173,7 @@ def test_a_long_last_step_on_old_partials_reaches_the_same_orbit(fit, monkeypatc
 
 
 def test_a_fit_that_does_not_converge_gives_no_answer(monkeypatch):
-    monkeypatch.setattr(estimator, "_MAX_ITERATIONS", 0)
+    monkeypatch.setattr(differential_correction, "_MAX_ITERATIONS", 0)
     with pytest.raises(jo.FitError, match="did not converge"):
         jo.fit(ISS, end="2023-01-04")
 
@@ -221,7 +221,7 @@ def test_no_later_set_reaches_a_backtests_fit(monkeypatch):
 
 
 def test_a_window_whose_fit_fails_has_sgp4s_real_error(monkeypatch, jaxorb_command):
-    monkeypatch.setattr(estimator, "_MAX_ITERATIONS", 0)
+    monkeypatch.setattr(differential_correction, "_MAX_ITERATIONS", 0)
     history = ISS.select(end="2023-01-09")
     (window,) = jo.backtest(history, "4d", "3d").windows
     later = history.select(start=window.end + 2.25 * DAY, end=window.end + 3 * DAY).element_sets
