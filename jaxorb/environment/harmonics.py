@@ -228,7 +228,7 @@ def _looped_lanes(coefficients: Float[Array, "k 2 series m"], inverse: Vector, r
                     values.append(inverse.z * values[-1] - factor * rho * values[-2])
                 return values[2:]
 
-            q += computed_once(recursion, rho) if rho.size >= 32 else recursion()
+            q += computed_once(recursion, rho) if rho.size >= 16 else recursion()
             terms = [block[k, ..., None] * q[k][None, None] for k in range(_LANES_ROWS)]
             return sums + sum(terms), q[-2], q[-1]
 
