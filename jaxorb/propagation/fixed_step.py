@@ -26,8 +26,9 @@ LANES = 16
 # In seconds: the tables must reach this far beyond every time of a member.
 MARGIN = 2 * TABLE_INTERVAL
 
-# A table interval has at least so many steps, and so many for each degree of the field: three to its shortest wave.
-_FEWEST_STEPS, _STEPS_A_DEGREE = 180, 6
+# A table interval has at least so many steps, and so many for each degree of the field. At 400 km, steps of 60 s in
+# place of these 45 s make the error ten times as large.
+_FEWEST_STEPS, _STEPS_A_DEGREE = 240, 6
 # The partials start with no past accelerations, which is forgotten after this many steps.
 _RUN_UP = 30
 # The steps resolve perigee up to this eccentricity, and drag down to this height in m.

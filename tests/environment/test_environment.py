@@ -6,6 +6,7 @@ from scipy.special import sph_legendre_p_all
 import jaxorb as jo
 from jaxorb.environment import body_position, harmonics, sunlit_fraction
 from jaxorb.environment.gravity_field import gravity_field
+from jaxorb.environment.shadow import mean_sunlit_fraction, shadow_depth
 from tests.support import distance, orekit, relative
 
 POINTS = orekit("accelerations")["points"]
@@ -68,3 +69,13 @@ def test_shadow_against_orekit(point):
     fraction, gradient = jax.value_and_grad(light)(np.array(point["state"][:3]))
     assert fraction == pytest.approx(point["lighting_ratio"], abs=1e-7)
     assert np.isfinite(gradient).all()
+
+
+@pytest.mark.parametrize("model", ["conical", "on-off"])
+def test_the_mean_of_the_shadow_function_over_a_step_against_quadrature(model):
+    """Steps of 45 s in low orbit: in sunlight, across the edge at many phases, and in the umbra."""
+    angles = np.linspace(1.85, 2.1, 40)[:, None] + np.linspace(0, 0.05, 2001)[None]
+    position, sun = jo.Vector(7e6 * np.cos(angles), 7e6 * np.sin(angles), 0 * angles), jo.Vector(1.496e11, 0.0, 0.0)
+    expected, depth = np.mean(sunlit_fraction(position, sun, model), axis=1), shadow_depth(position, sun, model)
+    assert (expected[0], expected[-1]) == (1, 0)
+    np.testing.assert_allclose(mean_sunlit_fraction(depth[:, 0], depth[:, -1]), expected, atol=0.004)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import numpy as np
@@ -10,7 +11,9 @@ import pytest
 
 import jaxorb as jo
 from jaxorb._backend import hardware
-from jaxorb.propagation import batch, dynamics
+from jaxorb.integrate.gauss_jackson import HISTORY, Sums
+from jaxorb.propagation import batch, dynamics, fixed_step_kernel
+from jaxorb.propagation.propagator import tables_of
 from tests.support import CRAFT, EPOCH, FULL, ISS, POINT_MASS
 
 T = np.array([600.0, 6000.0])
@@ -64,6 +67,15 @@ def test_the_block_that_a_gpu_is_given_lowers_for_cuda(monkeypatch):
     monkeypatch.setattr(batch, "integrate_now", lower)
     with pytest.raises(LoweredError, match=r"\(4096, 6\)"):
         jo.Propagator(FORCES, EPOCH, 6000).batch([ISS, ISS], T, CRAFT)
+
+
+@pytest.mark.usefixtures("as_on_a_gpu")
+def test_the_block_of_fits_in_step_lowers_for_cuda():
+    forces = [jo.Gravity(2), jo.Drag(), jo.SolarPressure("none"), jo.AlongTrack(1.0)]
+    tables, shape = tables_of(jo.Propagator(forces, EPOCH, 6000)), (3, fixed_step_kernel.COLUMNS, 16)
+    sums = Sums(np.ones(shape), np.ones(shape), np.ones((HISTORY, *shape)))
+    arguments = jo.ParameterSet.of(forces), tables, sums, np.ones(2), np.ones((240, 3, 16))
+    for_cuda(partial(fixed_step_kernel._advance, "conical"), *arguments)
 
 
 @pytest.mark.slow
