@@ -10,7 +10,7 @@ import jax
 import jax.extend.core
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, Bool, PyTree
 
 from jaxorb._backend.hardware import on_cpu
 
@@ -157,11 +157,17 @@ def computed_once(function: Callable[[], _Result], witness: Array | float) -> _R
     """
     if not on_cpu():
         return function()
+    number = jnp.ravel(jax.lax.stop_gradient(witness))[0]
+    always = jax.lax.platform_dependent(cpu=lambda: number != -jnp.inf, default=lambda: jnp.array(True))
+    return computed_if(always, function)
+
+
+def computed_if(wanted: Bool[Array, ""], function: Callable[[], _Result]) -> _Result:
+    """A function's result, or zeros of its shapes. It is traced only once."""
     traced, shapes = jax.make_jaxpr(function, return_shape=True)()
-    structure, number = jax.tree.structure(shapes), jnp.ravel(jax.lax.stop_gradient(witness))[0]
     return jax.lax.cond(
-        jax.lax.platform_dependent(cpu=lambda: number != -jnp.inf, default=lambda: jnp.array(True)),
-        lambda: jax.tree.unflatten(structure, jax.core.eval_jaxpr(traced.jaxpr, traced.consts)),
+        wanted,
+        lambda: jax.tree.unflatten(jax.tree.structure(shapes), jax.core.eval_jaxpr(traced.jaxpr, traced.consts)),
         lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes),
     )
 

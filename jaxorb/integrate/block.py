@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxorb._backend.compiler import fold
+from jaxorb._backend.compiler import computed_if, fold
 from jaxorb.integrate import control
 from jaxorb.integrate.loop import attempt_step
 from jaxorb.integrate.problem import Problem, Solution, time_at
 from jaxorb.integrate.status import DEFERRED, Status
-from jaxorb.integrate.stepper import Interpolant, State, Stepper, where_lanes
+from jaxorb.integrate.stepper import Interpolant, State, Stepper, Unfinished, where_lanes
 
 # A block waits for this many short steps from a few members, such as those re-entering, and no more.
 _PATIENCE = 60
@@ -85,6 +85,10 @@ def _save(block: _Block, problem: Problem, interpolant: Interpolant, end: Array,
     """Write each row that any kept step covers. Whole rows under a mask are faster than a scatter."""
     times = problem.times
     latest = fold(jnp.maximum, jnp.where(keep, end, -jnp.inf))
+
+    # Most steps hold no output, and finishing an interpolant is an eighth of a step's time at low degree.
+    if isinstance(interpolant, Unfinished):
+        interpolant = computed_if(time_at(times, block.row) <= latest, interpolant.finished)
 
     def write(carry: tuple[Array, State]) -> tuple[Array, State]:
         row, saved = carry

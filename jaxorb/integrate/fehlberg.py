@@ -196,7 +196,8 @@ class Fehlberg78(diffrax.AbstractERK):
         end = reference.plus(State(_weighted(b @ a, stages), _weighted(b, stages)), length, length)
         errors = _weighted(b_error @ a, values) * length**2, _weighted(b_error, values) * length, rough * length
         at_nodes = jax.tree.map(lambda rows: jnp.stack([rows[i] for i in NODES]), switches)
-        interpolant = _Interpolant(reference, _corrected_nodes(stages, reference, length))
+        unfinished = _Stages(reference, stages, length)
+        interpolant = unfinished if jnp.ndim(length) else unfinished.finished()
         return Step(end, _relative_error(errors, reference, end, length), at_nodes, interpolant)
 
 
@@ -235,6 +236,20 @@ class _Interpolant(NamedTuple):
         x = elapsed / length - 0.5
         once, twice = (horner(basis.reshape(7, 7, *(1,) * x.ndim), x[None]) for basis in (BASIS_ONCE, BASIS_TWICE))
         return self.reference.plus(State(_weighted(twice, self.nodes), _weighted(once, self.nodes)), elapsed, elapsed)
+
+
+class _Stages(NamedTuple):
+    """A block's `Unfinished` interpolant."""
+
+    reference: _Reference
+    stages: list[WithPartials]
+    length: Array
+
+    def finished(self) -> _Interpolant:
+        return _Interpolant(self.reference, _corrected_nodes(self.stages, self.reference, self.length))
+
+    def at(self, elapsed: Array, length: Array) -> State:
+        return self.finished().at(elapsed, length)
 
 
 def _corrected_nodes(stages: list[WithPartials], reference: _Reference, length: Array) -> tuple[WithPartials, ...]:

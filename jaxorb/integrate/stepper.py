@@ -6,7 +6,7 @@ member has its own time and step.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -99,6 +99,13 @@ class Interpolant(Protocol):
     """A pytree that holds the motion within one step."""
 
     def at(self, elapsed: Array, length: Array) -> State: ...
+
+
+@runtime_checkable
+class Unfinished(Interpolant, Protocol):
+    """An interpolant with work left that all its times share, and that a step with no output can go without."""
+
+    def finished(self) -> Interpolant: ...
 
 
 class Step(NamedTuple):
