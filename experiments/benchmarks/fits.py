@@ -1,11 +1,13 @@
 """Warm default fits beside satkit's day with drag, and a catalogue's rate: python -m experiments.benchmarks.fits"""
 
+import multiprocessing
 import os
+import resource
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -16,14 +18,12 @@ from experiments.benchmarks.cases import CASES, ISS
 from experiments.benchmarks.measure import GOOD_ENOUGH
 from experiments.benchmarks.report import markdown
 from jaxorb._backend import hardware
-from jaxorb.constants import DAY
-from jaxorb.estimation import defaults
-from jaxorb.propagation.batch import lanes
 
 _DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
 _ROUNDS, _OBJECTS_OF_EACH_CLASS = 7, 3
 # The end of every window in the real histories.
 _END = "2026-07-01"
+_RATES = "fits an hour of processor time", f"fits an hour on {hardware.cores()} cores"
 
 
 def _processor_time(work: Callable[[], object]) -> float:
@@ -77,31 +77,37 @@ def catalogue(data: Path) -> str:
         counts = jo.fit_catalogue(histories, Path(folder, "second"), end=_END).counts
         times = time.process_time() - used, time.perf_counter() - began
     rates = [f"{3600 * counts.get('ok', 0) / seconds:,.0f}" for seconds in times]
-    header = ["objects", "fitted", "fits an hour of processor time", f"fits an hour on {hardware.cores()} cores"]
-    return markdown(header, [[str(sum(counts.values())), str(counts.get("ok", 0)), *rates]])
+    return markdown(["objects", "fitted", *_RATES], [[str(sum(counts.values())), str(counts.get("ok", 0)), *rates]])
 
 
-def in_step() -> str:
-    """The most that fits could gain as the lanes of one block: these share an epoch, and have only eight columns."""
-    rows = []
-    for name, sample, days in ("low orbit", "iss", 1), ("geostationary", "tdrs-3", 20):
-        elements = jo.read(jo.data.sample(sample))[0]
-        forces, t = defaults.model_for(elements.state(), "", False, None), np.linspace(0, days * DAY, 50 * days)
-        propagator = jo.Propagator(forces, elements.epoch, t[-1], defaults.TLE_RTOL)
-        anomalies = np.linspace(0, 360, lanes(), endpoint=False).tolist()
-        states = np.array([replace(elements, mean_anomaly=anomaly).state() for anomaly in anomalies])
-        run = partial(propagator.partials, t=t, wrt=("bstar", "cr"), approximate=True)
-        works = partial(run, states), lambda run=run, states=states: list(map(run, states))
-        rounds = [[_processor_time(work) for work in works] for _ in range(1 + _ROUNDS)]
-        block, alone = 1000 * np.median(rounds[1:], axis=0) / len(states) / days
-        rows.append([name, f"{alone:.2f} ms", f"{block:.2f} ms", f"{alone / block:.2f}"])
-    return markdown(["a day with partials, each", "alone", "in a block", "gain"], rows)
+def _run_in_own_process(paths: list[Path], in_step: bool) -> tuple[int, float, float, float]:
+    """The number fitted, the processor time and the elapsed time in s, and the peak memory in MB."""
+    histories = jo.read(paths)
+    with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning), tempfile.TemporaryDirectory() as folder:
+        began, used = time.perf_counter(), time.process_time()
+        count = jo.fit_catalogue(histories, folder, end=_END, in_step=in_step).counts.get("ok", 0)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return count, time.process_time() - used, time.perf_counter() - began, peak
+
+
+def in_step(data: Path) -> str:
+    """Every low orbit, in step and one at a time by turns. Each run is a new process, and the first two may compile."""
+    paths = sorted((data / "history" / "population").glob("leo_*/*.tle"))
+    if not paths:
+        return f"The fits in step did not run: {data} has no histories.\n"
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        runs = list(pool.map(partial(_run_in_own_process, paths), [False, True] * 2))[2:]
+    rows = [
+        [name, str(count), *(f"{3600 * count / seconds:,.0f}" for seconds in times), f"{peak:.0f} MB"]
+        for name, (count, *times, peak) in zip(("one at a time", "in step"), runs, strict=True)
+    ]
+    return markdown(["low orbits", "fitted", *_RATES, "peak memory"], rows)
 
 
 def measure(data: Path = _DATA) -> str:
     """The tables, as Markdown. `data` is the folder of real orbit files."""
     with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning):
-        return f"{single_fits(data)}\n{catalogue(data)}\n{in_step()}"
+        return f"{single_fits(data)}\n{catalogue(data)}\n{in_step(data)}"
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """Running jobs on this machine's threads, or on a Dask cluster. Results come back to the one process that writes."""
 
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
@@ -20,6 +22,7 @@ Scheduler: TypeAlias = "str | distributed.Client | None"
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
 _CONNECTION_TIMEOUT = 10
+_run_is_over: ContextVar[threading.Event] = ContextVar("run is over")
 
 
 class Workers(NamedTuple):
@@ -49,8 +52,12 @@ class Workers(NamedTuple):
 def workers(scheduler: Scheduler, device: str | None, threads: int) -> Iterator[Workers]:
     """`scheduler` is None for this process's `threads`, a Dask scheduler's address, or a `distributed.Client`."""
     if scheduler is None:
-        with hardware.using(device), ThreadPoolExecutor(threads) as pool:
-            yield Workers(pool, lambda: threads, hardware.platform())
+        is_over = threading.Event()
+        with hardware.using(device), ThreadPoolExecutor(threads, "jaxorb", _run_is_over.set, (is_over,)) as pool:
+            try:
+                yield Workers(pool, lambda: threads, hardware.platform())
+            finally:
+                is_over.set()
         return
     try:
         import distributed
@@ -71,6 +78,12 @@ def workers(scheduler: Scheduler, device: str | None, threads: int) -> Iterator[
             yield Workers(client.get_executor(pure=False), lambda: max(1, sum(client.nthreads().values())), device)
         except (distributed.KilledWorker, distributed.client.FutureCancelledError, ConnectionError) as error:
             raise JaxorbError(f"The cluster failed: {error} What was written is kept: run again to resume.") from error
+
+
+def stop_if_abandoned() -> None:
+    """End a long job whose run was interrupted, since that waits for its threads."""
+    if (is_over := _run_is_over.get(None)) and is_over.is_set():
+        raise CancelledError
 
 
 def _run_job(job: Callable[[], _Result], device: str | None, is_strict: bool, version: str) -> _Result:

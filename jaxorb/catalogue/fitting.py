@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -111,18 +112,32 @@ def fit_catalogue(
         progress(resumed, len(histories))
         groups = groups_in_step(histories, window["end"]) if in_step else [[key] for key in histories]
         # A group that was written in part is fitted whole again, so that its blocks are the same.
-        jobs = (
-            (keys, partial(run_in_step, [partial(_fit_one, histories[key], window | options) for key in keys]))
-            for keys in groups
-            if left.intersection(keys)
+        groups = [keys for keys in groups if left.intersection(keys)]
+        # Each waiting fit holds megabytes, and the interpreter's lock keeps a third group from gaining any time.
+        two_at_once = workers._replace(capacity=lambda: 1) if scheduler is None else workers
+        results = chain(
+            _fitted(two_at_once, [keys for keys in groups if len(keys) > 1], histories, window | options),
+            _fitted(workers, [keys for keys in groups if len(keys) == 1], histories, window | options),
         )
-        results = (pair for job in workers.finished(jobs) for pair in zip(*job, strict=True) if pair[0] in left)
-        for done, (key, (failed, text)) in enumerate(results, resumed + 1):
+        for done, (key, (failed, text)) in enumerate((one for one in results if one[0] in left), resumed + 1):
             write_text(_files(place, key)[failed], text)
             progress(done, len(histories))
         rows = rows_of(place, data.objects)
         write_text(place / TABLE, delimited.to_text(_columns(rows)))
     return CatalogueRun(place, dict(Counter(str(row["status"]) for row in rows).most_common()), resumed)
+
+
+def _fitted(
+    workers: execution.Workers, groups: list[list[str]], histories: Mapping[str, OrbitData], options: Mapping[str, Any]
+) -> Iterator[tuple[str, tuple[bool, str]]]:
+    """Each object's id and the result of `_fit_one`, as its group ends."""
+
+    def job(keys: list[str]) -> Callable[[], list[tuple[bool, str]]]:
+        fits = [partial(_fit_one, histories[key], options) for key in keys]
+        return partial(run_in_step, fits, execution.stop_if_abandoned)
+
+    for keys, results in workers.finished((keys, job(keys)) for keys in groups):
+        yield from zip(keys, results, strict=True)
 
 
 def _fit_one(history: OrbitData, options: Mapping[str, Any]) -> tuple[bool, str]:

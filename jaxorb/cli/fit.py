@@ -83,6 +83,9 @@ def fit(
     threshold: tracking_options.Threshold = None,
     corrected: tracking_options.Corrected = None,
     round_trip: tracking_options.RoundTrip = False,
+    in_step: Annotated[
+        bool, typer.Option("--in-step/--no-in-step", help="With --all, let low orbits share their propagations.")
+    ] = True,
 ) -> None:
     """Fit the state, B* and C_R to a history of element sets, a precise orbit or tracking data.
 
@@ -128,6 +131,7 @@ def fit(
             as_json,
             scheduler=scheduler,
             device=device,
+            in_step=in_step,
             **settings,
         )
         return

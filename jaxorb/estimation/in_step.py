@@ -5,11 +5,10 @@ in a fixed order, so that the same fits always form the same blocks.
 """
 
 import contextvars
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from greenlet import getcurrent, greenlet
 
@@ -17,9 +16,6 @@ from jaxorb.estimation.model import OrbitModel
 from jaxorb.estimation.trial_blocks import Blocks, Trial, TrialResult
 
 _Result = TypeVar("_Result")
-
-# Each waiting fit holds megabytes, and the interpreter's lock keeps further groups in one process from gaining time.
-_turns = threading.BoundedSemaphore(2)
 
 
 class _Fit(greenlet):
@@ -33,17 +29,22 @@ def linearised(trials: Sequence[Trial]) -> list[TrialResult]:
     return [answer or OrbitModel.linearised(*trial) for answer, trial in zip(answers, trials, strict=True)]
 
 
-def run_in_step(jobs: Sequence[Callable[[], _Result]]) -> list[_Result]:
-    """The result of each job. If one raises, the others are unwound."""
+def run_in_step(jobs: Sequence[Callable[[], _Result]], check: Callable[[], None] = lambda: None) -> list[_Result]:
+    """The result of each job. `check` is called before each turn. If it or a job raises, the others are unwound."""
+
+    def turn(fit: _Fit, *answers: list[TrialResult | None]) -> Any:
+        check()
+        return fit.switch(*answers)
+
     if len(jobs) == 1:
         return [jobs[0]()]
     fits, blocks = [_Fit(job) for job in jobs], Blocks()
-    with _turns, ExitStack() as unwinding:
+    with ExitStack() as unwinding:
         for fit in fits:
             fit.gr_context = contextvars.copy_context()
             unwinding.callback(fit.throw)
-        latest = {fit: fit.switch() for fit in fits}
+        latest = {fit: turn(fit) for fit in fits}
         while waiting := [fit for fit in fits if not fit.dead]:
             answers = iter(blocks.linearised([trial for fit in waiting for trial in latest[fit]]))
-            latest |= {fit: fit.switch(list(islice(answers, len(latest[fit])))) for fit in waiting}
+            latest |= {fit: turn(fit, list(islice(answers, len(latest[fit])))) for fit in waiting}
     return [latest[fit] for fit in fits]

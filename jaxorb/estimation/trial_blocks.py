@@ -96,7 +96,7 @@ class _Candidate(NamedTuple):
     def model_key(self) -> Hashable:
         """Equal for those that can share a block's forces."""
         packed = Packed.of(self.forces)
-        return packed.structure, tuple(np.asarray(number).tobytes() for number in packed.numbers)
+        return packed.structure, packed.others, tuple(np.asarray(number).tobytes() for number in packed.numbers)
 
     def member(self, epoch: Epoch) -> Member:
         """With its times counted from another epoch."""

@@ -1,5 +1,8 @@
 """Fixed steps against collocation, and fits in step against fits alone. All share the default model of a low orbit."""
 
+import threading
+import time
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
 
@@ -7,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxorb as jo
+from jaxorb.catalogue import execution
 from jaxorb.catalogue.fit_groups import groups_in_step
 from jaxorb.constants import DAY
 from jaxorb.errors import is_strict
@@ -127,9 +131,8 @@ def test_which_trials_a_block_takes(change, is_served):
     assert {found is not None for found in Blocks().linearised(list(trials(**change)))} == {is_served}
 
 
-def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_path, monkeypatch):
-    histories = {str(number): [_moved(one, number) for one in ISS[::2]] for number in range(1, 9)}
-    data, sizes = jo.OrbitData(tuple(one for sets in histories.values() for one in sets)), []
+def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_path, monkeypatch, jaxorb_command):
+    data, sizes = [_moved(one, number) for number in range(1, 9) for one in ISS[::2]], []
 
     def counted(propagator, members):
         found = propagate_together(propagator, members)
@@ -137,10 +140,13 @@ def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_
         return found
 
     monkeypatch.setattr(trial_blocks, "propagate_together", counted)
-    assert jo.fit_catalogue(data, tmp_path).counts == {"ok": 8}
+    jo.write("many.json", data)
+    command = partial(jaxorb_command, "fit", "many.json", "--all", "-o", "out")
+    assert command()[0] == 0
+    assert len(list(tmp_path.glob("out/fits/*"))) == 8
     assert sizes[:2] == [8, 8]
-    path = tmp_path / "fits" / "5.json"
-    together, alone, text = jo.Fit.load(path), jo.fit(histories["5"]), path.read_text()
+    path = tmp_path / "out" / "fits" / "5.json"
+    together, alone, text = jo.Fit.load(path), jo.fit("many.json", 5), path.read_text()
     gap, sigma = together.state - alone.state, np.sqrt(np.diag(alone.covariance))
     assert 0 < gap @ np.linalg.solve(alone.covariance[:6, :6], gap) < 0.02**2
     np.testing.assert_allclose(np.sqrt(np.diag(together.covariance)), sigma, rtol=0.01)
@@ -148,9 +154,9 @@ def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_
         assert abs(together.parameters[name].value - one.value) <= 0.02 * one.sigma
 
     path.unlink()
-    assert (jo.fit_catalogue(data, tmp_path).resumed, path.read_text()) == (7, text)
+    assert (command()[0], path.read_text()) == (0, text)
     path.unlink()
-    jo.fit_catalogue(data, tmp_path, in_step=False)
+    command("--no-in-step")
     np.testing.assert_allclose(jo.Fit.load(path).state, alone.state, rtol=1e-12)
 
 
@@ -185,3 +191,21 @@ def test_jobs_keep_their_order_and_context_and_are_unwound_when_one_raises():
     with pytest.raises(ZeroDivisionError):
         in_step.run_in_step([partial(job, 9), partial(job, 3, fails=True)])
     assert ended == [0, 1, 2, 3, 9]
+
+
+def test_an_interrupted_run_does_not_wait_for_a_group_to_end():
+    started, turns = threading.Event(), []
+
+    def endless():
+        started.set()
+        for turn in range(10_000):
+            turns.append(turn)
+            time.sleep(1e-3)
+            in_step.linearised([])
+
+    with pytest.raises(KeyboardInterrupt), execution.workers(None, None, 1) as workers:
+        job = workers.executor.submit(in_step.run_in_step, [endless] * 2, execution.stop_if_abandoned)
+        started.wait()
+        raise KeyboardInterrupt
+    assert isinstance(job.exception(), CancelledError)
+    assert len(turns) < 20_000
