@@ -11,7 +11,7 @@ from jaxorb.constants import DAY, EARTH_SPIN
 from jaxorb.errors import InputError
 from jaxorb.time import Epoch
 from jaxorb.time.calendar import MJD_ZERO
-from jaxorb.time.interpolation import through_grid
+from jaxorb.time.interpolation import cached_at_nodes, through_grid
 from jaxorb.time.subdaily import subdaily_corrections
 
 FRAMES = ("GCRF", "EME2000", "MOD", "TOD", "TEME", "ITRF")
@@ -85,12 +85,15 @@ def _before_spin(epoch: Epoch, model: str) -> Matrices:
     return _of_date_1976(epoch, "TEME") if model == "IAU1976" else _celestial_intermediate(epoch)
 
 
-def _celestial_intermediate(epoch: Epoch) -> Matrices:
-    def series(mjd: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 3"]:
-        x, y = erfa.xy06(MJD_ZERO, mjd)
-        return np.stack([x, y, erfa.s06(MJD_ZERO, mjd, x, y)], axis=-1)
+@cached_at_nodes
+def _pole_and_origin(mjd: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 3"]:
+    """The celestial intermediate pole's X and Y, and the CIO locator s."""
+    x, y = erfa.xy06(MJD_ZERO, mjd)
+    return np.stack([x, y, erfa.s06(MJD_ZERO, mjd, x, y)], axis=-1)
 
-    x, y, s = np.moveaxis(through_grid(series, epoch.mjd("TT"), _SERIES_STEP), -1, 0)
+
+def _celestial_intermediate(epoch: Epoch) -> Matrices:
+    x, y, s = np.moveaxis(through_grid(_pole_and_origin, epoch.mjd("TT"), _SERIES_STEP), -1, 0)
     orientation = epoch.earth_orientation()
     return erfa.c2ixys(x + orientation.dx, y + orientation.dy, s)
 
@@ -102,8 +105,8 @@ def _of_date_2006(epoch: Epoch, frame: str) -> Matrices:
         origins = through_grid(lambda mjd: erfa.eo06a(MJD_ZERO, mjd)[:, None], epoch.mjd("TT"), _SERIES_STEP)
         return erfa.rz(origins[..., 0], _celestial_intermediate(epoch))
     # TEME is the frame that GMST 1982 rotates into the Earth-fixed one (Vallado et al. 2006).
-    angle = _spin_angle(epoch, "IAU2006") - _spin_angle(epoch, "IAU1976")
-    return erfa.rz(angle, _celestial_intermediate(epoch))
+    ut1 = epoch.jd_parts("UT1")
+    return erfa.rz(erfa.era00(*ut1) - erfa.gmst82(*ut1), _celestial_intermediate(epoch))
 
 
 def _of_date_1976(epoch: Epoch, frame: str) -> Matrices:

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,11 +46,9 @@ def initialised_satrec(elements: "ElementSet", number: int = 0) -> Satrec:
     return record
 
 
-# SGP4's partials make many sets of one epoch, and this conversion costs as much as a hundred states.
-@lru_cache(maxsize=64)
 def _sgp4_epoch(epoch: Epoch) -> float:
     day, second = epoch.day_and_second()
-    return float(day - _SGP4_DAY_ZERO + second / DAY)
+    return int(day) - _SGP4_DAY_ZERO + float(second) / DAY
 
 
 def to_satrec(elements: "ElementSet") -> Satrec:

@@ -20,7 +20,7 @@ from jaxorb.time import DurationLike
 from jaxorb.time.calendar import MJD_ZERO, SCALES, UNIX_MJD, ClockReading, date_text, day_number, duration, parse_time
 from jaxorb.time.foreign import clock_readings, holds_dates, items_of
 from jaxorb.time.iers import EarthOrientation, earth_orientation
-from jaxorb.time.interpolation import through_grid
+from jaxorb.time.interpolation import cached_at_nodes, through_grid
 from jaxorb.time.leap_seconds import check_coverage, tai_minus_utc, whole_offset
 
 DateLike: TypeAlias = Union["Epoch", str, dt.date, np.datetime64]
@@ -63,6 +63,8 @@ class Epoch:
         scale = choose("time scale", scale, SCALES)
         if isinstance(value, Epoch):
             whole = value
+        elif isinstance(value, list | tuple) and all(isinstance(item, Epoch) and not item.shape for item in value):
+            whole = self._of_tai([item._day for item in value], [item._second for item in value])
         elif not isinstance(value, str) and (readings := clock_readings(value)) is not None:
             whole = self.from_day(readings.day, readings.second, readings.scale or scale)
         elif (listed := items_of(value)) is not None:
@@ -173,6 +175,9 @@ class Epoch:
         scale = choose("time scale", scale, SCALES)
         if scale != "UTC":
             return _carry(self._day, self._second + self._ahead_of_tai(scale))
+        # SGP4 starts from single epochs, thousands in a fit, and NumPy's overhead would be most of its cost.
+        if not self.shape and (offset := whole_offset(int(self._day))) is not None and self._second >= offset:
+            return self._day[()], self._second - offset
         day = self._day - (self._second < tai_minus_utc(self._day))
         elapsed = self._second + (self._day - day) * DAY
         second = elapsed - tai_minus_utc(day)
@@ -349,8 +354,8 @@ def _carry(day: _Days, second: _Seconds) -> tuple[_Days, _Seconds]:
     days, rest = np.divmod(second, DAY)
     # A tiny negative second rounds up to a whole day.
     whole = rest >= DAY
-    days, rest = np.broadcast_arrays(day + days.astype(np.int64) + whole, np.where(whole, 0.0, rest))
-    return days, rest
+    days, rest = np.asarray(day + days.astype(np.int64) + whole), np.where(whole, 0.0, rest)
+    return days, rest if rest.shape == days.shape else np.broadcast_to(rest, days.shape)
 
 
 def _seconds(value: object) -> _Seconds:
@@ -359,6 +364,7 @@ def _seconds(value: object) -> _Seconds:
     return np.asarray(duration(value) if isinstance(value, str) else SECONDS(value, "What is added to a date"), float)
 
 
+@cached_at_nodes
 def _tdb_minus_tt(mjd: Float[np.ndarray, "n"]) -> Float[np.ndarray, "n 1"]:
     return erfa.dtdb(MJD_ZERO, mjd, 0.0, 0.0, 0.0, 0.0)[:, None]
 

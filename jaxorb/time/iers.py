@@ -69,7 +69,7 @@ def earth_orientation(utc_mjd: Float[np.ndarray, "..."]) -> EarthOrientation:
     held = np.clip(utc_mjd, first, last)
     row = np.clip(np.floor(held - first).astype(int) - 1, 0, len(table) - 4)
     weights = lagrange_weights(held - first - row, 4)
-    values = np.einsum("...p,...pk->k...", weights, table[row[..., None] + np.arange(4), 1:])
+    values = np.einsum("...p,...pk->k...", weights, table.take(row[..., None] + np.arange(4), axis=0)[..., 1:])
     if np.any(held != utc_mjd):
         report_out_of_range(
             f"The Earth orientation table covers {date_text(FIRST_DAY)} to {date_text(last)}",

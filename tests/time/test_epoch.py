@@ -137,3 +137,10 @@ def test_sidereal_time_against_vallado():
 def test_apparent_sidereal_time_is_greenwich_seen_from_the_true_equinox(model):
     x, y, _ = jo.transform([1.0, 0, 0], "2023-03-15T06:30", "ITRF", "TOD", model=model)
     assert gast("2023-03-15T06:30", model) == pytest.approx(np.arctan2(y, x) % (2 * np.pi), abs=1e-9)
+
+
+@pytest.mark.parametrize("start", ["2016-12-31T23:59:00", "1971-12-31T23:59:00", "2023-03-15T23:59:00"])
+def test_one_epoch_splits_as_it_does_in_an_array(start):
+    epochs = Epoch(start) + np.arange(0.0, 120.0, 0.5)
+    np.testing.assert_array_equal(np.transpose([one.day_and_second() for one in epochs]), epochs.day_and_second())
+    assert (Epoch(list(epochs)) == epochs).all()
