@@ -12,10 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
+from numpy.polynomial.polynomial import polyvander
 
 from jaxorb.constants import DAY, EARTH_RADIUS
 from jaxorb.records import ElementSet
 from jaxorb.records.conversions import initialised_satrec
+from jaxorb.records.sgp4_states import sgp4_states
 
 ELEMENTS = (
     "mean longitude",
@@ -30,6 +32,7 @@ ELEMENTS = (
 # The finite differences, as a share of the semi-major axis. Smaller ones are lost in SGP4's own iterations.
 _STEP = 1e-6
 _BSTAR_STEP = 1e-6
+_SAME_ANGLE = 1e-10  # degrees
 # Above this height of perigee, in m, a set's B* measures nothing.
 _DRAG_CEILING = 1600e3
 # Below this mean height, in m, an orbit has hours left.
@@ -38,6 +41,7 @@ _LAST_HOURS = 160e3
 _SAMPLES = {0.05: 3.382, 0.2: 12.382, 0.8: 36.382, 1.0: 96.382}
 # Chebyshev nodes, through which a polynomial follows a fortnight's precession to 1e-4.
 _NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 def sampling_interval(elements: ElementSet) -> float:
@@ -102,9 +106,19 @@ def sgp4_partials(elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bo
     Returns:
         The partials, which are NaN where SGP4 has the object decayed.
     """
-    changed, steps = _varied(elements, with_drag)
-    positions = np.stack([one.teme_states(t)[0][:, :3] for one in changed], axis=-1)
-    return (positions[..., 1:] - positions[..., :1]) / steps
+    return states_and_partials(elements, t, with_drag)[1]
+
+
+def states_and_partials(
+    elements: ElementSet, t: Float[np.ndarray, "n"], with_drag: bool
+) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 3 k"]]:
+    """SGP4's TEME states, with the `sgp4_partials` of their positions."""
+    (base, *changed), steps = _varied(elements, with_drag)
+    states, decay = base.teme_states(t)
+    # Sets that are metres apart decay together, so the search of one serves them all.
+    moved = [sgp4_states(one, t, search=not math.isnan(decay))[0][:, :3] for one in changed]
+    partials = np.moveaxis(np.array(moved) - states[:, :3], 0, -1) / steps
+    return states if base is elements else elements.teme_states(t)[0], partials
 
 
 def mean_element_partials(
@@ -130,15 +144,18 @@ def mean_element_partials(
     values = np.stack([a, *(part(x) for x in vectors for part in (np.real, np.imag)), node + perigee + anomaly], axis=1)
     changes = values[..., 1:] - values[..., :1]
     changes[:, 5] = (changes[:, 5] + np.pi) % (2 * np.pi) - np.pi
-    weights = np.vander((t - middle) / half, len(_NODES)) @ np.linalg.inv(np.vander(_NODES))
-    return np.tensordot(weights, changes / steps, axes=1)
+    coefficients = _TO_POWERS @ (changes / steps).reshape(len(_NODES), -1)
+    return (polyvander((t - middle) / half, len(_NODES) - 1) @ coefficients).reshape(len(t), 6, -1)
 
 
 def _varied(elements: ElementSet, with_drag: bool) -> tuple[list[ElementSet], list[float]]:
     """The set, then one with each element changed, and the sizes of those changes."""
     step = _STEP * elements.semi_major_axis
     changed = [with_offsets(elements, offsets) for offsets in np.vstack([np.zeros(6), step * np.eye(6)])]
-    steps = [step] * 6
+    steps, base = [step] * 6, changed[0]
+    # With no inclination or no eccentricity an angle is arbitrary, and SGP4 is not quite indifferent to the choice.
+    if abs(base.raan - elements.raan) + abs(base.argument_of_perigee - elements.argument_of_perigee) < _SAME_ANGLE:
+        changed[0] = elements
     if with_drag:
         changed.append(replace(changed[0], bstar=elements.bstar + _BSTAR_STEP))
         steps.append(_BSTAR_STEP * _drift_per_bstar(elements))

@@ -14,6 +14,7 @@ from jaxorb.frames import transform_matrix
 from jaxorb.integrate import Status
 from jaxorb.propagation import Trajectory
 from jaxorb.records.conversions import initialised_satrec, to_satrec
+from jaxorb.records.sgp4_states import sgp4_states
 from jaxorb.time import Epoch, EpochLike, Times
 from jaxorb.time.arguments import as_date, as_epoch, as_seconds
 
@@ -176,21 +177,7 @@ class ElementSet:
             The TEME states in m and m/s, shaped (n, 6) and NaN after a decay; and the first time at which the object
             was found decayed, in seconds from the epoch, or NaN.
         """
-        t = np.atleast_1d(np.asarray(as_seconds(t, "t", self.epoch), float))
-        cannot_decay = not self.bstar and self.eccentricity < 0.01 and 7 < self.mean_motion < 16
-        reach = () if cannot_decay else (t.min(initial=0.0), t.max(initial=0.0))
-        probes = [end / 1.05 ** np.arange(math.log(abs(end) / 60, 1.05)) for end in reach if abs(end) > 60]
-        every = np.concatenate([t, *probes]) if probes else t
-        record = initialised_satrec(self)
-        days = np.full_like(every, record.jdsatepoch)
-        codes, position, velocity = record.sgp4_array(days, record.jdsatepochF + every / DAY)
-        states, failed = 1000 * np.hstack([position, velocity])[: len(t)], (codes != 0) | ~np.isfinite(position[:, 0])
-        if not failed.any():
-            return states, math.nan
-        failed = every[failed]
-        before, after = failed[failed <= 0].max(initial=-np.inf), failed[failed >= 0].min(initial=np.inf)
-        states[(t <= before) | (t >= after)] = np.nan
-        return states, next((float(end) for end in (after, before) if np.isfinite(end)), math.nan)
+        return sgp4_states(self, np.atleast_1d(np.asarray(as_seconds(t, "t", self.epoch), float)))
 
     def _failure_at(self, t: float) -> Status:
         """In low orbit every error of SGP4 is drag's doing. In deep space only a radius below the ground is a decay."""
