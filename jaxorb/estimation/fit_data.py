@@ -94,7 +94,9 @@ class FitData:
 
     def without(self, unused: Sequence[ElementSet], notes: Sequence[str]) -> "FitData":
         """Without some of the `history`, and with the notes that say why."""
-        return replace(self, history=[one for one in self.history if one not in unused], notes=[*self.notes, *notes])
+        epochs = {one.epoch for one in unused}
+        history = [one for one in self.history if one.epoch not in epochs]
+        return replace(self, history=history, notes=[*self.notes, *notes])
 
     @property
     def epoch(self) -> Epoch:

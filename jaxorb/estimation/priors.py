@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -227,12 +227,25 @@ def interval_covariance(
 
     One of the second `order` is critically damped, and so has a trend that lasts.
     """
-    t = interval_samples(breaks).ravel()
+    return _interval_covariance(tuple(np.asarray(breaks).tolist()), float(correlation_time), float(start), order).copy()
+
+
+# Each iteration of a fit asks for the same few.
+@lru_cache(maxsize=256)
+def _interval_covariance(
+    breaks: tuple[float, ...], correlation_time: float, start: float, order: int
+) -> Float[np.ndarray, "intervals intervals"]:
+    t = interval_samples(np.array(breaks)).ravel()
     elapsed = np.maximum(t - start, 0.0)
-    growth = -np.expm1(-2 * np.minimum.outer(elapsed, elapsed) / correlation_time)
+    # It rises with time, so that of the earlier of two times is the lesser.
+    growth = -np.expm1(-2 * elapsed / correlation_time)
     lag = np.abs(t[:, None] - t) / correlation_time
-    pointwise = (1 + (order - 1) * lag) * np.exp(-lag) * growth
-    return pointwise.reshape(len(breaks) + 1, 8, -1, 8).mean(axis=(1, 3))
+    pointwise = np.exp(-lag) * np.minimum.outer(growth, growth)
+    if order == 2:
+        pointwise *= 1 + lag
+    means = np.repeat(np.eye(len(breaks) + 1), 8, axis=0) / 8
+    covariance = means.T @ pointwise @ means
+    return (covariance + covariance.T) / 2
 
 
 def weather_forecast_covariance(

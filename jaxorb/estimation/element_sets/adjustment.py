@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxorb.estimation.element_sets.projection import ProjectedSet
 from jaxorb.estimation.priors import Priors
-from jaxorb.estimation.variance_components import Component, Solution, total_covariance
+from jaxorb.estimation.variance_components import Component, Components, Solution
 
 # A set is given less weight once its chi-square is this many times the usual one.
 _SUSPECT = 2.5
@@ -75,20 +75,21 @@ class Iteration:
         on_priors = (
             x._replace(rows=size + np.searchsorted(self.constrained, x.rows)) for x in problem.prior_components
         )
-        self.components, self.inflation = [*problem.errors, *on_priors], np.ones(len(problem.residuals))
+        components, self.inflation = [*problem.errors, *on_priors], np.ones(len(problem.residuals))
         # The jumps are the last unknowns, and their priors the last rows.
         rows, columns = design.shape
         if extra := problem.jumps.shape[1]:
             design, target = np.pad(design, (0, extra)), np.pad(target, (0, extra))
             design[:size, columns:], design[rows:, columns:] = problem.jumps, np.eye(extra)
-            self.components.append(Component(rows + np.arange(extra), np.eye(extra), np.inf))
-        self.design, self.target, self.is_first = design, target, True
+            components.append(Component(rows + np.arange(extra), np.eye(extra), np.inf))
+        self.design, self.target, self.is_first = np.asfortranarray(design), target, True
+        self.components, self.factors = Components(components, len(target)), np.ones(len(components))
         self._solve()
 
     @property
     def log_likelihood(self) -> float:
         # An inflated set is paid for as under Student's t, or a span could gain by disowning the sets that it fits ill.
-        penalty = sum(map(_improbability, self.components)) + 2 * np.log(self.inflation).sum()
+        penalty = self.components.improbability(self.factors) + 2 * np.log(self.inflation).sum()
         return float(self.solution.log_likelihood - penalty)
 
     def improve(self) -> bool:
@@ -100,7 +101,7 @@ class Iteration:
             self.inflation = np.maximum(1, self.inflation * chi_square / (_SUSPECT * usual))
         # An outlier is discounted first, or the variances would grow to hide it.
         if not (self.is_first and self.inflation.max() > 1):
-            self.components = [solution.reestimated(x) if np.isfinite(x.weight) else x for x in self.components]
+            self.factors = self.components.reestimated(self.factors, solution)
         is_moving = self.is_first or bool(np.abs(np.log(self._factors() / before)).max() > _SETTLED)
         self.is_first = False
         self._solve()
@@ -108,36 +109,40 @@ class Iteration:
 
     def result(self, is_final: bool) -> Adjustment:
         priors, jumps, size = self.problem.priors, self.problem.jumps, self.problem.residuals.size
-        (rows, columns), components, solution = (
-            np.subtract(self.design.shape, jumps.shape[1]),
-            self.components,
-            self.solution,
-        )
+        (rows, columns), factors = np.subtract(self.design.shape, jumps.shape[1]), self.factors
         if is_final:
             # The variances that remain in doubt are taken at their means, which a prediction's covariance needs.
-            components = [solution.expected(one) for one in components]
-            solution = Solution.of(self.design, self.target, [*components, self.excess])
-        step, total = np.zeros(len(priors.mean)), total_covariance([*components, self.excess], len(self.target))
+            factors = self.components.expected(factors, self.solution)
+        step, total = np.zeros(len(priors.mean)), self._covariance(factors)
+        solution = self._solution(total) if is_final else self.solution
         step[priors.sigma > 0] = solution.estimate[:columns]
         learned = _with_covariance(priors, self.constrained, total[size:rows, size:rows])
         covariance, root = (
             total[:size, :size] + jumps @ jumps.T,
             np.linalg.inv(solution.information[columns:, columns:]),
         )
-        lasting, estimate = self._variances(components)[1], solution.estimate[columns:]
+        lasting, estimate = self._variances(factors)[1], solution.estimate[columns:]
         return Adjustment(step, covariance, lasting, self.inflation, learned, estimate, root @ root.T)
 
     def _solve(self) -> None:
-        raised = np.outer(self.inflation - 1, self._variances(self.components).sum(axis=0)).ravel()
-        self.excess = Component(np.flatnonzero(raised), np.diag(raised[raised != 0]))
-        self.solution = Solution.of(self.design, self.target, [*self.components, self.excess])
+        self.solution = self._solution(self._covariance(self.factors))
 
-    def _variances(self, components: Sequence[Component]) -> Float[np.ndarray, "2 k"]:
-        k = self.problem.residuals.shape[1]
-        return np.reshape([one.factor * one.covariance[0, 0] for one in components[: 2 * k]], (2, k))
+    def _solution(self, covariance: Float[np.ndarray, "rows rows"]) -> Solution:
+        size = self.problem.residuals.size
+        return Solution.of(self.design, self.target, covariance, (slice(size), slice(size, None)))
+
+    def _covariance(self, factors: Float[np.ndarray, "components"]) -> Float[np.ndarray, "rows rows"]:
+        excess = np.outer(self.inflation - 1, self._variances(self.factors).sum(axis=0)).ravel()
+        total, rows = self.components.total(factors), np.arange(len(excess))
+        total[rows, rows] += excess
+        return total
+
+    def _variances(self, factors: Float[np.ndarray, "components"]) -> Float[np.ndarray, "2 k"]:
+        count = 2 * self.problem.residuals.shape[1]
+        return (factors[:count] * [one.covariance[0, 0] for one in self.problem.errors[:count]]).reshape(2, -1)
 
     def _factors(self) -> Float[np.ndarray, "factors"]:
-        return np.append(self.inflation, [one.factor for one in self.components])
+        return np.append(self.inflation, self.factors)
 
 
 def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> Adjustment:
@@ -147,12 +152,6 @@ def adjust(problem: LinearProblem, iterations: int, is_final: bool = False) -> A
         if not iteration.improve():
             break
     return iteration.result(is_final)
-
-
-def _improbability(component: Component) -> float:
-    """Less the logarithm of the prior probability of its factor."""
-    factor = component.factor
-    return component.weight / 2 * (np.log(factor) + 1 / factor - 1) if np.isfinite(component.weight) else 0.0
 
 
 def _with_covariance(priors: Priors, rows: Int[np.ndarray, "n"], covariance: Float[np.ndarray, "n n"]) -> Priors:

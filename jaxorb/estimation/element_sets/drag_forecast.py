@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY
-from jaxorb.estimation.element_sets.projection import ProjectedSet, responses, responses_from_epoch
+from jaxorb.estimation.element_sets.projection import ProjectedSet, Responses
 from jaxorb.estimation.element_sets.sampling import TrialOrbit
 from jaxorb.estimation.model import OrbitModel
 
@@ -48,8 +48,8 @@ class DragForecast(NamedTuple):
         assert column is not None and nominal is not None
         impulses, lead = trial.impulses(column), trial.bin_times - times[:, None]
         is_later = np.clip(lead / trial.bin_widths + 0.5, 0, 1)
-        response = responses(sets, impulses)
-        later = response * is_later[:, None]
+        responses = Responses.of(sets, impulses)
+        later = responses.ahead * is_later[:, None]
 
         recent = (1 - is_later) * trial.bin_widths * np.exp(np.minimum(lead, 0) / _MEMORY)
         recent /= recent.sum(axis=1, keepdims=True).clip(1e-30)
@@ -66,9 +66,8 @@ class DragForecast(NamedTuple):
         jacobian[..., column] = (flown - later).sum(axis=-1)
         offset += jacobian[..., column] * unknowns[column]
 
-        by_state = np.array([one.jacobian[:, :6] for one in sets])
-        within = response - (1 - is_later)[:, None] * (by_state @ impulses.T)
+        within = responses.ahead - (1 - is_later)[:, None] * responses.whole
         edges = trial.edges
         inside = np.array([(edges[1:] > one.samples.start) & (edges[:-1] < one.samples.stop) for one in sets])
-        actual = responses_from_epoch(sets, impulses, trial.bin_times) + replaced
+        actual = responses.from_epoch(trial.bin_times) + replaced
         return DragForecast(offset, jacobian, nominal * later, nominal * actual, nominal * within * inside[:, None])

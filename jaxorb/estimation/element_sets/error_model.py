@@ -11,7 +11,7 @@ from jaxtyping import Float
 from jaxorb.constants import DAY, GM_EARTH
 from jaxorb.estimation.element_sets.drag_forecast import DragForecast
 from jaxorb.estimation.element_sets.process_noise import DRAG_WEIGHT, ProcessNoise
-from jaxorb.estimation.element_sets.projection import ProjectedSet, responses_from_epoch
+from jaxorb.estimation.element_sets.projection import ProjectedSet, Responses
 from jaxorb.estimation.element_sets.sampling import TrialOrbit
 from jaxorb.estimation.element_sets.thrust import acceleration_in_bstar
 from jaxorb.estimation.variance_components import Component
@@ -43,6 +43,11 @@ def gauss_markov(t: Float[np.ndarray, "n"], correlation_time: float) -> Float[np
     return np.exp(-np.abs(t[:, None] - t) / correlation_time)
 
 
+def _by_element(by_set: Float[np.ndarray, "sets sets"], count: int) -> Float[np.ndarray, "rows rows"]:
+    """The same for any two of each set's `count` elements."""
+    return by_set.repeat(count, axis=1).repeat(count, axis=0)
+
+
 def usual_errors(elements: ElementSet) -> Float[np.ndarray, "2 7"]:
     """Those of each element from set to set, and those that last."""
     # SGP4's theory worsens as the perigee sharpens.
@@ -54,8 +59,9 @@ def element_errors(newest: ElementSet, times: Float[np.ndarray, "sets"], count: 
     """White noise for each of `count` elements, and then a Gauss-Markov process for each."""
     white, lasting = usual_errors(newest)
     rows = list(enumerate(np.arange(len(times) * count).reshape(len(times), -1).T))
-    return [Component(at, white[i] ** 2 * np.eye(len(times))) for i, at in rows] + [
-        Component(at, lasting[i] ** 2 * gauss_markov(times, _CORRELATION_TIMES[i])) for i, at in rows
+    each, memories = np.eye(len(times)), {time: gauss_markov(times, time) for time in set(_CORRELATION_TIMES)}
+    return [Component(at, white[i] ** 2 * each) for i, at in rows] + [
+        Component(at, lasting[i] ** 2 * memories[_CORRELATION_TIMES[i]]) for i, at in rows
     ]
 
 
@@ -81,7 +87,7 @@ def drag_errors(
     count, k, bins = forecast.later.shape
     widths = np.maximum(trial.bin_widths, trial.period)
     rows, white = np.arange(count * k), np.sqrt(process.daily_drag_variance(trial.bin_times) * DAY / widths)
-    memory = np.kron(gauss_markov(times, _FORECAST_CORRELATION_TIME), np.ones((k, k)))
+    memory = _by_element(gauss_markov(times, _FORECAST_CORRELATION_TIME), k)
     throughout = _FORECAST_ERROR * process.drag_size * forecast.later.sum(axis=-1).ravel()
     daily = (_FORECAST_NOISE * white * forecast.later).reshape(-1, bins)
     own = (_UNRESOLVED_DRAG * white * forecast.within).reshape(-1, bins)
@@ -93,7 +99,7 @@ def drag_errors(
     return [
         Component(rows, np.outer(throughout, throughout) * memory),
         Component(rows, daily @ daily.T * memory),
-        Component(rows, own @ own.T * np.kron(np.eye(count), np.ones((k, k)))),
+        Component(rows, own @ own.T * _by_element(np.eye(count), k)),
         Component(rows, rest @ rest.T, DRAG_WEIGHT),
     ]
 
@@ -105,7 +111,7 @@ def acceleration_errors(
     along = trial.states[:, 3:] / np.linalg.norm(trial.states[:, 3:], axis=1, keepdims=True)
     k, components = len(sets[0].residuals), []
     # A producer may leave it out of every set alike, as it has a thrust that B* does not show.
-    memory = np.kron(1 + gauss_markov(times, _FORECAST_CORRELATION_TIME), np.ones((k, k)))
+    memory = _by_element(1 + gauss_markov(times, _FORECAST_CORRELATION_TIME), k)
     hidden = _HIDDEN_DOUBT * max(process.thrust - _OUTWEIGHS * abs(acceleration_in_bstar(process.newest)), 0)
     for side in -1, 1:
         leads = (
@@ -128,6 +134,6 @@ def steering_errors(times: Float[np.ndarray, "sets"], count: int, climb: float) 
 
 def pressure_errors(sets: Sequence[ProjectedSet], trial: TrialOrbit, column: int, cr: float) -> Component:
     """The effect on the sets of a C_R that wanders about `cr`, the unknown in this `column`."""
-    by_set = responses_from_epoch(sets, trial.impulses(column), trial.bin_times)
+    by_set = Responses.of(sets, trial.impulses(column)).from_epoch(trial.bin_times)
     response = _PRESSURE_CHANGE * cr * by_set.reshape(-1, len(trial.bin_times))
     return Component(np.arange(len(response)), response @ gauss_markov(trial.bin_times, _PRESSURE_TIME) @ response.T)

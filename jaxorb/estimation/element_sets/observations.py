@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxorb._support.triangular import whitening_of
 from jaxorb._support.types import HostOrDevice
 from jaxorb.estimation.element_sets.projection import ProjectedSet
 from jaxorb.estimation.observations import LinearisedObservations, Observations
@@ -56,7 +57,9 @@ class SpanObservations(Observations):
         unknowns: Float[np.ndarray, "unknowns"],
     ) -> LinearisedObservations:
         residuals = np.asarray(self.residuals(states, unknowns))
-        jacobian = self.forecast + [np.tensordot(one.weights, state_jacobian[one.samples, :3]) for one in self.sets]
+        # Each set's part is then a view.
+        on_grid = np.ascontiguousarray(state_jacobian[: len(self.grid), :3])
+        jacobian = self.forecast + [np.tensordot(one.weights, on_grid[one.samples]) for one in self.sets]
         at_epochs = slice(len(self.grid), None), slice(3)
         positions = states[at_epochs].reshape(*self.t.shape, 3)
         position_jacobian = state_jacobian[at_epochs].reshape(*positions.shape, -1)
@@ -85,4 +88,4 @@ class CorrelatedNoise(Noise):
 
 
 def _whitening(covariance: Float[np.ndarray, "rows rows"]) -> Float[np.ndarray, "rows rows"]:
-    return np.linalg.inv(np.linalg.cholesky(definite(covariance)))
+    return whitening_of(definite(covariance))

@@ -1,6 +1,8 @@
 """The element sets that a trial orbit would have produced, against those that were published."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,83 +15,118 @@ from jaxorb.measurements.fit_span import FitSpan
 _FEWEST_SAMPLES = 5
 
 
-class ProjectedSet(NamedTuple):
-    """One set's residuals and their partials, from the `weights` of the positions at some `samples` of the grid.
+class SpanFit(NamedTuple):
+    """A least-squares fit to the positions at some `samples`. `gain` is its share of the inverse normal matrix."""
+
+    samples: slice
+    design: Float[np.ndarray, "coordinates k"]
+    gain: Float[np.ndarray, "k k"]
+
+
+@dataclass(frozen=True)
+class ProjectedSet:
+    """One set's residuals and their partials, from a sum of `fits` that lie within some `samples` of the grid.
 
     `tails` is the response of the computed elements to a change of the state at the epoch that takes effect only
     from each bin on.
     """
 
     samples: slice
-    weights: Float[np.ndarray, "k samples 3"]
+    fits: Sequence[SpanFit]
     residuals: Float[np.ndarray, "k"]
     jacobian: Float[np.ndarray, "k unknowns"]
     tails: Float[np.ndarray, "k bins 6"]
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, "k samples 3"]:
+        """Of each position in each element. They are large, and a span that is not chosen seldom needs them."""
+        first, k = self.samples.start, len(self.residuals)
+        weights = np.zeros((k, self.samples.stop - first, 3))
+        for samples, design, gain in self.fits:
+            weights[:, samples.start - first : samples.stop - first] += (gain @ design.T).reshape(k, -1, 3)
+        return weights
 
 
 class Difference(NamedTuple):
     """One set against a trial orbit, at each of its samples from the `first`. It serves all the set's spans.
 
-    `running` is the sum, before each sample, of SGP4's `partials` transposed times the state transition matrix.
+    The `columns` are SGP4's partials and then the difference of position. `running` is the sum, before the middle of
+    each bin, of those partials transposed times the state transition matrix.
     """
 
     time: float
     first: int
-    positions: Float[np.ndarray, "samples 3"]
-    partials: Float[np.ndarray, "samples 3 k"]
+    columns: Float[np.ndarray, "samples 3 k+1"]
     is_reached: Bool[np.ndarray, "samples"]
-    running: Float[np.ndarray, "sums k 6"]
+    running: Float[np.ndarray, "k bins 6"]
 
     @staticmethod
     def of(one: SampledSet, trial: TrialOrbit) -> "Difference":
-        positions, partials = trial.position_differences(one), trial.sgp4_partials(one)
-        is_reached = np.isfinite(positions.sum(axis=1) + partials.sum(axis=(1, 2)))
-        terms = np.zeros((len(partials) + 1, partials.shape[-1], 6))
-        np.matmul(partials.mT, trial.position_jacobian[one.samples, :, :6], out=terms[1:])
-        terms[1:][~is_reached] = 0.0
-        return Difference(one.time, one.first, positions, partials, is_reached, np.cumsum(terms, axis=0))
+        columns = trial.equations(one)
+        count, k = len(columns), columns.shape[-1] - 1
+        # A product with ones is a sum, and many times faster than one along a short axis.
+        is_reached = np.isfinite(columns.reshape(count, 3 * (k + 1)) @ np.ones(3 * (k + 1)))
+        terms = columns[..., :k].mT @ trial.position_jacobian[one.samples, :, :6]
+        terms[~is_reached] = 0.0
+        start, stop = trial.middles.searchsorted([one.first, one.first + count])
+        running = np.zeros((k, len(trial.middles), 6))
+        by_bin = np.add.reduceat(terms, trial.middles[start:stop] - one.first)
+        running[:, start + 1 : stop] = by_bin[:-1].cumsum(axis=0).swapaxes(0, 1)
+        return Difference(one.time, one.first, columns, is_reached, running)
 
 
 def project(one: Difference, trial: TrialOrbit, span: FitSpan) -> ProjectedSet | None:
     """Over as much of the span as both orbits reach. None if that is too little."""
-    first, last = np.searchsorted(trial.t, [one.time - span.before, one.time + span.after]) - one.first
-    reached = first + np.flatnonzero(one.is_reached[first:last])
+    first, last = (trial.t.searchsorted([one.time - span.before, one.time + span.after]) - one.first).tolist()
+    (reached,) = one.is_reached[first:last].nonzero()
     if len(reached) < _FEWEST_SAMPLES or reached[-1] - reached[0] >= len(reached):
         return None
-    own = slice(reached[0], reached[-1] + 1)
-    samples, design = (
-        slice(one.first + own.start, one.first + own.stop),
-        one.partials[own].reshape(3 * len(reached), -1),
-    )
-    inverse = np.linalg.inv(design.T @ design)
-    weights = inverse @ design.T
-    jacobian = weights @ trial.position_jacobian[samples].reshape(len(design), -1)
-    middles = ((trial.edges[1:] + trial.edges[:-1] + 1) // 2 - one.first).clip(own.start, own.stop)
-    tails = (inverse @ (one.running[own.stop] - one.running[middles])).swapaxes(0, 1)
-    residuals = weights @ one.positions[own].ravel()
-    return ProjectedSet(samples, weights.reshape(len(weights), -1, 3), residuals, jacobian, tails)
+    own = slice(first + int(reached[0]), first + int(reached[-1]) + 1)
+    samples = slice(one.first + own.start, one.first + own.stop)
+    columns = one.columns[own].reshape(3 * len(reached), -1)
+    design, by_unknowns = columns[:, :-1], trial.position_jacobian[samples].reshape(len(columns), -1)
+    # BLAS takes half as long over eight columns as over seven.
+    normal, right = (columns.T @ columns)[:-1], (columns.T @ by_unknowns)[:-1]
+    inverse = np.linalg.inv(normal[:, :-1])
+    residuals, jacobian = inverse @ normal[:, -1], inverse @ right
+
+    start, stop = trial.middles.searchsorted([samples.start, samples.stop]).tolist()
+    tails = np.zeros(one.running.shape)
+    tails[:, :start] = jacobian[:, None, :6]
+    if start < stop:
+        rest = slice(3 * (trial.middles[stop - 1] - samples.start), None)
+        whole = one.running[:, stop - 1] + design[rest].T @ by_unknowns[rest, :6]
+        sums = whole[:, None] - one.running[:, start:stop]
+        tails[:, start:stop] = (inverse @ sums.reshape(len(sums), -1)).reshape(sums.shape)
+    return ProjectedSet(samples, (SpanFit(samples, design, inverse),), residuals, jacobian, tails)
 
 
 def mixture(parts: Sequence[ProjectedSet], chances: Sequence[float]) -> ProjectedSet:
     """The expected projection of one set, when its span is in doubt."""
     if len(parts) == 1:
         return parts[0]
-    first, last = min(one.samples.start for one in parts), max(one.samples.stop for one in parts)
-    weights = np.zeros((len(parts[0].weights), last - first, 3))
-    for one, chance in zip(parts, chances, strict=True):
-        weights[:, one.samples.start - first : one.samples.stop - first] += chance / sum(chances) * one.weights
-    fields = zip(*(one[2:] for one in parts), strict=True)
-    return ProjectedSet(slice(first, last), weights, *(np.average(field, axis=0, weights=chances) for field in fields))
+    samples = slice(min(one.samples.start for one in parts), max(one.samples.stop for one in parts))
+    shares = [(chance / sum(chances), one) for chance, one in zip(chances, parts, strict=True)]
+    fits = [fit._replace(gain=share * fit.gain) for share, one in shares for fit in one.fits]
+    terms = ((share * one.residuals, share * one.jacobian, share * one.tails) for share, one in shares)
+    return ProjectedSet(samples, fits, *(np.sum(field, axis=0) for field in zip(*terms, strict=True)))
 
 
-def responses(sets: Sequence[ProjectedSet], impulses: Float[np.ndarray, "bins 6"]) -> Float[np.ndarray, "sets k bins"]:
-    """The change in each set's elements from a force in each bin, the orbit before that bin being held."""
-    return np.einsum("nkbs,bs->nkb", np.array([one.tails for one in sets]), impulses)
+class Responses(NamedTuple):
+    """The change in each set's elements from a force in each bin.
 
+    `ahead` holds the orbit before that bin. `whole` is as if the force had acted before the set's span.
+    """
 
-def responses_from_epoch(
-    sets: Sequence[ProjectedSet], impulses: Float[np.ndarray, "bins 6"], bin_times: Float[np.ndarray, "bins"]
-) -> Float[np.ndarray, "sets k bins"]:
-    """The same, with the state at the fit's epoch being held."""
-    by_state = np.array([one.jacobian[:, :6] for one in sets])
-    return responses(sets, impulses) - (bin_times < 0) * (by_state @ impulses.T)
+    ahead: Float[np.ndarray, "sets k bins"]
+    whole: Float[np.ndarray, "sets k bins"]
+
+    @staticmethod
+    def of(sets: Sequence[ProjectedSet], impulses: Float[np.ndarray, "bins 6"]) -> "Responses":
+        ahead = np.array([(one.tails * impulses).reshape(-1, 6) @ np.ones(6) for one in sets])
+        whole = np.array([one.jacobian[:, :6] for one in sets]) @ impulses.T
+        return Responses(ahead.reshape(whole.shape), whole)
+
+    def from_epoch(self, bin_times: Float[np.ndarray, "bins"]) -> Float[np.ndarray, "sets k bins"]:
+        """With the state at the fit's epoch being held."""
+        return self.ahead - (bin_times < 0) * self.whole

@@ -1,22 +1,28 @@
 """Element sets and a trial orbit, sampled on one grid of times."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxorb._backend.compile_cache import cached_jit
 from jaxorb.constants import DAY, GM_EARTH
-from jaxorb.elements.nonsingular import from_nonsingular, to_nonsingular
+from jaxorb.elements.nonsingular import to_nonsingular
+from jaxorb.elements.position_partials import position_partials
 from jaxorb.estimation.defaults import ECCENTRIC
 from jaxorb.frames.rotations import rotation
 from jaxorb.measurements.fit_span import DEEP_SPACE, FitSpan
-from jaxorb.measurements.sgp4_partials import mean_element_partials, measures_drag, sampling_interval, sgp4_partials
+from jaxorb.measurements.sgp4_partials import (
+    mean_element_partials,
+    measures_drag,
+    sampling_interval,
+    states_and_partials,
+)
 from jaxorb.records import ElementSet
 from jaxorb.time import Epoch
 
@@ -78,7 +84,7 @@ def _sgp4(
     # In a resonance SGP4 integrates from the epoch, and starts again whenever a time is nearer than the last.
     outward = np.lexsort((np.abs(t), t < 0))
     back = np.argsort(outward)
-    states, partials = elements.teme_states(t[outward])[0][back], sgp4_partials(elements, t[outward], with_drag)[back]
+    states, partials = (values[back] for values in states_and_partials(elements, t[outward], with_drag))
     if elements.inclination < _EQUATORIAL:
         partials[..., 4:6] = np.cross(np.eye(3)[:2], states[:, None, :3]).mT / elements.semi_major_axis
     return states, partials
@@ -104,29 +110,24 @@ class TrialOrbit:
         vars(other).update(_osculating=self._osculating, _position_partials=self._position_partials)
         return other
 
-    def element_differences(self, one: SampledSet, at: slice) -> Float[np.ndarray, "samples 6"]:
-        """SGP4's osculating elements less this orbit's, on a slice of the grid."""
-        differences = one.osculating[at.start - one.first : at.stop - one.first] - self._osculating[at]
-        differences[:, 5] = (differences[:, 5] + np.pi) % (2 * np.pi) - np.pi
-        return differences
-
     def lag_behind(self, one: SampledSet) -> float:
         """How far a set is ahead of this orbit at its epoch, in radians."""
-        sample = int(np.searchsorted(self.t, one.time).clip(one.first + 1, one.first + len(one.partials))) - 1
-        return float(self.element_differences(one, slice(sample, sample + 1))[0, 5])
+        sample = min(max(int(self.t.searchsorted(one.time)) - 1, one.first), one.samples.stop - 1)
+        return float(_within_half_a_turn(one.osculating[sample - one.first, 5] - self._osculating[sample, 5]))
 
-    def position_differences(self, one: SampledSet) -> Float[np.ndarray, "samples 3"]:
-        """SGP4's GCRF positions less this orbit's, taken along the orbit's curve.
+    def equations(self, one: SampledSet) -> Float[np.ndarray, "samples 3 k+1"]:
+        """The partials of a set's GCRF positions by its elements, and then SGP4's positions less this orbit's.
 
-        They are linear in the unknowns for hundreds of kilometres, where a plain difference is so for a few.
+        The differences are taken along the orbit's curve. They are linear in the unknowns for hundreds of kilometres,
+        where a plain difference is so for a few.
         """
-        differences = self.element_differences(one, one.samples)
-        return np.einsum("nce,ne->nc", self._position_partials[one.samples], differences)
-
-    def sgp4_partials(self, one: SampledSet) -> Float[np.ndarray, "samples 3 k"]:
-        """Those of a set's GCRF positions by its elements."""
-        to_position = self.to_teme.mT if one.partials.shape[1] == 3 else self._position_partials
-        return to_position[one.samples] @ one.partials
+        differences = one.osculating - self._osculating[one.samples]
+        differences[:, 5] = _within_half_a_turn(differences[:, 5])
+        count, rows, k = one.partials.shape
+        by_elements, columns = self._position_partials[one.samples], np.empty((count, 3, k + 1))
+        np.matmul(self.to_teme[one.samples].mT if rows == 3 else by_elements, one.partials, out=columns[..., :k])
+        columns[..., k] = np.einsum("nce,ne->nc", by_elements, differences)
+        return columns
 
     @cached_property
     def position_jacobian(self) -> Float[np.ndarray, "grid 3 unknowns"]:
@@ -143,11 +144,16 @@ class TrialOrbit:
         times = [*np.arange(self.t[first], self.t[last], width), *self.breaks, 0.0, self.t[last]]
         return np.unique(np.searchsorted(self.t, times).clip(first, last))
 
-    @property
+    @cached_property
+    def middles(self) -> Int[np.ndarray, "bins"]:
+        """The first sample of each bin's later half."""
+        return (self.edges[1:] + self.edges[:-1] + 1) // 2
+
+    @cached_property
     def bin_times(self) -> Float[np.ndarray, "bins"]:
         return (self.t[self.edges[1:]] + self.t[self.edges[:-1]]) / 2
 
-    @property
+    @cached_property
     def bin_widths(self) -> Float[np.ndarray, "bins"]:
         return np.diff(self.t[self.edges])
 
@@ -163,17 +169,22 @@ class TrialOrbit:
         return np.einsum("ba,bac,bc->b", np.hstack([gravity, states[:, 3:]]), stm, impulses) / self.bin_widths
 
     @cached_property
+    def _teme_states(self) -> Float[np.ndarray, "grid 6"]:
+        return (self.states.reshape(-1, 2, 3) @ self.to_teme.mT).reshape(-1, 6)
+
+    @cached_property
     def _osculating(self) -> Float[np.ndarray, "grid 6"]:
-        return osculating_elements((self.states.reshape(-1, 2, 3) @ self.to_teme.mT).reshape(-1, 6))
+        return osculating_elements(self._teme_states)
 
     @cached_property
     def _position_partials(self) -> Float[np.ndarray, "grid 3 6"]:
-        return self.to_teme.mT @ _in_blocks(_position_partials, self._osculating)
+        return self.to_teme.mT @ position_partials(self._teme_states, self._osculating)
 
 
 def osculating_elements(states: Float[np.ndarray, "n 6"]) -> Float[np.ndarray, "n 6"]:
     """The `Nonsingular` ones."""
-    return _in_blocks(_osculating, states)
+    padded = np.pad(states, [(0, -len(states) % _BLOCK), (0, 0)], mode="edge").reshape(-1, _BLOCK, 6)
+    return np.concatenate([np.asarray(_osculating(block)) for block in padded])[: len(states)]
 
 
 @cached_jit
@@ -181,11 +192,5 @@ def _osculating(states: Float[Array, "n 6"]) -> Float[Array, "n 6"]:
     return jnp.stack(to_nonsingular(states), axis=-1)
 
 
-@cached_jit
-def _position_partials(elements: Float[Array, "n 6"]) -> Float[Array, "n 3 6"]:
-    return jax.vmap(jax.jacfwd(lambda one: from_nonsingular(one)[:3]))(elements)
-
-
-def _in_blocks(function: Callable[[np.ndarray], Array], rows: Float[np.ndarray, "n 6"]) -> Float[np.ndarray, "n ..."]:
-    padded = np.pad(rows, [(0, -len(rows) % _BLOCK), (0, 0)], mode="edge").reshape(-1, _BLOCK, 6)
-    return np.concatenate([np.asarray(function(block)) for block in padded])[: len(rows)]
+def _within_half_a_turn(angle: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+    return angle - math.tau * np.rint(angle / math.tau)

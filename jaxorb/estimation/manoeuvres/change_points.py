@@ -5,7 +5,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Bool, Float
-from numpy.lib.stride_tricks import sliding_window_view
 
 Series: TypeAlias = Float[np.ndarray, "n"]
 # From a change, the drift per day and the days that it took: how large a change needs no explanation.
@@ -111,7 +110,8 @@ def _running_median(values: Series, reach: int) -> Series:
 
 
 def _windows(values: Series, padding: int, length: int) -> Float[np.ndarray, "windows length"]:
-    return sliding_window_view(np.pad(values, padding, constant_values=np.nan), length)
+    padded = np.concatenate([ends := np.full(padding, np.nan), values, ends])
+    return padded[np.arange(len(padded) - length + 1)[:, None] + np.arange(length)]
 
 
 def _medians(windows: Float[np.ndarray, "windows length"]) -> Series:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxorb._support.triangular import whitening_of
 from jaxorb.estimation.manoeuvres.change_points import (
     REACH,
     SIGMA_PER_MEDIAN,
@@ -72,7 +73,7 @@ def _search(days: Series, axis: Series, phase: Series, known: list[Step], allowa
     # Errors that swing from set to set bias the median of single slopes.
     drift = np.median((axis[2 * REACH :] - axis[: -2 * REACH]) / (t[2 * REACH :] - t[: -2 * REACH]))
 
-    whitening = np.linalg.inv(np.linalg.cholesky(_covariance(t, axis, phase)))
+    whitening = whitening_of(_covariance(t, axis, phase))
     starts = (t[1:] + t[:-1]) / 2
     spans, is_burn, responses = _responses(t - starts[:, None])
     observed, filters = whitening @ np.concatenate([axis, phase]), responses @ whitening.T

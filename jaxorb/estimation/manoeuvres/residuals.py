@@ -68,7 +68,7 @@ def _readings(sets: Sequence[ElementSet]) -> Float[np.ndarray, "readings near 6"
 
 def _projected(one: SampledSet, trial: TrialOrbit, spans: Sequence[FitSpan]) -> Float[np.ndarray, "readings 6"]:
     """Over each span with B* as a fitted element, if the set has one, and then with B* held."""
-    design = np.concatenate([trial.sgp4_partials(one), trial.position_differences(one)[..., None]], axis=-1)
+    design = trial.equations(one)
     ends = np.searchsorted(trial.t[one.samples], one.time + np.multiply(spans, [-1, 1]))
     rows = [design[first:stop].reshape(-1, design.shape[-1]) for first, stop in ends]
     normal = np.array([part.T @ part for part in rows])
