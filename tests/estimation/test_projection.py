@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import jaxorb as jo
 from jaxorb.constants import DAY, EARTH_RADIUS, GM_EARTH
 from jaxorb.elements.position_partials import position_partials
-from jaxorb.estimation.element_sets.projection import Difference, mixture, project
+from jaxorb.estimation.element_sets.projection import Difference, Responses, mixture, project
 from jaxorb.estimation.element_sets.sampling import TrialOrbit, sample
 from jaxorb.measurements.fit_span import FitSpan
 from jaxorb.measurements.sgp4_partials import states_and_partials, with_offsets
@@ -89,4 +89,6 @@ def test_a_projection_is_the_least_squares_fit_over_what_the_orbit_reaches(iss):
         later = np.arange(len(states))[part.samples] >= (trial.edges[1:, None] + trial.edges[:-1, None]) / 2
         np.testing.assert_allclose(part.residuals, np.tensordot(part.weights, columns[part.samples, :, 7]), atol=1e-5)
         np.testing.assert_allclose(part.jacobian, terms.sum(axis=0), rtol=1e-6)
-        np.testing.assert_allclose(part.tails, np.einsum("bn,nku->kbu", later, terms[..., :6]), rtol=1e-6, atol=1e-9)
+        impulses = np.random.default_rng(1).normal(size=(len(later), 6))
+        expected = np.einsum("bn,nku,bu->kb", later, terms[..., :6], impulses)
+        np.testing.assert_allclose(Responses.of([part], impulses).ahead[0], expected, rtol=1e-6, atol=1e-9)
