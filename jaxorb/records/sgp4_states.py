@@ -24,11 +24,8 @@ def sgp4_states(
     elements: "ElementSet", t: Float[np.ndarray, "n"], search: bool = True
 ) -> tuple[Float[np.ndarray, "n 6"], float]:
     """As `ElementSet.teme_states`. Without the `search`, which costs hundreds of states, a decay must show at `t`."""
-    reach = (
-        ()
-        if not search or _is_safe(elements, float(abs(t).max(initial=0.0)))
-        else (t.min(initial=0.0), t.max(initial=0.0))
-    )
+    first, last = float(t.min(initial=0.0)), float(t.max(initial=0.0))
+    reach = (first, last) if search and not _is_safe(elements, max(-first, last)) else ()
     probes = [_probes(end) for end in reach if abs(end) > _FIRST_PROBE]
     every = np.concatenate([t, *probes]) if probes else t
     record = initialised_satrec(elements)
