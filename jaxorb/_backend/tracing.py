@@ -22,6 +22,11 @@ def depends_on_input(function: Callable[[PyTree], PyTree], argument: PyTree) -> 
     return [is_reached(variable) for variable in jaxpr.outvars]
 
 
+def has_derivative(function: Callable[[PyTree], PyTree], argument: PyTree) -> bool:
+    """Whether the derivative of the result by the argument can be other than zero. `stop_gradient` makes it zero."""
+    return any(depends_on_input(lambda shift: jax.jvp(function, (argument,), (shift,))[1], argument))
+
+
 @jax.custom_jvp
 def differentiable_where(defined: Bool[Array, "..."], value: Array) -> Array:
     """The value, with a derivative of NaN where it has none. Only a gradient that uses such an element is NaN too."""

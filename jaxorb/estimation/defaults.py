@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.constants import DAY
-from jaxorb.elements.shape import perigee_height
+from jaxorb.elements.shape import eccentricity, perigee_height
 from jaxorb.errors import choose
 from jaxorb.estimation.geodetic_spheres import geodetic_sphere
 from jaxorb.forces import (
@@ -29,6 +29,8 @@ from jaxorb.forces import (
     ecom,
 )
 from jaxorb.forces.atmospheres import Nrlmsise00
+from jaxorb.forces.base import BuiltIn
+from jaxorb.forces.gravity import LARGE_DEGREE
 from jaxorb.measurements import Noise
 from jaxorb.measurements.prior import Prior
 from jaxorb.records import ElementSet
@@ -42,7 +44,7 @@ DRAG_MEASURES_AREA = 1000e3
 DENSE_AIR = 300e3
 # Above this one, the Earth's radiation and the slow changes of its field move an orbit by millimetres.
 _HIGH_ORBIT = 12e6
-ECCENTRIC = 0.2
+_ROUND, ECCENTRIC = 0.05, 0.2
 TLE_RTOL, PRECISE_RTOL = 1e-10, 1e-12
 _DRAG_INTERVALS = 10
 _DAYS_AHEAD = (0, 1, 2, 3.5, 5.5, 8, 12, 18, 28)
@@ -123,6 +125,17 @@ def has_approximate_partials(state: Float[np.ndarray, "6"], rtol: float) -> bool
     Where drag is weak it gives them well enough for precise data too, and compiles sooner.
     """
     return bool(perigee_height(state) > (DENSE_AIR if rtol >= TLE_RTOL else STRONG_DRAG))
+
+
+def has_averaged_shadow(state: Float[np.ndarray, "6"], forces: Sequence[Force]) -> bool:
+    """Whether a fit of element sets may step over the shadow's edges.
+
+    That needs collocation's nodes to be close in time, as in a low, round orbit under a large field. A force of the
+    user's may rule collocation out.
+    """
+    is_large = any(isinstance(force, Gravity) and force.degree > LARGE_DEGREE for force in forces)
+    is_low = DENSE_AIR < perigee_height(state) < LOW_ORBIT and eccentricity(state) < _ROUND
+    return bool(is_low and is_large and all(isinstance(force, BuiltIn) for force in forces))
 
 
 def has_variable_drag(forces: Sequence[Force], noises: Sequence[Noise]) -> bool:

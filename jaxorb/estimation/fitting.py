@@ -172,7 +172,8 @@ def fit(
     )
     approximate = defaults.has_approximate_partials(first.state, rtol)
     approximate &= given.precise or not given.is_tracking
-    model = OrbitModel(propagator, apriori.craft, tuple(of_orbit), approximate=approximate)
+    averaged = has_spans and defaults.has_averaged_shadow(first.state, forces)
+    model = OrbitModel(propagator, apriori.craft, tuple(of_orbit), approximate=approximate, averaged_shadow=averaged)
     of_measurements, observations = measurement_priors(given.observations, requests.measurements, model.size)
     state = first.at_epoch(epoch, steady, apriori.craft)
     priors = Priors.of(state, of_orbit | of_measurements, apriori.diffuse_sigma, drag_covariance)

@@ -10,7 +10,8 @@ from jaxtyping import Bool, Float, Int
 from jaxorb._backend.compiler import is_traced
 from jaxorb._support.types import HostOrDevice
 from jaxorb.constants import GM_EARTH
-from jaxorb.forces import Spacecraft
+from jaxorb.forces import Force, SolarPressure, Spacecraft
+from jaxorb.forces.averaged_shadow import AveragedShadowPressure
 from jaxorb.propagation import ParameterSet, Partials, Propagator
 
 
@@ -30,7 +31,7 @@ class OrbitModel:
 
     The drag coefficient times a piecewise scale is a curved valley for a solver. With a `nominal_drag`, which is a
     value of that coefficient, each interval's unknown is instead a departure in units of it: drag is then linear.
-    `approximate` is as for `Propagator.partials`.
+    `approximate` is as for `Propagator.partials`. With `averaged_shadow`, `linearised` steps over the shadow's edges.
     """
 
     propagator: Propagator
@@ -38,6 +39,7 @@ class OrbitModel:
     names: tuple[str, ...]
     nominal_drag: float | None = None
     approximate: bool = False
+    averaged_shadow: bool = False
 
     @property
     def size(self) -> int:
@@ -100,10 +102,17 @@ class OrbitModel:
         self, unknowns: Float[np.ndarray, "unknowns"], t: Float[np.ndarray, "n"]
     ) -> tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 unknowns"]]:
         parameters = self.parameters(unknowns)
-        propagator = self.propagator.replace(forces=parameters.forces)
+        forces = map(_with_averaged_shadow, parameters.forces) if self.averaged_shadow else parameters.forces
+        propagator = self.propagator.replace(forces=forces)
         partials = propagator.partials(unknowns[:6], t, parameters.craft, self.names, approximate=self.approximate)
-        jacobian = state_jacobian(partials, parameters, self.names) @ self.physical_jacobian(unknowns)
-        return np.asarray(partials.states), jacobian
+        jacobian = state_jacobian(partials, parameters, self.names)
+        return np.asarray(partials.states), np.tensordot(jacobian, self.physical_jacobian(unknowns), 1)
+
+
+def _with_averaged_shadow(force: Force) -> Force:
+    if type(force) is SolarPressure and force.shadow != "none":
+        return AveragedShadowPressure(force.shadow, pressure=force.pressure)
+    return force
 
 
 def state_jacobian(

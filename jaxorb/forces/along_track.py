@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import stop_gradient
 from jaxtyping import Float
 
 from jaxorb._support.numbers import as_float
@@ -58,3 +59,7 @@ class AlongTrack(BuiltIn):
         for i, value in enumerate(later):
             size = jnp.where(at.after(jnp.asarray(self._breaks)[i]), value, size)
         return rtn_axes(position, velocity)[1] * size
+
+    def with_rough_gradient(self, position: Vector, velocity: Vector, at: Surroundings) -> Vector:
+        # The velocity only tilts the orbit's plane, and with no derivative by it the partials cost far less.
+        return self.acceleration(position, stop_gradient(velocity), at)

@@ -20,7 +20,7 @@ from jaxorb.forces.base import BuiltIn, Force
 from jaxorb.forces.surroundings import Surroundings
 
 # A field above the second of these degrees has the first as a cheap stand-in.
-_LOW_DEGREE, _LARGE_DEGREE = 8, 10
+_LOW_DEGREE, LARGE_DEGREE = 8, 10
 _TERM = re.compile(r"J(\d+)|([CS])(?:(\d)(\d)|(\d+)[,_](\d+))", re.IGNORECASE)
 
 
@@ -131,7 +131,7 @@ class Gravity(BuiltIn):
         # The central term is summed apart, in GCRF, where the rotation's rounding cannot touch it.
         c, s, low = jnp.asarray(self.c).at[0, 0].set(0.0), jnp.asarray(self.s), _LOW_DEGREE + 1
         series = harmonics.differentiate(c, s) if self.degree else None
-        low_degrees = harmonics.differentiate(c[:low, :low], s[:low, :low]) if self.degree > _LARGE_DEGREE else None
+        low_degrees = harmonics.differentiate(c[:low, :low], s[:low, :low]) if self.degree > LARGE_DEGREE else None
         j2 = -np.sqrt(5) * c[2, 0] if self.degree > 1 else 0.0
         return PreparedGravity(self.gm, self.radius, j2, series, low_degrees)
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from jaxorb._backend import compiler
 from jaxorb._backend.dispatch import call_compiled
 from jaxorb._backend.packed import Packed
-from jaxorb._backend.tracing import depends_on_input
+from jaxorb._backend.tracing import has_derivative
 from jaxorb._support.types import HostOrDevice, Scalar
 from jaxorb._support.vector import Vector, split_state
 from jaxorb.forces import Force, Spacecraft, Surroundings
@@ -163,7 +163,7 @@ class Segment(NamedTuple):
             return _along(lambda position: total(position, velocity, varied), (position,), (unit,))
 
         def by_state(varied: dict[ParameterIndex, HostOrDevice]) -> tuple[Vector, tuple[Vector, Vector | None]]:
-            if not any(depends_on_input(lambda velocity: total(position, velocity, {}), velocity)):
+            if not has_derivative(lambda velocity: total(position, velocity, {}), velocity):
                 value, derivative = by_position(velocity, varied)
                 return value, (derivative, None)
             value, derivative, inner = _along_with(lambda velocity: by_position(velocity, varied), velocity, unit)
