@@ -15,6 +15,7 @@ import jaxorb as jo
 from jaxorb.estimation import backtesting, defaults
 from jaxorb.estimation.comparison import compare
 from jaxorb.estimation.element_sets import differential_correction, estimator
+from jaxorb.estimation.model import OrbitModel
 from tests.support import DAY, distance
 
 ISS = jo.read(jo.data.sample("iss")).select()
@@ -160,6 +161,27 @@ def test_weeks_of_electric_orbit_raising(options):
     thrust = [one.value for name, one in raised.parameters.items() if name.startswith("along_track")]
     assert thrust == pytest.approx([1.05e-5] * len(thrust), rel=0.03) and raised.records > 30
     assert raised.craft.bstar > 0 and raised.iterations < 6 and any("thrust" in note for note in raised.notes)
+
+
+@pytest.mark.parametrize("area_over_mass", [0.01, 0.3])
+def test_a_trial_orbit_that_steps_over_the_shadows_edges_keeps_the_effect_of_sunlight(fit, area_over_mass):
+    craft, t = jo.Spacecraft(1.0, area_over_mass, 0.007 / area_over_mass), DAY * np.linspace(0, 3, 50)
+    names = fit.orbit_parameters
+    model = OrbitModel(jo.Propagator(fit.forces, fit.epoch, t[-1], fit.rtol), craft, tuple(names), None, True, True)
+    unknowns = np.append(fit.state, jo.ParameterSet.of(fit.forces, craft).to_vector(names))
+    lit, dark = (np.asarray(model.propagator(fit.state, t, x).states) for x in (craft, replace(craft, cr=0.0)))
+    states, jacobian = model.linearised(unknowns, t)
+    effect = distance(lit, dark)
+    assert 0 < distance(states, lit) < 0.01 * effect
+    assert distance(craft.cr * jacobian[..., 6 + names.index("cr")], lit - dark) < 0.03 * effect
+
+
+def test_only_low_round_orbits_under_a_large_field_step_over_the_shadows_edges():
+    state, forces = ISS[0].state(), defaults.forces_for(ISS[0].state())
+    assert defaults.has_averaged_shadow(state, forces)
+    assert not defaults.has_averaged_shadow(state * np.repeat([1, 1.05], 3), forces)
+    assert not defaults.has_averaged_shadow(state * np.repeat([4, 0.5], 3), forces)
+    assert not defaults.has_averaged_shadow(state, STEADY)
 
 
 def test_a_long_last_step_on_old_partials_reaches_the_same_orbit(fit, monkeypatch):

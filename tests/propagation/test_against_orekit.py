@@ -17,12 +17,12 @@ def limit(case):
     return 0.05 if forces["srp"] else 0.02
 
 
-def with_methods(cases, quick_drag=""):
-    """Each model compiles anew, so by default Fehlberg's pair takes only the trajectories with Harris-Priester drag."""
+def with_methods(cases):
+    """Each model compiles anew, so by default Fehlberg's pair takes only those that end with Harris-Priester drag."""
     return [
         pytest.param(case, method, id=f"{case['name']}-{method}", marks=[] if is_quick else [pytest.mark.slow])
         for case in cases
-        for method, is_quick in [("collocation", True), ("fehlberg", case["forces"]["drag"] == quick_drag)]
+        for method, is_quick in [("collocation", True), ("fehlberg", case["name"].endswith("/drag_harris_priester"))]
     ]
 
 
@@ -31,7 +31,7 @@ def arguments(case, method):
     return propagator, (case["state"], case["t"], jo.Spacecraft(**case["spacecraft"]))
 
 
-@pytest.mark.parametrize(("case", "method"), with_methods(CASES.values(), "harris-priester"))
+@pytest.mark.parametrize(("case", "method"), with_methods(CASES.values()))
 def test_trajectory(case, method):
     propagator, inputs = arguments(case, method)
     trajectory = propagator(*inputs)
