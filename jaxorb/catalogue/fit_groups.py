@@ -12,8 +12,8 @@ from jaxorb.propagation.fixed_step import LANES, MOST_ECCENTRIC
 from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import Epoch
 
-# Only a third of the fits need a third iteration, so it takes two blocks of them to keep one well filled. Fewer than
-# half a block do not repay its compilation.
+# Only a third of the fits need a third iteration, so it takes two blocks of them to keep one well filled. Half a block
+# is the least that gains anything.
 _MOST, _FEWEST = 2 * LANES, LANES // 2
 
 

@@ -35,7 +35,7 @@ TrialResult: TypeAlias = tuple[Float[np.ndarray, "n 6"], Float[np.ndarray, "n 6 
 # These are smooth in low orbit, and know of time only through the tables.
 _STEADY_FORCES = Gravity, ThirdBody, SolidTides, Relativity
 # A block costs as much as about this many orbits that are propagated alone over its span.
-_COST_OF_A_BLOCK = 4.0
+_COST_OF_A_BLOCK = 6.5
 # That of the short runs which start a block, and check it.
 _START_RTOL = 1e-12
 # Members wait for the earliest, so their epochs may be only so far apart.

@@ -121,7 +121,7 @@ class Thrust(jo.Force):
     ],
 )
 def test_which_trials_a_block_takes(change, is_served):
-    def trials(count=6, apart=600.0, forces=FORCES, names=("bstar", "cr"), rtol=1e-10, speed=1.0):
+    def trials(count=8, apart=600.0, forces=FORCES, names=("bstar", "cr"), rtol=1e-10, speed=1.0):
         for number in range(count):
             propagator = jo.Propagator(forces, ISS[0].epoch + number * apart, DAY / 2, rtol)
             model = OrbitModel(propagator, jo.Spacecraft(), names, approximate=True)
@@ -132,7 +132,7 @@ def test_which_trials_a_block_takes(change, is_served):
 
 
 def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_path, monkeypatch, jaxorb_command):
-    data, sizes = [_moved(one, number) for number in range(1, 9) for one in ISS[::2]], []
+    data, sizes = [_moved(one, number) for number in range(1, 13) for one in ISS[::2]], []
 
     def counted(propagator, members):
         found = propagate_together(propagator, members)
@@ -143,8 +143,8 @@ def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_
     jo.write("many.json", data)
     command = partial(jaxorb_command, "fit", "many.json", "--all", "-o", "out")
     assert command()[0] == 0
-    assert len(list(tmp_path.glob("out/fits/*"))) == 8
-    assert sizes[:2] == [8, 8]
+    assert len(list(tmp_path.glob("out/fits/*"))) == 12
+    assert sizes[:2] == [12, 12]
     path = tmp_path / "out" / "fits" / "5.json"
     together, alone, text = jo.Fit.load(path), jo.fit("many.json", 5), path.read_text()
     gap, sigma = together.state - alone.state, np.sqrt(np.diag(alone.covariance))

@@ -30,6 +30,8 @@ _MAX_ITERATIONS = 10
 _SETTLED, _MOST_CHOICES = 3, 2
 # The first iteration takes the sets of this long before the last, at least this many, and this much of their spans.
 _FIRST_ARC, _FIRST_SETS, _FIRST_SPAN = 4 * DAY, 3, 1.5 * DAY
+# Another iteration always follows that one, so metres of error do no harm.
+_FIRST_RTOL = 1e-8
 # Angles round the orbit, in radians. A step that is to need no further propagation must be below the first at the
 # epoch. After one above the second anywhere, the span is chosen again.
 _CONVERGED_AT_EPOCH, _LARGE = 3e-4, 2e-2
@@ -144,12 +146,14 @@ class DifferentialCorrection:
     ) -> tuple[Float[np.ndarray, "times 6"], Float[np.ndarray, "times 6 unknowns"]]:
         """As far as this iteration's sets reach, and NaN beyond."""
         before, after = np.max(list(self._spans if self._is_chosen or not is_whole else self.prior), axis=0)
+        legs = self._legs
         if not is_whole:
             before, after = min(before, _FIRST_SPAN), min(after, _FIRST_SPAN)
+            legs = legs[0].replace(rtol=_FIRST_RTOL), legs[1].replace(rtol=_FIRST_RTOL)
         t = np.concatenate([self._grid.t, self.given.t.ravel()])
         needed = (t >= max(self._oldest, self._times[0]) - before) & (t <= after)
         needed[len(self._grid.t) :] |= is_whole
-        return _propagate(model, self._legs, unknowns, t, needed)
+        return _propagate(model, legs, unknowns, t, needed)
 
 
 def _rms(residuals: Float[np.ndarray, "sets k"]) -> float:
