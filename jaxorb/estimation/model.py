@@ -110,9 +110,7 @@ class OrbitModel:
 
 
 def _with_averaged_shadow(force: Force) -> Force:
-    if type(force) is SolarPressure and force.shadow != "none":
-        return AveragedShadowPressure(force.shadow, pressure=force.pressure)
-    return force
+    return AveragedShadowPressure(force) if type(force) is SolarPressure and force.shadow != "none" else force
 
 
 def state_jacobian(

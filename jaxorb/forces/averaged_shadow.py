@@ -16,6 +16,9 @@ class AveragedShadowPressure(SolarPressure):
     steps. It serves collocation alone, whose lanes are the nodes in order.
     """
 
+    def __init__(self, exact: SolarPressure) -> None:
+        self.pressure, self.shadow = exact.pressure, exact.shadow
+
     @property
     def name(self) -> str:
         return "solar_pressure"
