@@ -19,12 +19,12 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-# These fit and train for minutes.
-LONG = ("2-fitting", "4-catalogue-and-monte-carlo", "5-neural-drag", "6-laser-ranging", "7-amateur-tracking")
+# The others compile, fit and train for up to minutes.
+QUICK = "1-first-propagation"
 
 
 @pytest.mark.parametrize(
-    "path", [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in LONG)) for p in NOTEBOOKS]
+    "path", [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem != QUICK)) for p in NOTEBOOKS]
 )
 def test_it_runs(path, tmp_path, monkeypatch):
     text = executed(path, tmp_path, monkeypatch, tmp_path / "absent")

@@ -46,6 +46,7 @@ def test_importing_only_turns_on_float64():
     assert run.stdout.splitlines() == ["['jax_enable_x64']", "[]"]
 
 
+@pytest.mark.slow
 def test_the_demo_needs_no_network_and_no_home(tmp_path):
     # Not even the superuser can make a folder inside a file.
     (tmp_path / "home").touch()

@@ -54,6 +54,7 @@ def test_each_object_follows_its_own_run_from_its_own_epoch(catalogue, finished)
         assert distance(states_of(finished.folder, elements.id), alone.states) < 0.1
 
 
+@pytest.mark.slow
 def test_a_fitted_start_stays_with_sgp4_where_its_own_state_drifts_away(catalogue, tmp_path):
     sets, t = [replace(one, bstar=abs(one.bstar)) for one in jo.read(catalogue)[3:23]], DAY * np.linspace(2, 3, 37)
     sets += [replace(sets[0], id=91, mean_motion=1.0027, inclination=0.003, eccentricity=1e-4, bstar=0.0)]

@@ -59,6 +59,7 @@ def test_a_reboost_is_the_one_planned_in_nasas_ephemeris(real_data):
     assert burn.along_track == pytest.approx(float(size), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_drag_before_a_burn_does_not_set_the_drag_after_it(real_data):
     # The station's drag was a third higher after its reboost of 19 February than in the weeks before.
     iss = jo.read(real_data / "history/population/leo_active/25544.tle").select()
@@ -122,6 +123,7 @@ def test_a_lone_negative_bstar_where_drag_is_weak_is_an_error_of_the_set():
     assert 0 < bstar.value < bstar.sigma
 
 
+@pytest.mark.slow
 def test_a_drag_with_no_intervals_gives_the_same_orbit_and_an_honest_bound(fit):
     # A force of the user's own has none either.
     steady = jo.fit(ISS, end="2023-01-04", forces=STEADY, variable_drag=False)

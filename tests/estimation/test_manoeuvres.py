@@ -103,6 +103,7 @@ def test_a_jump_of_the_phase_alone_is_no_burn():
     )
 
 
+@pytest.mark.slow
 def test_the_residuals_show_a_burn_that_the_moons_terms_hide(real_data):
     sets = jo.read(real_data / "history/2026/19751_Etalon-1.tle").select().element_sets[:100]
     epoch, along = sets[50].epoch + 0.5 * (sets[51].epoch - sets[50].epoch), 1.5e-3

@@ -138,6 +138,7 @@ def test_a_parameter_need_not_enter_linearly():
     )
 
 
+@pytest.mark.slow
 def test_the_noise_of_each_measurement_is_its_own():
     class Unweighted(Range):
         def noise(self, rows):

@@ -96,6 +96,7 @@ def test_a_prior_that_the_data_reject_is_a_warning(sigma):
         {"mass": (700, 0), "area": (None, 1)},
     ],
 )
+@pytest.mark.slow
 def test_a_mass_or_an_area_leaves_bstar_alone(priors):
     data, options = simulated(SIMPLE), {"forces": SIMPLE, "sigma": 0.5}
     plain, fit = jo.fit(data, **options), jo.fit(data, estimate=priors, **options)

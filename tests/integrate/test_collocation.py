@@ -59,6 +59,7 @@ def test_approximate_partials_keep_the_states_and_are_good_to_a_per_cent():
         assert relative(rough.sensitivity["cd"], (high - low) / 0.2, axis=1) < 0.01
 
 
+@pytest.mark.slow
 def test_the_partials_through_a_low_perigee_are_the_finite_differences():
     state, step = jo.elements.from_classical((24400e3, 0.73, 0.1, 2.0, 3.0, 3.0)), 1e-2
     found = PROPAGATOR.partials(state, [DAY], CRAFT, ("cd", "cr")).sensitivity["cd"]

@@ -17,12 +17,21 @@ def limit(case):
     return 0.05 if forces["srp"] else 0.02
 
 
+def is_quick(case, method):
+    """Each model compiles anew, so by default only the ISS has them all, and Fehlberg's pair has one."""
+    orbit, model = case["name"].split("/")
+    if method == "fehlberg":
+        return (orbit, model) == ("iss", "drag_harris_priester")
+    return orbit == "iss" or model not in ("solid_tides", "relativity")
+
+
 def with_methods(cases):
-    """Each model compiles anew, so by default Fehlberg's pair takes only those that end with Harris-Priester drag."""
     return [
-        pytest.param(case, method, id=f"{case['name']}-{method}", marks=[] if is_quick else [pytest.mark.slow])
+        pytest.param(
+            case, method, id=f"{case['name']}-{method}", marks=[pytest.mark.slow] * (not is_quick(case, method))
+        )
         for case in cases
-        for method, is_quick in [("collocation", True), ("fehlberg", case["name"].endswith("/drag_harris_priester"))]
+        for method in ("collocation", "fehlberg")
     ]
 
 

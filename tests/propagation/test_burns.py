@@ -95,6 +95,7 @@ def test_a_backward_run_undoes_burns_and_regains_their_mass():
     assert distance(back(states[2], T - 4000, jo.Spacecraft(mass=mass[2])).states, states) < 1e-4
 
 
+@pytest.mark.slow
 def test_partials_by_size_direction_and_time():
     steps = {
         **{"impulse.time": 0.1, "impulse.delta_v[1]": 0.01, "impulse.isp": 1, "impulse_2.time": 0.1, "mass": 0.1},

@@ -36,6 +36,7 @@ def test_the_hessian_agrees_with_differences(forces):
     assert relative(hessian, hessian.T) < 1e-9
 
 
+@pytest.mark.slow
 def test_the_gradient_by_the_craft_in_sunlight_and_in_umbra():
     gradient = jax.jit(jax.grad(lambda craft, state, row: PROPAGATOR(state, T, craft).states[row, 0]))
     assert gradient(CRAFT, ISS, 0).cr != 0
@@ -46,6 +47,7 @@ def test_the_gradient_by_the_craft_in_sunlight_and_in_umbra():
     assert dark.cd * CRAFT.cd == pytest.approx(-dark.mass * CRAFT.mass)
 
 
+@pytest.mark.slow
 def test_sensitivities_against_differences():
     steps = {"bstar": 1e-4, "cr": 1.0, "mass": 1.0, "moon.gm": 1e12, "gravity.c[2,0]": 1e-8, "drag.exponent": 0.02}
     t = np.array([-5000.0, 6000.0])
