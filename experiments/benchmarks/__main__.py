@@ -20,8 +20,9 @@ from experiments.benchmarks.measure import timed
 
 TOOLS = ("jaxorb", "fehlberg", "satkit", "heyoka", "brahe", "orekit", "astrojax")
 DATA = Path(os.environ.get("JAXORB_TEST_DATA", "../shared/data"))
-# The catalogue takes a quarter of an hour, so it runs only when named.
 OTHER_CASES = ("gradient", "fit", "laser", "commands", "second-run", "scaling", "screening")
+# Each of these takes a quarter of an hour, so it runs only when named.
+LONG_CASES = ("catalogue", "in-step")
 SCALING = {
     "span, 10 and 100 days": [("single", 10, 10, 1), ("single", 100, 10, 1)],
     "outputs, 20,000 and 200,000": [("single", 1, 20_000, 1), ("single", 1, 200_000, 1)],
@@ -103,7 +104,7 @@ def scaling() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", nargs="*", choices=TOOLS[1:], default=TOOLS[1:])
-    parser.add_argument("--cases", nargs="*", choices=[*CASES, *OTHER_CASES, "catalogue"])
+    parser.add_argument("--cases", nargs="*", choices=[*CASES, *OTHER_CASES, *LONG_CASES])
     parser.add_argument("--output", type=Path, default=Path("out/bench"))
     options = parser.parse_args()
     wanted, folder = options.cases or [*CASES, *OTHER_CASES], options.output
@@ -136,6 +137,7 @@ def main() -> None:
         report.plot(results, folder / "work-precision.png")
     parts += [gradients()] if "gradient" in wanted else []
     parts += [beside_least_squares(), whole("fits", cores=2)] if "fit" in wanted else []
+    parts += [whole("fits_in_step", cores) for cores in (1, 2)] if "in-step" in wanted else []
     parts += [whole("laser", cores=1)] if "laser" in wanted else []
     parts += [commands(folder)] if "commands" in wanted else []
     parts += [whole("second_run", cores=1)] if "second-run" in wanted else []

@@ -1,13 +1,10 @@
 """Warm default fits beside satkit's day with drag, and a catalogue's rate: python -m experiments.benchmarks.fits"""
 
-import multiprocessing
 import os
-import resource
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -80,34 +77,10 @@ def catalogue(data: Path) -> str:
     return markdown(["objects", "fitted", *_RATES], [[str(sum(counts.values())), str(counts.get("ok", 0)), *rates]])
 
 
-def _run_in_own_process(paths: list[Path], in_step: bool) -> tuple[int, float, float, float]:
-    """The number fitted, the processor time and the elapsed time in s, and the peak memory in MB."""
-    histories = jo.read(paths)
-    with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning), tempfile.TemporaryDirectory() as folder:
-        began, used = time.perf_counter(), time.process_time()
-        count = jo.fit_catalogue(histories, folder, end=_END, in_step=in_step).counts.get("ok", 0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return count, time.process_time() - used, time.perf_counter() - began, peak
-
-
-def in_step(data: Path) -> str:
-    """Every low orbit, in step and one at a time by turns. Each run is a new process, and the first two may compile."""
-    paths = sorted((data / "history" / "population").glob("leo_*/*.tle"))
-    if not paths:
-        return f"The fits in step did not run: {data} has no histories.\n"
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        runs = list(pool.map(partial(_run_in_own_process, paths), [False, True] * 2))[2:]
-    rows = [
-        [name, str(count), *(f"{3600 * count / seconds:,.0f}" for seconds in times), f"{peak:.0f} MB"]
-        for name, (count, *times, peak) in zip(("one at a time", "in step"), runs, strict=True)
-    ]
-    return markdown(["low orbits", "fitted", *_RATES, "peak memory"], rows)
-
-
 def measure(data: Path = _DATA) -> str:
     """The tables, as Markdown. `data` is the folder of real orbit files."""
     with warnings.catch_warnings(action="ignore", category=jo.JaxorbWarning):
-        return f"{single_fits(data)}\n{catalogue(data)}\n{in_step(data)}"
+        return f"{single_fits(data)}\n{catalogue(data)}"
 
 
 if __name__ == "__main__":

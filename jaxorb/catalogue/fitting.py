@@ -58,7 +58,7 @@ def fit_catalogue(
     scheduler: "str | Client | None" = None,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-    in_step: bool = True,
+    in_step: bool = False,
     **options: Any,
 ) -> CatalogueRun:
     """Fit each object, to a saved fit in `fits/` and a row of `parameters.csv`. A repeated call resumes the run.
@@ -71,8 +71,8 @@ def fit_catalogue(
         scheduler: A Dask address or `Client` to share the fits out to.
         device: "cpu" or "gpu".
         progress: Is given the number of objects done, and their total.
-        in_step: Whether low orbits share their propagations, in groups of up to 32. That is faster, holds more memory,
-            and moves a fit by a few thousandths of its sigma. Without it each is exactly the result of `fit`.
+        in_step: Whether low orbits share their propagations, in groups of up to 32. That is faster on workers of one
+            thread, holds more memory, and moves a fit by up to a few hundredths of its sigma.
         **options: The keyword arguments of `fit`, except `guess`.
 
     Returns:

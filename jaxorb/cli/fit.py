@@ -84,8 +84,8 @@ def fit(
     corrected: tracking_options.Corrected = None,
     round_trip: tracking_options.RoundTrip = False,
     in_step: Annotated[
-        bool, typer.Option("--in-step/--no-in-step", help="With --all, let low orbits share their propagations.")
-    ] = True,
+        bool, typer.Option("--in-step", help="With --all, let low orbits share their propagations.")
+    ] = False,
 ) -> None:
     """Fit the state, B* and C_R to a history of element sets, a precise orbit or tracking data.
 
@@ -137,6 +137,8 @@ def fit(
         return
     if scheduler:
         raise InputError("--scheduler shares out many fits. Use it with --all.")
+    if in_step:
+        raise InputError("--in-step fits many objects together. Use it with --all.")
 
     span = predict or "3d"
     t, frame = options.output_times(span, step), frame_name(frame)

@@ -142,7 +142,7 @@ def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_
     monkeypatch.setattr(trial_blocks, "propagate_together", counted)
     jo.write("many.json", data)
     command = partial(jaxorb_command, "fit", "many.json", "--all", "-o", "out")
-    assert command()[0] == 0
+    assert command("--in-step")[0] == 0
     assert len(list(tmp_path.glob("out/fits/*"))) == 12
     assert sizes[:2] == [12, 12]
     path = tmp_path / "out" / "fits" / "5.json"
@@ -154,10 +154,15 @@ def test_a_catalogue_in_step_gives_the_fits_alone_and_resumes_byte_for_byte(tmp_
         assert abs(together.parameters[name].value - one.value) <= 0.02 * one.sigma
 
     path.unlink()
-    assert (command()[0], path.read_text()) == (0, text)
+    assert (command("--in-step")[0], path.read_text()) == (0, text)
     path.unlink()
-    command("--no-in-step")
+    command()
     np.testing.assert_allclose(jo.Fit.load(path).state, alone.state, rtol=1e-12)
+
+
+def test_one_object_cannot_be_fitted_in_step(jaxorb_command):
+    code, _, messages = jaxorb_command("fit", jo.data.sample("iss"), "--in-step")
+    assert code and "Use it with --all" in messages
 
 
 def test_groups_hold_every_object_once_and_only_like_orbits():
