@@ -71,8 +71,8 @@ def fit_catalogue(
         scheduler: A Dask address or `Client` to share the fits out to.
         device: "cpu" or "gpu".
         progress: Is given the number of objects done, and their total.
-        in_step: Whether low orbits share their propagations, in groups of up to 32. That is faster on workers of one
-            thread, holds more memory, and moves a fit by up to a few hundredths of its sigma.
+        in_step: Whether low orbits share their propagations, in groups of up to 32. On a CPU that takes about as long,
+            holds more memory, and moves a fit by up to a few hundredths of its sigma.
         **options: The keyword arguments of `fit`, except `guess`.
 
     Returns:
