@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ from scipy import stats
 
 import jaxorb as jo
 from experiments.accuracy import tracking as study
+from jaxorb.analysis import UncertainOrbit
 from jaxorb.frames.rtn import rtn_rotation
 from tests.support import EPOCH
 from tests.tracking.support import (
@@ -233,6 +235,19 @@ def test_a_saved_fit_of_version_3_opens_whole(tmp_path):
     assert fit.smoothed.states[-1] == pytest.approx(fit.state) and len(fit.filtered) < len(fit.smoothed)
     fit.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(sample.read_text())
+
+
+def test_an_uncertain_orbit_keeps_a_fits_process_noise_outside_its_arc():
+    fit = jo.Fit.load(Path(__file__).with_name("fit_version_3.json"))
+    t = np.array([fit.start - fit.epoch - 6000, fit.start - fit.epoch + 600, 0, 9000])
+    orbit, quiet = (UncertainOrbit.from_fit(x, (t[0], t[-1])) for x in (fit, replace(fit, process_noise=(0.0,) * 3)))
+    found, expected = orbit.linear(t), fit.predict(fit.epoch + t).covariance
+    np.testing.assert_allclose(np.diagonal(found.covariance, 0, 1, 2), np.diagonal(expected, 0, 1, 2), rtol=0.01)
+    assert list(found.budget["process noise"].all(axis=1)) == [True, False, False, True]
+    assert found.sigma[-1, 1] > 1.1 * quiet.linear(t).sigma[-1, 1]
+    np.testing.assert_array_equal(*(x.linear(t, process_noise=1e-9).covariance for x in (orbit, quiet)))
+    with warnings.catch_warnings(action="error"), pytest.raises(jo.JaxorbWarning, match="lack the fit's process noise"):
+        orbit.monte_carlo(t)
 
 
 def test_the_commands(jaxorb_command):

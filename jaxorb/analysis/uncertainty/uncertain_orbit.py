@@ -75,10 +75,14 @@ class UncertainOrbit:
         self._root[:given, :given] = _square_root(covariance, given)
         if choose("frame for a covariance", frame, ("GCRF", "RTN")) == "RTN":
             self._root[:6] = rtn_state_rotation(self.state).T @ self._root[:6]
+        # A fit's process noise, which acts only after the epoch and before the start of its arc.
+        self._fit_noise, self._arc_start = np.zeros(3), 0.0
 
     @staticmethod
     def from_fit(fit: Fit, span: SpanLike, *, consider: Mapping[str, float] | None = None) -> "UncertainOrbit":
         """Take a fit's state and forces, with the covariance of the state and the orbit's parameters.
+
+        The fit's process noise, if it has any, acts outside its arc as in `Fit.predict`.
 
         Args:
             fit: The fitted orbit.
@@ -89,7 +93,7 @@ class UncertainOrbit:
             The orbit at the fit's epoch.
         """
         propagator = Propagator(fit.forces, fit.epoch, span, fit.rtol)
-        return UncertainOrbit(
+        orbit = UncertainOrbit(
             propagator,
             fit.state,
             fit.orbit_covariance,
@@ -97,6 +101,8 @@ class UncertainOrbit:
             consider=consider,
             parameters=list(fit.orbit_parameters),
         )
+        orbit._fit_noise, orbit._arc_start = np.array(fit.process_noise), float(fit.start - fit.epoch)
+        return orbit
 
     @converts(process_noise=NOISE_DENSITY)
     def linear(self, t: Times, *, process_noise: Float[ArrayLike, "..."] | Sequence[float] = 0.0) -> LinearSpread:
@@ -105,7 +111,7 @@ class UncertainOrbit:
         Args:
             t: Output times within the span: seconds from the epoch, durations or dates.
             process_noise: The power spectral density of a white acceleration in m²/s³: one value, or one for each of R,
-                T and N.
+                T and N. Unless it is zero, it takes the place of a fit's own.
 
         Returns:
             The covariance at each time and its budget by source, which are NaN after a re-entry.
@@ -114,7 +120,8 @@ class UncertainOrbit:
             PropagationError: If the nominal orbit fails other than by re-entry.
         """
         times, density = self._times(t), checked_density(process_noise)
-        grid = Quadrature.of(times, self.state, self.propagator.forces) if np.any(density) else None
+        density, start = (density, 0.0) if density.any() else (self._fit_noise, max(self._arc_start, times.min()))
+        grid = Quadrature.of(np.append(times, start), self.state, self.propagator.forces) if density.any() else None
         count = len(times)
         run = self.propagator.partials(
             self.state, times if grid is None else np.append(times, grid.nodes), self.craft, self._names
@@ -128,7 +135,8 @@ class UncertainOrbit:
         roots = {"initial covariance": mapped[..., : self._given]}
         roots |= {self._names[row - 6]: mapped[..., [row]] for row in range(self._given, len(self._mean))}
         if grid is not None:
-            noise = grid.roots(states[count:], jacobian[count:, :, :6], density)
+            at_nodes = np.outer((grid.nodes > 0) | (grid.nodes < start), density)[:, None]
+            noise = grid.roots(states[count:], jacobian[count:, :, :6], at_nodes)[:count]
             roots["process noise"] = jacobian[:count, :, :6] @ noise
         axes = rtn_state_rotation(states[:count])[:, :3]
         budget = {source: np.linalg.norm(axes @ root, axis=-1) for source, root in roots.items()}
@@ -150,6 +158,9 @@ class UncertainOrbit:
         Raises:
             InputError: If there are too many samples.
             PropagationError: If the nominal orbit fails other than by re-entry.
+
+        Warns:
+            JaxorbWarning: If the orbit is that of a fit with process noise, which the samples lack.
         """
         times = self._times(t)
         samples = as_count(samples, "The number of samples", 2, _MOST_SAMPLES)
@@ -159,6 +170,9 @@ class UncertainOrbit:
                 "Ask for fewer times, or make several runs with different seeds."
             )
         seed = None if seed is None else as_count(seed, "seed", 0, 2**128)
+        if self._fit_noise.any():
+            message = "The samples lack the fit's process noise, so their spread is too small. `linear` includes it."
+            warnings.warn(message, JaxorbWarning, stacklevel=2)
         states, values = sampling.draw(self._mean, self._root, self._names, samples, seed)
         # The nominal orbit rides in the batch, which saves compiling a program for it alone.
         with_nominal = {name: np.append(mean, values[name]) for name, mean in zip(values, self._mean[6:], strict=True)}
