@@ -11,8 +11,11 @@ from jaxorb.estimation.batch_start import BatchStart, fitted_starts
 from jaxorb.forces import Spacecraft
 from jaxorb.formats import parquet, state_csv, state_json
 from jaxorb.integrate import Status
+from jaxorb.integrate.control import StepBudget
 from jaxorb.propagation import Propagator, Trajectory
 
+# A fall at a tolerance of 1e-12 takes under 200,000 steps for each unit of B*. Real debris reaches a B* of 6.
+_STEPS_A_BSTAR, _LARGEST_BSTAR = 250_000, 20.0
 _OBJECT_COLUMNS = {
     "object_id": "int64",
     "object_name": "string",
@@ -46,6 +49,7 @@ def propagate_shard(propagator: Propagator, craft: Spacecraft, grid: Grid, objec
     start = BatchStart(objects.state, objects.bstar, np.zeros(len(objects.id), bool))
     if fitted:
         start = fitted_starts(objects.element_sets(propagator.epoch), start, propagator, craft)
+    propagator = _with_steps_for_a_slow_fall(propagator, start.bstar)
     run = propagator.batch(start.state, grid.t, craft.with_bstar(np.maximum(start.bstar, 0.0)), t0=objects.t0)
     states = np.asarray(run.states)
     if grid.transforms is not None:
@@ -56,6 +60,14 @@ def propagate_shard(propagator: Propagator, craft: Spacecraft, grid: Grid, objec
     return Shard(
         _states_file(grid, objects, states, reached), _objects_file([*_outcomes(objects, run, reached), *used])
     )
+
+
+def _with_steps_for_a_slow_fall(propagator: Propagator, bstar: Float[np.ndarray, "objects"]) -> Propagator:
+    """Light debris sinks for hours at its terminal velocity, where the equations are stiff."""
+    largest, usual = min(np.nanmax(bstar, initial=0.0), _LARGEST_BSTAR), StepBudget()
+    if (fall := _STEPS_A_BSTAR * largest) < usual.steps / 2:
+        return propagator
+    return propagator.replace(max_steps=int(usual.steps + usual.per_second * np.ptp(propagator.span) + fall))
 
 
 def refusals_file(refusals: Sequence[Refusal]) -> bytes:

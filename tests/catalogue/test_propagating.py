@@ -55,6 +55,15 @@ def test_each_object_follows_its_own_run_from_its_own_epoch(catalogue, finished)
 
 
 @pytest.mark.slow
+def test_light_debris_sinks_all_the_way_to_the_ground(catalogue, tmp_path):
+    flake = replace(jo.read(catalogue)[3], epoch=jo.Epoch(START), mean_motion=15.9, eccentricity=1e-3, bstar=2.0)
+    forces = [jo.Gravity(2, 0), jo.Drag()]
+    alone = jo.Propagator(forces, START, DAY, 1e-12, "fehlberg")
+    assert alone(flake.state(), [DAY], jo.Spacecraft().with_bstar(2.0)).status == jo.Status.STEP_BUDGET
+    assert run(jo.OrbitData((flake,)), tmp_path, t=[0.0, DAY], forces=forces).counts == {"reentry": 1}
+
+
+@pytest.mark.slow
 def test_a_fitted_start_stays_with_sgp4_where_its_own_state_drifts_away(catalogue, tmp_path):
     sets, t = [replace(one, bstar=abs(one.bstar)) for one in jo.read(catalogue)[3:23]], DAY * np.linspace(2, 3, 37)
     sets += [replace(sets[0], id=91, mean_motion=1.0027, inclination=0.003, eccentricity=1e-4, bstar=0.0)]
