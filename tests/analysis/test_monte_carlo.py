@@ -8,6 +8,7 @@ import jaxorb as jo
 from jaxorb import plot
 from jaxorb.analysis import UncertainOrbit, sampling
 from jaxorb.constants import EARTH_RADIUS, GM_EARTH
+from jaxorb.estimation import defaults
 from tests.support import CRAFT, DAY, EPOCH, ISS, POINT_MASS
 
 # The manual's model and parameters, which share its compiled programs.
@@ -151,10 +152,13 @@ def test_draws_keep_the_energy_and_the_drag_that_a_fit_pins_down():
 
 
 @pytest.mark.slow
-def test_a_fit_is_sampled_as_it_predicts():
+def test_a_fit_is_sampled_as_it_predicts(monkeypatch):
     fit = jo.fit(jo.read(jo.data.sample("iss")), start="2023-01-01", end="2023-01-04")
     orbit, t = UncertainOrbit.from_fit(fit, "2d"), np.array([0, DAY, 2 * DAY])
     linear, cloud = orbit.linear(t), orbit.monte_carlo(t, 2000)
+    # A prediction's partials are the approximate ones, which are good to a per cent.
+    np.testing.assert_allclose(linear.covariance, fit.predict(fit.epoch + t).covariance, rtol=0.01)
+    monkeypatch.setattr(defaults, "has_approximate_partials", lambda *_: False)
     np.testing.assert_allclose(linear.covariance, fit.predict(fit.epoch + t).covariance, rtol=1e-6)
     assert np.abs(cloud.sigma / linear.sigma - 1).max() < stats.norm.isf(FALSE_ALARM / 18) / np.sqrt(2 * 2000)
     own = {name: values[:3] for name, values in cloud.parameters.items()}
@@ -168,6 +172,6 @@ def test_each_sample_has_its_own_drag_intervals():
     scales = {name: np.array([1, 2, 1, 1 + (name == INTERVALS[1])]) for name in INTERVALS}
     values = scales | {"bstar": CRAFT.bstar * np.array([2, 1, 1, 1])}
     states = sampling.run(jo.Propagator(PIECEWISE, EPOCH, 9000), np.tile(ISS, (4, 1)), t, CRAFT, values).states
-    gaps = np.linalg.norm(np.asarray(states - states[2])[..., :3], axis=-1)
+    gaps = np.linalg.norm(np.asarray(states - states[2:3])[..., :3], axis=-1)
     np.testing.assert_allclose(gaps[0], gaps[1], rtol=1e-6)
     assert gaps[3, 0] < 1e-6 < 1 < gaps[3, 1] < gaps[1, 1]

@@ -207,8 +207,10 @@ def test_freeing_the_drags_scale_keeps_the_prior_that_ties_its_intervals(fit):
 
 
 @pytest.mark.slow
-def test_optax_finds_the_same_orbit(fit):
-    assert distance(jo.fit(ISS, end="2023-01-04", solver="optax").state, fit.state) < 1
+def test_optax_finds_the_same_orbit(monkeypatch):
+    # Only the default solver may end on a long linear step, which has its own test.
+    monkeypatch.setattr(estimator, "_CONVERGED_NEAR_EARTH", estimator._CONVERGED)
+    assert distance(*(jo.fit(ISS, end="2023-01-04", solver=solver).state for solver in ("optax", "lm"))) < 1
 
 
 def test_the_command_exports_a_tle_an_oem_and_a_report(fit, jaxorb_command):
