@@ -235,7 +235,7 @@ def analysis():
     orbit, consider = uncertain(propagator, ISS, np.eye(6)), named("mass", MASS)
     yield entry(uncertain, propagator=propagator, state=STATE, covariance=bare(np.eye(6)), consider=consider)
     fit = SimpleNamespace(forces=POINT_MASS, epoch=EPOCH, rtol=1e-9, state=ISS, craft=CRAFT, orbit_parameters=())
-    fit.orbit_covariance = np.eye(6)
+    fit.orbit_covariance, fit.process_noise, fit.start = np.eye(6), (0.0,) * 3, jo.Epoch(EPOCH)
     yield entry(uncertain.from_fit, fit=fit, span=TIME, consider=consider)
     yield entry(orbit.linear, until=kernel, t=TIMES)
     yield converted(uncertain.linear, None, t=60.0, process_noise=quantity(1e-9, "m2/s3", "km2/s3"))
