@@ -13,7 +13,7 @@ from jaxorb.records import ElementSet, OrbitData
 from jaxorb.time import Epoch
 
 # Only a third of the fits need a third iteration, so it takes two blocks of them to keep one well filled. Half a block
-# is the least that gains anything.
+# is about the least that repays its cost.
 _MOST, _FEWEST = 2 * LANES, LANES // 2
 
 

@@ -162,7 +162,7 @@ class Fit:
         start = float(self.start - self.epoch)
         if any(self.process_noise) and (outside := (t > 0) | (t < start)).any():
             grid = Quadrature.of(np.append(t * outside, start * (t.min() < start)), self.state, self.forces)
-            density = np.outer((grid.nodes > 0) | (grid.nodes < start), self.process_noise)[:, None]
+            density = grid.outside_arc(start, self.process_noise)
             flown, stm = in_chunks(lambda nodes: attrgetter("states", "stm")(fly(nodes)), grid.nodes)
             noise = jacobian[..., :6] @ grid.roots(flown, stm, density)[:-1]
             covariance += noise @ noise.mT

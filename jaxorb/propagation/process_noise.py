@@ -51,6 +51,10 @@ class Quadrature:
         roots = np.polynomial.legendre.leggauss(_POINTS)[0]
         return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (roots + 1) / 2).ravel()
 
+    def outside_arc(self, start: float, density: Numbers) -> Float[np.ndarray, "nodes 1 3"]:
+        """The density at each node, with none from `start` to the epoch."""
+        return np.outer((self.nodes > 0) | (self.nodes < start), np.asarray(density))[:, None]
+
     def roots(
         self, states: Float[np.ndarray, "nodes 6"], stm: Float[np.ndarray, "nodes 6 6"], density: _Density
     ) -> Float[np.ndarray, "times 6 6"]:

@@ -135,8 +135,7 @@ class UncertainOrbit:
         roots = {"initial covariance": mapped[..., : self._given]}
         roots |= {self._names[row - 6]: mapped[..., [row]] for row in range(self._given, len(self._mean))}
         if grid is not None:
-            at_nodes = np.outer((grid.nodes > 0) | (grid.nodes < start), density)[:, None]
-            noise = grid.roots(states[count:], jacobian[count:, :, :6], at_nodes)[:count]
+            noise = grid.roots(states[count:], jacobian[count:, :, :6], grid.outside_arc(start, density))[:count]
             roots["process noise"] = jacobian[:count, :, :6] @ noise
         axes = rtn_state_rotation(states[:count])[:, :3]
         budget = {source: np.linalg.norm(axes @ root, axis=-1) for source, root in roots.items()}
